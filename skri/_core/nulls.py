@@ -1,0 +1,155 @@
+"""Null distributions of a statistic whose large values count against the hypothesis."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from skri._core.draws import resampling_pvalue
+from skri._core.ties import round_probability
+
+# Computed p-values stop here, so none is 0.
+SMALLEST_PVALUE = 1e-100
+_NEGLIGIBLE_SKEWNESS = 1e-5
+
+
+class Null(Protocol):
+    def pvalue(self, statistic: np.ndarray) -> np.ndarray:
+        """Return the chance of a value at least as large."""
+
+    def critical(self, level: np.ndarray) -> np.ndarray:
+        """Return the value that a statistic must exceed for its p-value to be at most `level`."""
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return ascending values and their probabilities, to show the distribution."""
+
+
+@dataclass(frozen=True)
+class DiscreteNull:
+    """`tails[i]` is the p-value of the ascending `values[i]`; the last, of anything larger."""
+
+    values: np.ndarray
+    tails: np.ndarray
+    tolerance: float
+
+    @classmethod
+    def from_draws(cls, draws: np.ndarray, exact: bool, tolerance: float) -> "DiscreteNull":
+        n_extreme = np.arange(len(draws), -1, -1)
+        return cls(np.sort(draws), resampling_pvalue(n_extreme, len(draws), exact), tolerance)
+
+    @classmethod
+    def from_masses(
+        cls, values: np.ndarray, masses: np.ndarray, tolerance: float
+    ) -> "DiscreteNull":
+        tails = np.cumsum(masses[::-1])[::-1]
+        tails = np.maximum(round_probability(np.append(tails / tails[0], 0.0)), SMALLEST_PVALUE)
+        return cls(values, tails, tolerance)
+
+    def pvalue(self, statistic: np.ndarray) -> np.ndarray:
+        return self.tails[np.searchsorted(self.values, statistic - self.tolerance)]
+
+    def critical(self, level: np.ndarray) -> np.ndarray:
+        n_accepted = np.searchsorted(-self.tails, -level)
+        bounds = np.concatenate([[-np.inf], self.values + self.tolerance, [np.inf]])
+        return bounds[n_accepted]
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        first = np.flatnonzero(np.diff(self.values, prepend=-np.inf) > self.tolerance)
+        masses = np.add.reduceat(-np.diff(self.tails), first)
+        return self.values[first], masses / masses.sum()
+
+
+@dataclass(frozen=True)
+class MomentNull:
+    """The shifted gamma (Pearson III) curve with three given moments; normal if not skewed.
+
+    Unlike an Edgeworth series it is a true distribution, so its p-values are monotone. A statistic
+    of at most `lowest`, the smallest that can occur, has p-value 1.
+    """
+
+    mean: float
+    sd: float
+    skewness: float
+    lowest: float
+
+    def pvalue(self, statistic: np.ndarray) -> np.ndarray:
+        standard = (statistic - self.mean) / (self.sd or 1.0)
+        if abs(self.skewness) < _NEGLIGIBLE_SKEWNESS:
+            tail = special.ndtr(-standard)
+        else:
+            shape = 4 / self.skewness**2
+            point = np.maximum(shape + 2 * standard / self.skewness, 0)
+            tail = (special.gammaincc if self.skewness > 0 else special.gammainc)(shape, point)
+        return np.where(statistic <= self.lowest, 1.0, np.maximum(tail, SMALLEST_PVALUE))
+
+    def critical(self, level: np.ndarray) -> np.ndarray:
+        if abs(self.skewness) < _NEGLIGIBLE_SKEWNESS:
+            standard = -special.ndtri(level)
+        else:
+            shape = 4 / self.skewness**2
+            inverse = special.gammainccinv if self.skewness > 0 else special.gammaincinv
+            standard = (inverse(shape, level) - shape) * self.skewness / 2
+        return np.maximum(self.mean + self.sd * standard, self.lowest)
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        if not self.sd:
+            return np.array([self.mean]), np.ones(1)
+        edges = self.mean + self.sd * np.linspace(-6, 6, 1201)
+        masses = -np.diff(self.pvalue(edges))
+        return (edges[1:] + edges[:-1]) / 2, masses / masses.sum()
+
+
+@dataclass(frozen=True)
+class BonferroniNull:
+    """One of `n_tests` statistics of which the smallest p-value is reported."""
+
+    null: Null
+    n_tests: int
+
+    def pvalue(self, statistic: np.ndarray) -> np.ndarray:
+        return np.minimum(self.n_tests * self.null.pvalue(statistic), 1.0)
+
+    def critical(self, level: np.ndarray) -> np.ndarray:
+        return self.null.critical(level / self.n_tests)
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.null.outline()
+
+
+@dataclass(frozen=True)
+class CalibratedNull(DiscreteNull):
+    """One of several statistics, with `tails` raised to allow for the others."""
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        return DiscreteNull.from_draws(self.values, True, self.tolerance).outline()
+
+
+def nulls_from_draws(draws: np.ndarray, exact: bool, tolerances: np.ndarray) -> list[Null]:
+    """Return a null for each column, such that the smallest of their p-values is itself valid.
+
+    This is the minimum-p test. Each draw's extremeness in a column is the number of draws at
+    least as large, and a statistic's p-value is the share of draws that are as extreme in some
+    column. In a sample, the observed assignment is ranked among the draws like any of them, as if
+    it were least extreme in the other columns, which can only raise its p-value.
+    """
+    n_draws, n_columns = draws.shape
+    if n_columns == 1:
+        return [DiscreteNull.from_draws(draws[:, 0], exact, tolerances[0])]
+    ascending = np.sort(draws, axis=0)
+    n_as_large = np.column_stack(
+        [
+            n_draws - np.searchsorted(ascending[:, k], draws[:, k] - tolerances[k])
+            for k in range(n_columns)
+        ]
+    )
+    nulls: list[Null] = []
+    for k in range(n_columns):
+        # The observed assignment counts itself in a sample: in its own column that moves the
+        # draws below it too, while in the others it lets one more draw match it.
+        handicap = 0 if exact else np.arange(n_columns) != k
+        extremeness = (n_as_large - handicap).min(axis=1)
+        n_extreme = np.cumsum(np.bincount(extremeness, minlength=n_draws + 1))[::-1]
+        tails = resampling_pvalue(n_extreme, n_draws, exact)
+        nulls.append(CalibratedNull(ascending[:, k], tails, tolerances[k]))
+    return nulls

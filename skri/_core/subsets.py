@@ -1,0 +1,143 @@
+"""Uniformly random subsets of fixed size within groups, as packed bits."""
+
+import itertools
+import math
+
+import numpy as np
+
+_BYTES = np.arange(256, dtype=np.uint8)
+# The 256 bytes in order of (set bits, value): those with k bits among the lowest n come first.
+_BY_WEIGHT = _BYTES[np.argsort(np.bitwise_count(_BYTES), kind="stable")]
+_FIRST_OF_WEIGHT = np.searchsorted(np.bitwise_count(_BY_WEIGHT), np.arange(9))
+_CHOOSE = np.array([[math.comb(n, k) for k in range(9)] for n in range(9)])
+# Every number of subsets that fit in a byte divides this, so one draw below it serves all.
+_COMMON_MULTIPLE = math.lcm(*_CHOOSE[_CHOOSE > 0].tolist())
+_EVEN_BITS = np.uint8(0x55)
+
+
+def offsets(sizes: np.ndarray) -> np.ndarray:
+    """Return where each of these consecutive runs starts."""
+    return np.cumsum(sizes) - sizes
+
+
+def positions_within(sizes: np.ndarray) -> np.ndarray:
+    """Count 0, 1, ... along each of these consecutive runs."""
+    return np.arange(sizes.sum()) - np.repeat(offsets(sizes), sizes)
+
+
+def _random_bytes(rng: np.random.Generator, rows: int, width: int) -> np.ndarray:
+    words = rng.bit_generator.random_raw(-(-rows * width // 8))
+    return np.asarray(words).view(np.uint8)[: rows * width].reshape(rows, width)
+
+
+class SubsetSampler:
+    """Chooses `chosen[g]` of the `sizes[g]` members of every group g.
+
+    A draw is a row of `n_bytes` bytes. Member i (counting group after group) is bit `bits[i]`,
+    least significant first; other bits mean nothing. All groups are drawn together: pairs four to
+    a byte, groups of up to eight from a table, and larger ones by `_LargeGroups`.
+    """
+
+    def __init__(self, sizes: np.ndarray, chosen: np.ndarray) -> None:
+        self.sizes, self.chosen = sizes, chosen
+        pair = (sizes == 2) & (chosen == 1)
+        large = sizes > 8
+        small = ~pair & ~large
+        self._pair_bytes = -(-int(pair.sum()) // 4)
+        self._small_first = _FIRST_OF_WEIGHT[chosen[small]].astype(np.uint16)
+        self._small_count = _CHOOSE[sizes[small], chosen[small]].astype(np.uint16)
+        self._large = _LargeGroups(sizes[large], chosen[large]) if large.any() else None
+
+        first_bit = np.empty(len(sizes), dtype=np.intp)
+        first_bit[pair] = 2 * np.arange(pair.sum())
+        first_bit[small] = 8 * (self._pair_bytes + np.arange(small.sum()))
+        self.n_bytes = self._pair_bytes + int(small.sum())
+        if self._large:
+            first_bit[large] = 8 * (self.n_bytes + self._large.first_byte)
+            self.n_bytes += self._large.n_bytes
+        self.bits = np.repeat(first_bit, sizes) + positions_within(sizes)
+
+    def sample(self, rng: np.random.Generator, rows: int) -> np.ndarray:
+        """Return `rows` independent draws."""
+        coins = _random_bytes(rng, rows, self._pair_bytes)
+        parts = [(coins & _EVEN_BITS) | ((~coins & _EVEN_BITS) << 1)]
+        if len(self._small_count):
+            shape = (rows, len(self._small_count))
+            picks = rng.integers(_COMMON_MULTIPLE, size=shape, dtype=np.uint16)
+            parts.append(_BY_WEIGHT[self._small_first + picks % self._small_count])
+        if self._large:
+            parts.append(self._large.sample(rng, rows))
+        return np.concatenate(parts, axis=1)
+
+    def enumerate(self) -> np.ndarray:
+        """Return every possible draw."""
+        member_starts = offsets(self.sizes)
+        always = np.zeros(8 * self.n_bytes, dtype=bool)
+        # Listing the smaller side of each group, then inverting, keeps the tables narrow.
+        inverted = 2 * self.chosen > self.sizes
+        always[self.bits[np.repeat(inverted, self.sizes)]] = True
+        draws = np.packbits(always, bitorder="little")[None]
+        for group in np.flatnonzero((self.chosen > 0) & (self.chosen < self.sizes)):
+            size, chosen = self.sizes[group], self.chosen[group]
+            listed = min(chosen, size - chosen)
+            first_bit = self.bits[member_starts[group]]
+            subsets = itertools.combinations(range(first_bit, first_bit + size), listed)
+            members = np.fromiter(itertools.chain.from_iterable(subsets), dtype=np.int32)
+            patterns = np.zeros((len(members) // listed, self.n_bytes), dtype=np.uint8)
+            for bit in members.reshape(-1, listed).T:
+                patterns[np.arange(len(bit)), bit >> 3] |= (1 << (bit & 7)).astype(np.uint8)
+            draws = (draws[:, None] ^ patterns).reshape(-1, self.n_bytes)
+        return draws
+
+
+class _LargeGroups:
+    """Tosses a coin for each member, then flips random members until every count is right.
+
+    Each step treats a group's members alike, so all subsets of the right size are equally likely,
+    whatever the coin's bias. A bias near the wanted share just leaves few members to flip.
+    """
+
+    def __init__(self, sizes: np.ndarray, chosen: np.ndarray) -> None:
+        self.sizes, self.chosen = sizes, chosen
+        widths = -(-sizes // 8)
+        self.first_byte, self.n_bytes = offsets(widths), int(widths.sum())
+        self._in_use = np.full(self.n_bytes, 255, dtype=np.uint8)
+        self._in_use[self.first_byte + widths - 1] = 255 >> (-sizes % 8)
+        # Enough binary digits of the share that their error is about a standard deviation.
+        digits = int(np.log2(sizes.max()) / 2) + 2
+        odds = np.minimum(np.rint(chosen / sizes * 2**digits), 2**digits - 1).astype(np.intp)
+        planes = [np.repeat(255 * (odds >> d & 1), widths).astype(np.uint8) for d in range(digits)]
+        self._planes = list(itertools.dropwhile(lambda plane: not plane.any(), planes))
+
+    def sample(self, rng: np.random.Generator, rows: int) -> np.ndarray:
+        draws = np.zeros((rows, self.n_bytes), dtype=np.uint8)
+        for plane in self._planes:
+            # OR with a fair coin takes a probability p to (1 + p) / 2; AND takes it to p / 2.
+            coins = _random_bytes(rng, rows, self.n_bytes)
+            draws = (draws & coins) | (plane & (draws | coins))
+        draws &= self._in_use
+        counts = np.add.reduceat(np.bitwise_count(draws), self.first_byte, axis=1, dtype=np.int32)
+        self._correct(rng, draws, (self.chosen - counts).ravel())
+        return draws
+
+    def _correct(self, rng: np.random.Generator, draws: np.ndarray, missing: np.ndarray) -> None:
+        flat = draws.ravel()
+        row, group = np.divmod(np.arange(len(missing)), len(self.sizes))
+        first_bit = 8 * (row * self.n_bytes + self.first_byte[group])
+        size, chosen = self.sizes[group], self.chosen[group]
+        while len(wrong := np.flatnonzero(missing)):
+            missing, first_bit = missing[wrong], first_bit[wrong]
+            size, chosen = size[wrong], chosen[wrong]
+            adding = missing > 0
+            flippable = np.where(adding, size - chosen + missing, chosen - missing)
+            tries = np.abs(missing) * size // flippable
+            cell = np.repeat(np.arange(len(missing)), tries)
+            # Sorting puts a member picked twice next to itself, and keeps it in line with `cell`.
+            bit = np.sort(first_bit[cell] + (rng.random(len(cell)) * size[cell]).astype(np.intp))
+            mask = np.uint8(1) << (bit & 7).astype(np.uint8)
+            flips = ((flat[bit >> 3] & mask) == 0) == adding[cell]
+            flips[1:] &= bit[1:] != bit[:-1]
+            done = np.flatnonzero(flips)
+            sign = np.where(adding, 1, -1)
+            np.add.at(flat, bit[done] >> 3, mask[done] * sign.astype(np.uint8)[cell[done]])
+            missing = missing - sign * np.bincount(cell[done], minlength=len(missing))

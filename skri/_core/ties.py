@@ -1,0 +1,51 @@
+"""When two floating-point numbers count as equal."""
+
+import numpy as np
+
+_ROUNDING = 4 * np.finfo(float).eps
+# Covers digits lost before the data arrived, as in a gain computed from two large scores.
+_INHERITED = 1e-12
+
+
+def slack(values: np.ndarray) -> np.ndarray:
+    """Return how far rounding may have moved each value. Values whose ranges overlap are tied.
+
+    The part that all values share follows the median gap to the centre, so it scales with the
+    data, ignores a shift, and is not widened by an outlier.
+    """
+    # A value at rounding distance from the centre must not count as a gap.
+    gaps = np.abs(values - np.median(values))
+    gaps = gaps[gaps > _INHERITED * np.quantile(gaps, 0.99)]
+    spread = np.median(gaps) if len(gaps) else 0.0
+    return _ROUNDING * np.abs(values) + _INHERITED * spread
+
+
+def tie_blocks(values: np.ndarray, margin: np.ndarray) -> np.ndarray:
+    """Number the distinct values from 0 upward; values within their `margin` share a number."""
+    order = np.argsort(values)
+    ascending, room = values[order], margin[order]
+    blocks = np.zeros(len(values), dtype=np.intp)
+    blocks[order[1:]] = np.cumsum(np.diff(ascending) > room[1:] + room[:-1])
+    return blocks
+
+
+def merge_ties(values: np.ndarray) -> np.ndarray:
+    """Return `values` with those that differ only by rounding made equal."""
+    blocks = tie_blocks(values, slack(values))
+    smallest = np.full(blocks.max() + 1, np.inf)
+    np.minimum.at(smallest, blocks, values)
+    return smallest[blocks]
+
+
+def sum_tolerance(terms: np.ndarray) -> np.ndarray:
+    """Return the gap below which two sums of some of these terms (down axis 0) are equal.
+
+    It follows the terms and not the sum, which may be near zero.
+    """
+    return _INHERITED * np.abs(terms).sum(axis=0)
+
+
+def round_probability(p: np.ndarray) -> np.ndarray:
+    """Round computed probabilities to 12 digits, so that one equal to alpha compares equal."""
+    scale = 10.0 ** (11 - np.floor(np.log10(np.maximum(p, 1e-11))))
+    return np.where(p > 1e-11, np.rint(p * scale) / scale, p)

@@ -1,0 +1,1 @@
+"""Users' input becomes one validated, immutable experiment."""

@@ -1,0 +1,151 @@
+"""One per-unit column, from a list, NumPy, pandas or polars, to a checked array."""
+
+from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_SHOWN = 5
+_LARGEST_EXACT_INTEGER = 2**53
+# Squares and cubes of outcomes must not overflow.
+_LARGEST_MAGNITUDE = 1e100
+
+
+def listing(items: Iterable[Any]) -> str:
+    """Show the first few items in a message."""
+    items = [item.item() if isinstance(item, np.generic) else item for item in items]
+    return ", ".join(map(repr, items[:_SHOWN])) + (", ..." if len(items) > _SHOWN else "")
+
+
+def describe_rows(mask: np.ndarray) -> str:
+    """Say how many rows are flagged, and which come first."""
+    rows = np.flatnonzero(mask)
+    noun = "row" if len(rows) == 1 else "rows"
+    return f"{len(rows)} {noun} (at position {listing(rows[: _SHOWN + 1])}, counting from 0)"
+
+
+def _as_column(name: str, values: Any) -> np.ndarray:
+    """Return a 1-D array with no missing values, without changing the type of any entry."""
+    if hasattr(values, "toarray") and values.shape[1:] in [(), (1,)]:
+        values = values.toarray()
+    if isinstance(values, str | bytes | Mapping | Set) or not hasattr(values, "__len__"):
+        raise TypeError(
+            f"{name} must hold one value per unit, as a list, array or Series; got "
+            f"{type(values).__name__}. Pass the column itself, not its name or a single value."
+        )
+    if hasattr(values, "shape"):
+        column = np.asarray(values)
+    else:
+        # NumPy would turn [1, "1"] into equal strings, and tuple labels into a matrix.
+        column = np.fromiter(values, dtype=object, count=len(values))
+        if len(column) and all(isinstance(row, list | np.ndarray) for row in column):
+            column = np.array(values, dtype=object)
+    if column.ndim == 2 and column.shape[1] == 1:
+        column = column[:, 0]
+    if column.ndim != 1:
+        raise ValueError(
+            f"{name} must be 1-D or a single column; got shape {np.shape(values)}. "
+            "Select one column (in a Pipeline, with a ColumnTransformer)."
+        )
+    if len(column) == 0:
+        raise ValueError(f"{name} is empty: it needs one value per unit.")
+    missing = pd.isna(column)
+    if np.ma.isMaskedArray(values):
+        missing |= np.ma.getmaskarray(values).ravel()
+    if missing.any():
+        raise ValueError(
+            f"{name} has missing values (NaN or None) in {describe_rows(missing)}. skri drops no "
+            "rows, because that can undo the randomization: fill them in or remove them yourself."
+        )
+    return column
+
+
+def as_numbers(name: str, values: Any) -> np.ndarray:
+    """Return a numeric or boolean column as a new array of finite floats."""
+    column = _as_column(name, values)
+    if column.dtype.kind in "OUST":
+        _check_holds_numbers(name, column.astype(object))
+    elif column.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{name} must be numeric or boolean; got dtype {column.dtype}. Convert it to real "
+            "numbers first (for durations, with .dt.total_seconds())."
+        )
+    if column.dtype.kind == "f" and column.dtype.itemsize < 8:
+        # Read short floats as they print: widening 6.67 bit by bit would break its ties.
+        distinct, index = np.unique(column, return_inverse=True)
+        numbers = distinct.astype(str).astype(float)[index]
+    else:
+        numbers = column.astype(float)
+    if np.isinf(numbers).any():
+        raise ValueError(
+            f"{name} has infinite values in {describe_rows(np.isinf(numbers))}. Replace them with "
+            "finite ones; if they come from the logarithm of 0, consider log1p."
+        )
+    limit = _LARGEST_EXACT_INTEGER if column.dtype.kind in "iu" else _LARGEST_MAGNITUDE
+    if (too_large := np.abs(numbers) >= limit).any():
+        raise ValueError(
+            f"{name} is too large to compute with accurately in {describe_rows(too_large)}. "
+            f"Shift or rescale it to stay below {limit:.3g}."
+        )
+    return numbers
+
+
+def _check_holds_numbers(name: str, column: np.ndarray) -> None:
+    foreign = {t for t in set(map(type, column)) if not issubclass(t, Real | Decimal | np.bool_)}
+    if not foreign:
+        return
+    bad = np.array([type(value) in foreign for value in column])
+    # One stray entry makes a CSV reader deliver the whole column as text: point at that entry.
+    stray = bad & pd.isna(pd.to_numeric(pd.Series(column).astype(str), errors="coerce")).to_numpy()
+    shown = stray if stray.any() else bad
+    kind = "text" if isinstance(column[shown][0], str | bytes) else "values that are not numbers"
+    raise TypeError(
+        f"{name} must be numeric or boolean, but holds {kind} in {describe_rows(shown)}: "
+        f"{listing(column[shown][: _SHOWN + 1])}. Convert it with pandas.to_numeric, or read the "
+        "file with the right decimal=, thousands= and na_values=."
+    )
+
+
+def as_labels(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return codes from 0, in order of first appearance, and the label of each code."""
+    column = _as_column(name, values)
+    try:
+        codes, labels = pd.factorize(column)
+    except TypeError as error:
+        raise TypeError(
+            f"{name} must hold hashable labels such as numbers, strings or tuples ({error})."
+        ) from None
+    return codes, np.asarray(labels)
+
+
+def as_assignment(values: Any, treated_label: Any) -> np.ndarray:
+    """Return Z as booleans, True for the treated."""
+    codes, label_array = as_labels("Z", values)
+    labels = list(label_array)
+    if len(labels) == 1:
+        raise ValueError(
+            f"Z has only one arm (every unit is {listing(labels)}), but a comparison needs treated "
+            "and control units. If this is a cross-validation fold, pass "
+            "cv=skri.model_selection.DesignKFold(), which keeps both arms in every fold."
+        )
+    if len(labels) > 2:
+        raise ValueError(
+            f"Z must have exactly two arms; got {len(labels)} distinct values: {listing(labels)}. "
+            "Keep the rows of the two arms to compare, or merge labels that mean the same."
+        )
+    if treated_label is None:
+        if set(labels) != {0, 1}:
+            raise ValueError(
+                f"Z has the labels {listing(labels)}, so it is unclear which arm was treated. "
+                "Set treated_label to one of them, or code Z as 0/1 or boolean."
+            )
+        treated_label = 1
+    matches = [np.array_equal(label, treated_label) for label in labels]
+    if not any(matches):
+        raise ValueError(
+            f"treated_label={treated_label!r} does not occur in Z. Use one of {listing(labels)}."
+        )
+    return codes == matches.index(True)

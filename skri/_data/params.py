@@ -1,0 +1,81 @@
+"""Checks of estimator parameters. Each error names the parameter, what fits and what arrived."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+RandomState = int | np.random.Generator | np.random.RandomState | None
+
+
+def check_choice(name: str, value: Any, choices: Collection[str], *, other: str = "") -> str:
+    """Return `value` if it is one of `choices`; `other` describes what else the caller takes."""
+    if isinstance(value, str) and value in choices:
+        return value
+    allowed = ", ".join(map(repr, choices)) + (f" or {other}" if other else "")
+    raise ValueError(f"{name} must be one of {allowed}; got {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_integer(name: str, value: Any, low: float, high: float = math.inf) -> int:
+    allowed = f"from {low} to {high}" if high < math.inf else f"of at least {low}"
+    message = f"{name} must be an integer {allowed}; got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(message)
+    if not low <= int(value) <= high:
+        raise ValueError(message)
+    return int(value)
+
+
+def check_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, ends: str = "()"
+) -> float:
+    """Return a real number between `low` and `high`; `ends` says which ends belong, as "(]"."""
+    bounded = low > -math.inf or high < math.inf
+    allowed = f"a number in {ends[0]}{low:g}, {high:g}{ends[1]}" if bounded else "a finite number"
+    message = f"{name} must be {allowed}; got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(message)
+    number = float(value)
+    above = number >= low if ends[0] == "[" else number > low
+    below = number <= high if ends[1] == "]" else number < high
+    if not (above and below):
+        raise ValueError(message)
+    return number
+
+
+def check_sequence(name: str, value: Any) -> list[Any]:
+    """Return the items of a non-empty flat sequence; a scalar counts as one item."""
+    items = np.atleast_1d(np.asarray(value, dtype=object))
+    if items.ndim != 1 or items.size == 0:
+        raise ValueError(f"{name} must be one value or a flat, non-empty list; got {value!r}.")
+    return list(items)
+
+
+def check_n_jobs(n_jobs: Any) -> int | None:
+    if n_jobs is None:
+        return None
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be None or a non-zero integer (-1: all); got {n_jobs!r}.")
+    return int(n_jobs)
+
+
+def as_seed(random_state: Any) -> int:
+    """Return the one integer from which every random stream of a fit derives."""
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int.from_bytes(np.random.default_rng(random_state).bytes(16), "little")
+    if isinstance(random_state, np.random.RandomState):
+        return int.from_bytes(random_state.bytes(16), "little")
+    if isinstance(random_state, bool) or not isinstance(random_state, Integral):
+        raise TypeError(
+            "random_state must be None, an integer, a numpy Generator or a RandomState; "
+            f"got {random_state!r}."
+        )
+    return check_integer("random_state", random_state, 0)
