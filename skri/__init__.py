@@ -1,1 +1,7 @@
+"""Randomization inference on individual treatment effects."""
+
+from skri.design import CRE, SCRE, Clustered, CustomDesign, MatchedSets, Sampling
+
 __version__ = "0.1.0"
+
+__all__ = ["CRE", "SCRE", "Clustered", "CustomDesign", "MatchedSets", "Sampling"]

@@ -1,0 +1,100 @@
+"""The treated total of fixed weights when strata are completely randomized."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from skri._core.convolution import (
+    convolution_cost,
+    convolve,
+    distinct_rows,
+    lattice_step,
+    subset_sum_masses,
+)
+from skri._core.nulls import DiscreteNull, MomentNull
+from skri._core.subsets import offsets
+from skri._core.ties import sum_tolerance
+
+# One NumPy call costs about as much as this many multiplications.
+_CALL_COST = 5000
+
+
+@dataclass(frozen=True)
+class StratifiedSum:
+    """`chosen[s]` of the `sizes[s]` weights of stratum s are added; `weights` lists them in turn."""
+
+    weights: np.ndarray
+    sizes: np.ndarray
+    chosen: np.ndarray
+
+    def classes(self) -> Iterator[tuple[np.ndarray, int]]:
+        """Yield the strata of each size and count: a row of ascending weights each, and the count."""
+        starts = offsets(self.sizes)
+        kind = self.sizes * (self.sizes.max() + 1) + self.chosen
+        order = np.argsort(kind, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(kind[order])) + 1):
+            rows = self.weights[starts[members, None] + np.arange(self.sizes[members[0]])]
+            yield np.sort(rows, axis=1), int(self.chosen[members[0]])
+
+    @property
+    def tolerance(self) -> float:
+        return float(sum_tolerance(self.weights))
+
+    @property
+    def lowest(self) -> float:
+        return sum(float(rows[:, :chosen].sum()) for rows, chosen in self.classes())
+
+    def moment_null(self) -> MomentNull:
+        """Return the curve with the sum's exact mean, variance and skewness."""
+        starts, n, m = offsets(self.sizes), self.sizes.astype(float), self.chosen.astype(float)
+        means = np.add.reduceat(self.weights, starts) / n
+        centred = self.weights - np.repeat(means, self.sizes)
+        factor = m * (n - m) / (n * np.maximum(n - 1, 1))
+        variance = factor @ np.add.reduceat(centred**2, starts)
+        third = (factor * (n - 2 * m) / np.maximum(n - 2, 1)) @ np.add.reduceat(centred**3, starts)
+        sd = math.sqrt(variance)
+        skewness = third / variance / sd if sd > self.tolerance else 0.0
+        return MomentNull(float(m @ means), sd, skewness, self.lowest + self.tolerance)
+
+    def _step(self) -> float | None:
+        heights = [
+            (rows - rows[:, :1]).ravel() for rows, m in self.classes() if 0 < m < rows.shape[1]
+        ]
+        return lattice_step(np.concatenate([np.zeros(1), *heights]))
+
+    def convolution_cost(self, refinement: int = 1) -> float:
+        """Estimate the multiplications for `convolved`, on a lattice `refinement` times finer."""
+        step = self._step()
+        if step is None or refinement > 10**5:
+            return math.inf
+        cost, ranges = 0.0, [np.zeros(1)]
+        for rows, chosen in self.classes():
+            n = rows.shape[1]
+            if fewer := min(chosen, n - chosen):
+                spans = (rows[:, -fewer:] - rows[:, :1]).sum(axis=1) * refinement / step
+                cost += n * (fewer * spans.max() + _CALL_COST)
+                ranges.append(np.rint(spans))
+        return cost + convolution_cost(np.concatenate(ranges))
+
+    def convolved(self) -> DiscreteNull:
+        """Return the exact null. The weights must lie on a lattice."""
+        step = self._step()
+        assert step is not None
+        terms = [
+            (self._masses(points, chosen), copies)
+            for rows, chosen in self.classes()
+            if 0 < chosen < rows.shape[1]
+            for points, copies in distinct_rows(
+                np.rint((rows - rows[:, :1]) / step).astype(np.intp)
+            )
+        ]
+        origin = sum(
+            float(rows.sum() if chosen == rows.shape[1] else chosen * rows[:, 0].sum())
+            for rows, chosen in self.classes()
+        )
+        return convolve(terms, origin, step, self.tolerance)
+
+    def _masses(self, points: np.ndarray, chosen: int) -> np.ndarray:
+        return subset_sum_masses(points, chosen)

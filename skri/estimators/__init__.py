@@ -1,0 +1,5 @@
+"""The estimators. `skri` exports them too."""
+
+from skri.estimators._summary import Summary
+
+__all__ = ["Summary"]

@@ -1,0 +1,187 @@
+"""What the four estimators share."""
+
+import os
+import sys
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.validation import check_is_fitted
+
+from skri._core.parallel import Workers
+from skri._data.columns import listing
+from skri._data.experiment import Experiment, check_experiment
+from skri._data.params import (
+    as_seed,
+    check_choice,
+    check_integer,
+    check_n_jobs,
+    check_number,
+)
+from skri.design._base import Design
+from skri.design._mechanism import NULL_METHODS, Mechanism, Resampling
+from skri.design._randomized import check_design
+from skri.estimators._summary import percent
+from skri.exceptions import OneArmStratumWarning, UnattainableLevelWarning
+
+#: The sign by which each tested side multiplies outcomes and thresholds.
+SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
+
+_MOST_RESAMPLES = 10**8
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line of the user's code that led here."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE + os.sep):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def make_workers(n_jobs: Any, verbose: Any) -> Workers:
+    """Check the two parameters that say how work is run and shown."""
+    if not isinstance(verbose, int | np.integer | np.bool_):
+        raise TypeError(f"verbose must be True or False; got {verbose!r}.")
+    if not verbose:
+        return Workers(check_n_jobs(n_jobs))
+    from tqdm import tqdm
+
+    return Workers(check_n_jobs(n_jobs), partial(tqdm, leave=False))
+
+
+def combine_sides(pvalues: list[np.ndarray]) -> np.ndarray:
+    """Return the p-value of a test that spends an equal share of alpha on each side."""
+    return np.minimum(len(pvalues) * np.minimum.reduce(pvalues), 1.0)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The checked inputs of one fit. `resampling` may still say "auto"."""
+
+    experiment: Experiment
+    design: Design
+    mechanism: Mechanism
+    resampling: Resampling
+    alpha: float
+
+
+class RandomizationEstimator(BaseEstimator):
+    """Base class. A subclass's `fit` calls `_prepare`, computes, and ends with `_record`.
+
+    Subclasses request their further per-unit arguments in `__metadata_request__fit` and
+    `__metadata_request__score`.
+    """
+
+    __metadata_request__fit: ClassVar = {"Z": UNUSED, "strata": True}
+    __metadata_request__score: ClassVar = {"Z": UNUSED, "strata": True}
+
+    design: Design | None
+    alpha: float
+    n_resamples: int
+    null: str
+    treated_label: Any
+    random_state: Any
+    n_jobs: int | None
+    verbose: bool
+
+    def _prepare(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Setting:
+        """Validate the shared parameters and the data (`clusters`, `covariates`, `modifiers`)."""
+        # If this fit fails, the results of an earlier one must not pass for its own.
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        alpha = check_number("alpha", self.alpha, 0, 1)
+        resampling = Resampling(
+            check_choice("null", self.null, NULL_METHODS),
+            check_integer("n_resamples", self.n_resamples, 1, _MOST_RESAMPLES),
+            as_seed(self.random_state),
+            make_workers(self.n_jobs, self.verbose),
+        )
+        experiment = check_experiment(Y, Z, strata, treated_label=self.treated_label, **per_unit)
+        design = clone(check_design(self.design, experiment))
+        mechanism = design.bind(experiment)
+        _check_arms_within_strata(experiment)
+        return Setting(experiment, design, mechanism, resampling, alpha)
+
+    def _record(self, setting: Setting, resampling: Resampling) -> None:
+        """Store what every fit reports; `resampling` is the resolved one."""
+        experiment = setting.experiment
+        self.design_ = setting.design
+        self.null_method_ = resampling.method
+        self.guarantee_ = resampling.guarantee
+        self.n_units_, self.n_treated_ = experiment.n, experiment.n_treated
+        self._alpha, self._n_resamples = setting.alpha, resampling.n_resamples
+        self._n_strata = len(experiment.stratum_sizes)
+        self._given = [
+            name
+            for name in ("strata", "clusters", "covariates", "modifiers")
+            if getattr(experiment, name) is not None
+        ]
+
+    def _summary_rows(self) -> dict[str, str]:
+        """Return the rows with which every summary begins."""
+        strata = f" in {self._n_strata:,} strata" if "strata" in self._given else ""
+        draws = f", {self._n_resamples:,} draws" if self.null_method_ == "monte-carlo" else ""
+        design = " ".join(repr(self.design_).split())
+        return {
+            "Units": f"{self.n_units_:,} ({self.n_treated_:,} treated){strata}",
+            "Design": design if len(design) <= 70 else type(self.design_).__name__,
+            "Null distribution": self.null_method_ + draws,
+            "Confidence": f"{percent(1 - self._alpha)}, {self.guarantee_}",
+        }
+
+    def _for_scoring(self, sample_weight: Any, **per_unit: Any) -> Self:
+        """Check the arguments of `score`, and return an unfitted copy to analyse its data with."""
+        check_is_fitted(self)
+        if sample_weight is not None:
+            raise ValueError(
+                "sample_weight is not supported: randomization inference counts every unit once. "
+                "Leave it out."
+            )
+        if missing := [name for name in self._given if per_unit.get(name) is None]:
+            raise ValueError(
+                f"This estimator was fitted with {' and '.join(missing)}, but score did not get "
+                "the same. Pass them; in a search or cross-validation, turn on "
+                "sklearn.set_config(enable_metadata_routing=True) so that they reach score."
+            )
+        return clone(self)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.one_d_array, tags.input_tags.two_d_array = True, False
+        return tags
+
+
+def _check_arms_within_strata(experiment: Experiment) -> None:
+    idle = ~experiment.has_both_arms
+    if experiment.strata is None or not idle.any():
+        return
+    if idle.all():
+        raise ValueError(
+            "No stratum holds both arms, so strata allow no comparison. If whole groups were "
+            "assigned together they are clusters: pass clusters= with design=Clustered(). In "
+            "cross-validation, use cv=skri.model_selection.DesignKFold()."
+        )
+    warn(
+        f"{idle.sum()} of the strata ({listing(experiment.strata.labels[idle][:6])}) hold only one "
+        f"arm. They add no evidence, but their {experiment.stratum_sizes[idle].sum()} units still "
+        "count in n.",
+        OneArmStratumWarning,
+    )
+
+
+def warn_if_unattainable(smallest_pvalue: float, alpha: float, resampling: Resampling) -> None:
+    """Warn if not even the most extreme outcomes could be rejected."""
+    if smallest_pvalue > alpha:
+        draws = ", or more n_resamples" if resampling.method == "monte-carlo" else ""
+        warn(
+            f"The smallest attainable p-value is {smallest_pvalue:.4g}, above alpha={alpha:g}, so "
+            f"nothing can be rejected and limits are infinite. Use a larger alpha or more "
+            f"units{draws}.",
+            UnattainableLevelWarning,
+        )
