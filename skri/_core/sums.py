@@ -23,14 +23,14 @@ _CALL_COST = 5000
 
 @dataclass(frozen=True)
 class StratifiedSum:
-    """`chosen[s]` of the `sizes[s]` weights of stratum s are added; `weights` lists them in turn."""
+    """Adds `chosen[s]` of the `sizes[s]` weights of stratum s; `weights` lists them in turn."""
 
     weights: np.ndarray
     sizes: np.ndarray
     chosen: np.ndarray
 
     def classes(self) -> Iterator[tuple[np.ndarray, int]]:
-        """Yield the strata of each size and count: a row of ascending weights each, and the count."""
+        """Yield the strata of each size and count, as rows of ascending weights, and the count."""
         starts = offsets(self.sizes)
         kind = self.sizes * (self.sizes.max() + 1) + self.chosen
         order = np.argsort(kind, kind="stable")

@@ -140,6 +140,13 @@ class Mechanism(ABC):
         """Return the mechanism conditional on the number treated in each group, where it can be."""
         return self
 
+    def within(self, stratum: np.ndarray) -> "Mechanism":
+        """Return the mechanism given the number treated in finer strata, such as a pilot's."""
+        raise ValueError(
+            "A pilot cannot be split off a CustomDesign. Use an adjuster trained on other data, "
+            "wrapped in sklearn.frozen.FrozenEstimator."
+        )
+
     _has_moments = False
 
     def _convolution_cost(self, scores: np.ndarray, refinement: int) -> float:
@@ -242,7 +249,10 @@ class Randomized(Mechanism):
         first_of_member = np.unique(self._member, return_index=True)[1]
         # Groups that cut across clusters have no design of this kind given their counts.
         nested = (stratum[first_of_member][self._member] == stratum).all()
-        return Randomized(self.z, stratum, self.cluster) if nested else self
+        return self.within(stratum) if nested else self
+
+    def within(self, stratum: np.ndarray) -> Mechanism:
+        return Randomized(self.z, stratum, self.cluster)
 
 
 class Biased(Randomized):
@@ -266,6 +276,9 @@ class Biased(Randomized):
 
     def draws(self, resampling: Resampling, alike: np.ndarray | None = None) -> Draws:
         raise TypeError("Under hidden bias the assignments are not equally likely.")
+
+    def within(self, stratum: np.ndarray) -> Mechanism:
+        return Biased(self.z, stratum, self.gamma)
 
     def _sum(self, ordered: np.ndarray) -> BiasedSum:
         return BiasedSum(ordered, self.sizes, self.chosen, self.gamma)

@@ -1,0 +1,155 @@
+"""Treated-minus-control differences, the only thresholds at which a rank statistic changes.
+
+There can be 10**11 of them, so they are counted by binary search and listed only in thin slices.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skri._core.subsets import offsets
+from skri._core.ties import merge_ties, slack, tie_blocks
+
+_SLICE = 2048
+
+
+class Differences:
+    """The differences within strata. Each arm is sorted by stratum, then outcome, then `keys`.
+
+    `keys` is a permutation of the units that breaks ties. Counts are given per treated unit, in
+    that sorted order, and refer to the controls of its own stratum.
+    """
+
+    def __init__(
+        self, y: np.ndarray, z: np.ndarray, stratum: np.ndarray, keys: np.ndarray | None = None
+    ) -> None:
+        y = merge_ties(y)
+        room = slack(y)
+        order = np.argsort(y) if keys is None else _sort_by(y, np.argsort(keys))
+        treated, controls = order[z[order]], order[~z[order]]
+        # Searches run on all controls together; `_within` then keeps those of the own stratum.
+        self._control_high = y[controls] + room[controls]
+        self._control_low = y[controls] - room[controls]
+        self._keyed_controls = None
+        self._n = len(y)
+        if keys is not None:
+            block_start = np.searchsorted(y[controls], y[controls])
+            self._keyed_controls = block_start * self._n + keys[controls]
+
+        self._stratified = bool(stratum.any())
+        self._first_control = np.zeros(1, dtype=np.intp)
+        if self._stratified:
+            treated = _sort_by(stratum, treated)
+            places = _sort_by(stratum[controls], np.arange(len(controls)))
+            controls = controls[places]
+            self._placed_controls = stratum[controls] * self._n + places
+            self._own_stratum = stratum[treated] * self._n
+            self._first_control = np.searchsorted(self._placed_controls, self._own_stratum)
+        self.treated, self.controls = y[treated], y[controls]
+        self.treated_slack, self.control_slack = room[treated], room[controls]
+        self._treated_low = self.treated - self.treated_slack
+        self._treated_high = self.treated + self.treated_slack
+        self._treated_keys = None if keys is None else keys[treated]
+
+    def above(self, c: float) -> np.ndarray:
+        """Count the differences above c by more than rounding."""
+        return self._within(np.searchsorted(self._control_high, self._treated_low - c))
+
+    def at_least(self, c: float) -> np.ndarray:
+        """Count the differences above c or tied with it."""
+        return self._within(np.searchsorted(self._control_low, self._treated_high - c, "right"))
+
+    def beaten(self, c: float) -> np.ndarray:
+        """Count the controls ranked below each treated unit once c is taken off its outcome.
+
+        Keys settle ties; without keys the treated unit loses them.
+        """
+        if self._keyed_controls is None:
+            return self.above(c)
+        below = np.searchsorted(self._control_high, self._treated_low - c)
+        tied = np.append(self._control_low, np.nan)[below] <= self._treated_high - c
+        keyed = np.searchsorted(self._keyed_controls, below * self._n + self._treated_keys)
+        return self._within(np.where(tied, keyed, below))
+
+    def between(self, low: float, high: float, size: int = _SLICE) -> tuple[np.ndarray, bool]:
+        """Return the distinct differences strictly between two values, ascending.
+
+        If there are over `size` pairs, an even selection of them. The flag says if it is all.
+        """
+        first = self.at_least(high)
+        counts = np.maximum(self.above(low) - first, 0)
+        total = int(counts.sum())
+        picks = np.arange(total) if total <= size else _spread(size, total)
+        starts = offsets(counts)
+        j = np.searchsorted(starts, picks, "right") - 1
+        i = (self._first_control + first)[j] + picks - starts[j]
+        values = self.treated[j] - self.controls[i]
+        blocks = tie_blocks(values, self.treated_slack[j] + self.control_slack[i])
+        return values[np.unique(blocks, return_index=True)[1]], total <= size
+
+    def _within(self, below: np.ndarray) -> np.ndarray:
+        if not self._stratified:
+            return below
+        placed = np.searchsorted(self._placed_controls, self._own_stratum + below)
+        return placed - self._first_control
+
+
+def _sort_by(values: np.ndarray, order: np.ndarray) -> np.ndarray:
+    return order[np.argsort(values[order], kind="stable")]
+
+
+def _spread(size: int, total: int) -> np.ndarray:
+    """Return one index from each of `size` equal parts, at places that follow no short period."""
+    parts = np.arange(size)
+    return ((parts + parts * (5**0.5 - 1) / 2 % 1) * (total / size)).astype(np.intp)
+
+
+def invert(
+    evidence: Callable[[np.ndarray], np.ndarray],
+    targets: np.ndarray,
+    between: Callable[[float, float], tuple[np.ndarray, bool]],
+    probes: int = 1,
+) -> np.ndarray:
+    """Return, for each target, the smallest threshold just above which `evidence` is at most it.
+
+    This is test inversion: evidence above the target means rejection. `evidence` maps thresholds,
+    infinite ones too, to its values just above them. It must not rise with the threshold, and may
+    change only at the values that `between` lists, as `Differences.between` does. So each result
+    is one of those values, or infinite.
+
+    With `probes` > 1, that many evenly spread thresholds are asked for at once. Otherwise the next
+    is interpolated, which is quickest for smooth evidence.
+    """
+    limits = np.full(len(targets), np.inf)
+    most, least = evidence(np.array([-np.inf, np.inf]))
+    limits[targets >= most] = -np.inf
+    open_ = np.flatnonzero((targets < most) & (targets >= least))
+    brackets = [
+        (open_[np.argsort(targets[open_])], -np.inf, most, np.inf, least, np.empty(0), False, 0)
+    ]
+    while brackets:
+        wanted, low, at_low, high, at_high, candidates, complete, stalls = brackets.pop()
+        if len(wanted) and not complete and len(candidates) < 16 * probes:
+            candidates, complete = between(low, high)
+        if not len(wanted) or not len(candidates):
+            limits[wanted] = high
+            continue
+        if probes > 1:
+            shares = np.arange(1, probes + 1) / (probes + 1)
+        else:
+            share = (at_low - targets[wanted[len(wanted) // 2]]) / (at_low - at_high)
+            # Interpolation can creep up on a root from one side: step further each time it does.
+            reach = min(0.5, max(min(share, 1 - share), 1 / len(candidates)) * 3.0**stalls)
+            shares = np.array([reach if share < 0.5 else 1 - reach])
+        cuts = np.unique(np.minimum(shares * len(candidates), len(candidates) - 1).astype(np.intp))
+        edges = [low, *candidates[cuts], high]
+        values = [at_low, *evidence(candidates[cuts]), at_high]
+        bounds = [-1, *cuts, len(candidates)]
+        for part in range(len(cuts) + 1):
+            inside = targets[wanted] >= values[part + 1]
+            rest = candidates[bounds[part] + 1 : bounds[part + 1]]
+            stalled = stalls + 1 if inside.all() and 2 * len(rest) > len(candidates) else 0
+            ends = (edges[part], values[part], edges[part + 1], values[part + 1])
+            brackets.append((wanted[inside], *ends, rest, complete, min(stalled, 9)))
+            wanted = wanted[~inside]
+    return limits
