@@ -1,7 +1,16 @@
 """Randomization inference on individual treatment effects."""
 
 from skri.design import CRE, SCRE, Clustered, CustomDesign, MatchedSets, Sampling
+from skri.estimators import QuantileEffectCI
 
 __version__ = "0.1.0"
 
-__all__ = ["CRE", "SCRE", "Clustered", "CustomDesign", "MatchedSets", "Sampling"]
+__all__ = [
+    "CRE",
+    "SCRE",
+    "Clustered",
+    "CustomDesign",
+    "MatchedSets",
+    "QuantileEffectCI",
+    "Sampling",
+]

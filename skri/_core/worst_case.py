@@ -111,10 +111,11 @@ class WorstCase:
         self, scores: np.ndarray, sizes: np.ndarray, treated: np.ndarray, degree: int | None
     ) -> None:
         self.scores, self._single, self._n_treated = scores, len(sizes) == 1, int(treated.sum())
-        layout = np.array([offsets(sizes), sizes, offsets(treated), treated])
+        first_score, first_treated = offsets(sizes), offsets(treated)
         octave = np.ceil(np.log2(treated))
         self._groups = [
-            _Strata(scores, *layout[:, octave == each], degree=degree) for each in np.unique(octave)
+            _Strata(scores, first_score[own], sizes[own], first_treated[own], treated[own], degree)
+            for own in (octave == each for each in np.unique(octave))
         ]
         #: Whether each further spare unit always gains less, which makes the greedy solver exact.
         self.concave = degree == 1 or treated.max() == 1

@@ -11,6 +11,8 @@ from skri.design._mechanism import Mechanism
 class Design(BaseEstimator, ABC):
     """Base class of the designs, which hold parameters only."""
 
+    _has_exchangeable_units = True
+
     @abstractmethod
     def bind(self, experiment: Experiment) -> Mechanism:
         """Check that the data fit this design, and return its assignment mechanism for them."""

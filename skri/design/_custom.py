@@ -38,6 +38,8 @@ class CustomDesign(Design):
     0.25
     """
 
+    _has_exchangeable_units = False
+
     def __init__(self, assignments: Any) -> None:
         self.assignments = assignments
 

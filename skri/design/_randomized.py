@@ -67,6 +67,8 @@ class Clustered(Design):
     0.167
     """
 
+    _has_exchangeable_units = False
+
     def bind(self, experiment: Experiment) -> Mechanism:
         clusters = experiment.clusters
         if clusters is None:

@@ -1,5 +1,6 @@
 """The estimators. `skri` exports them too."""
 
+from skri.estimators._quantile import QuantileEffectCI
 from skri.estimators._summary import Summary
 
-__all__ = ["Summary"]
+__all__ = ["QuantileEffectCI", "Summary"]

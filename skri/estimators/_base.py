@@ -103,9 +103,13 @@ class RandomizationEstimator(BaseEstimator):
         )
         experiment = check_experiment(Y, Z, strata, treated_label=self.treated_label, **per_unit)
         design = clone(check_design(self.design, experiment))
+        self._check_design(design)
         mechanism = design.bind(experiment)
         _check_arms_within_strata(experiment)
         return Setting(experiment, design, mechanism, resampling, alpha)
+
+    def _check_design(self, design: Design) -> None:
+        """Refuse a design that this estimator cannot serve, whatever the data."""
 
     def _record(self, setting: Setting, resampling: Resampling) -> None:
         """Store what every fit reports; `resampling` is the resolved one."""

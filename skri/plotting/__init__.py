@@ -1,0 +1,12 @@
+"""Display objects: numbers in, artists out. matplotlib is imported on first use."""
+
+from skri.plotting._bands import QuantileBandDisplay, SensitivityDisplay, ShareDisplay
+from skri.plotting._tests import NullDisplay, PValueDisplay
+
+__all__ = [
+    "NullDisplay",
+    "PValueDisplay",
+    "QuantileBandDisplay",
+    "SensitivityDisplay",
+    "ShareDisplay",
+]

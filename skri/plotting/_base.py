@@ -1,0 +1,54 @@
+"""What all displays share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 1.2, "zorder": 1.5}
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Display(ABC):
+    """Holds the numbers of a plot; `plot` draws them and sets ``ax_`` and ``figure_``."""
+
+    label: str | None = None
+
+    def plot(self, ax: "Axes | None" = None, *, name: str | None = None) -> Self:
+        """Draw the plot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw, beside what is already there. None opens a new figure.
+        name : str, default=None
+            The legend entry, in place of `label`.
+
+        Returns
+        -------
+        self
+        """
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            _, ax = plt.subplots(figsize=(7.5, 4.8), layout="constrained")
+        self.ax_, self.figure_ = ax, ax.figure
+        self._draw(ax, name or self.label)
+        ax.spines[["top", "right"]].set_visible(False)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize("large")
+        handles, labels = ax.get_legend_handles_labels()
+        if entries := dict(zip(labels, handles, strict=True)):
+            ax.legend(entries.values(), entries.keys(), framealpha=0.85, edgecolor="none")
+        return self
+
+    @abstractmethod
+    def _draw(self, ax: "Axes", name: str | None) -> None: ...
+
+
+def percent_ticks(axis: Any) -> None:
+    from matplotlib.ticker import PercentFormatter
+
+    axis.set_major_formatter(PercentFormatter(1.0))
