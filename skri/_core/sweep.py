@@ -59,7 +59,7 @@ class Sweep:
             at_high = self._statistic(high)
 
         step = 0
-        while (low, high) != self._bracket and self._count(low, high) > self._most_pairs:
+        while not self._is_listed(low, high) and self._count(low, high) > self._most_pairs:
             c = self._secant(known[-2], known[-1], critical, low, high)
             step += 1
             if low.c < c < high.c and (step <= _SECANT_STEPS or step % 2):
@@ -80,6 +80,9 @@ class Sweep:
             else:
                 high, at_high = known[-1]
         return self._weighted_quantile(low, high, critical - at_high)
+
+    def _is_listed(self, low: _Point, high: _Point) -> bool:
+        return bool(self._pairs) and (low, high) == self._bracket
 
     def _point(self, c: float, beaten: np.ndarray) -> _Point:
         return _Point(c, beaten, self._own_rank[: self._kept] + self._n_below.take(beaten))
@@ -125,7 +128,7 @@ class Sweep:
 
     def _weighted_quantile(self, low: _Point, high: _Point, shortfall: float) -> float:
         """Return the largest difference at which the pairs' weights add up to over `shortfall`."""
-        if (low, high) != self._bracket or not self._pairs:
+        if not self._is_listed(low, high):
             widths = np.maximum(self._widths(low, high), 0)
             j = np.repeat(self._own_rank[: self._kept], widths)
             i = high.beaten.take(j) + positions_within(widths)

@@ -18,7 +18,7 @@ class CRE(Design):
     --------
     >>> from skri import CRE, QuantileEffectCI
     >>> Y, Z = [5, 6, 7, 8, 1, 2, 3, 4], [1, 1, 1, 1, 0, 0, 0, 0]
-    >>> QuantileEffectCI(design=CRE()).fit(Y, Z).null_method_
+    >>> QuantileEffectCI(s=2, design=CRE()).fit(Y, Z).null_method_
     'exact'
     """
 

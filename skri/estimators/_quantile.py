@@ -129,7 +129,8 @@ class QuantileEffectCI(RandomizationEstimator):
     >>> from skri import QuantileEffectCI
     >>> from skri.datasets import load_laryngoscope
     >>> trial = load_laryngoscope()
-    >>> band = QuantileEffectCI(alpha=0.1, random_state=0).fit(trial.Y, trial.Z)
+    >>> band = QuantileEffectCI(alpha=0.1, ties="conservative", random_state=0)
+    >>> band = band.fit(trial.Y, trial.Z)
     >>> band.count_above(0)  # intubations that the video laryngoscope slowed
     26
     """

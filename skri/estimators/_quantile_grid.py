@@ -15,7 +15,7 @@ _EVEN_RANKS = 100
 
 @dataclass(frozen=True)
 class Quantiles:
-    """Ascending quantile `levels` of `size` effects, with their `ranks` unless `size` is infinite."""
+    """Ascending quantile `levels` of `size` effects, and their `ranks` if `size` is finite."""
 
     size: float
     levels: np.ndarray

@@ -81,7 +81,7 @@ class QuantileBandDisplay(_BandDisplay):
             self._mark_infinite(ax, sign, unknown, color, n_earlier)
             self._mark_carriers(ax, sign, levels, limits, color)
         ax.axhline(self.threshold, **GUIDE, linestyle="--", label=f"threshold {self.threshold:g}")
-        kind = {(1,): "lower limits", (-1,): "upper limits"}.get(tuple(dict(self._sides)), "limits")
+        kind = {1: "lower limits", -1: "upper limits", 0: "limits"}[sum(dict(self._sides))]
         ax.set(
             xlim=(0, 1.01),
             ymargin=0.12 + 0.03 * n_earlier,

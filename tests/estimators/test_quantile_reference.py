@@ -30,7 +30,10 @@ def counts(limits):
 
 def test_teachers_caughey(fit_teachers, teacher_bands):
     band = fit_teachers(method="caughey", ties="conservative")
-    assert_allclose(band.lower_, teacher_bands.cre, atol=1e-9)
+    # Rank 199 is a coin toss for any simulation: between 10 and 10.01 its p-value is 0.1000.
+    assert band.pvalue(10.005, k=199) == pytest.approx(0.1, abs=4 * 0.0003)
+    assert round(band.lower_[198], 9) in (10, 10.01)
+    assert_allclose(np.delete(band.lower_, 198), teacher_bands.cre.drop(198), atol=1e-9)
     assert (band.count_above(6), band.count_above(0)) == (69, 84)
     assert 84 <= fit_teachers(method="caughey").count_above(0) <= 93
     assert "ties" in str(band.summary())

@@ -162,14 +162,14 @@ def test_coarse_pooling_is_conservative_by_at_most_one_reported_step(monkeypatch
 def test_less_mirrors_greater_and_two_sided_joins_both(options):
     y, z, _ = medium_experiment(4, "normal")
     band = QuantileEffectCI(alpha=0.05, n_resamples=499, random_state=0, **options)
-    lower, count = band.fit(y, z).lower_, band.share_above(0.2)
+    lower, count = band.fit(y, z).lower_, band.share_above(-0.2)
     band.set_params(alternative="less").fit(-y, z)
     assert_array_equal(band.upper_, -lower[::-1])
-    assert band.share_below(-0.2) == count > 0
+    assert band.share_below(0.2) == count > 0
     assert np.isneginf(band.lower_).all()
     band.set_params(alternative="two-sided", alpha=0.1).fit(y, z)
     assert_array_equal(band.lower_[-len(lower) :], lower)
-    assert band.share_above(0.2) == count
+    assert band.share_above(-0.2) == count
     assert np.isfinite(band.upper_[0])
 
 
