@@ -112,7 +112,7 @@ class Arm:
             return np.array(list(map(sweep.limit, spares.tolist(), criticals.tolist())))
         limits = np.empty(len(spares))
         for critical in np.unique(criticals):
-            evidence = np.vectorize(partial(self._certified, test, critical), otypes=[float])
+            evidence = partial(self._certified, test, critical)
             chosen = criticals == critical
             limits[chosen] = invert(evidence, spares[chosen], self.differences.between)
         return limits

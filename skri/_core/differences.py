@@ -105,23 +105,19 @@ def _spread(size: int, total: int) -> np.ndarray:
 
 
 def invert(
-    evidence: Callable[[np.ndarray], np.ndarray],
+    evidence: Callable[[float], float],
     targets: np.ndarray,
     between: Callable[[float, float], tuple[np.ndarray, bool]],
-    probes: int = 1,
 ) -> np.ndarray:
     """Return, for each target, the smallest threshold just above which `evidence` is at most it.
 
-    This is test inversion: evidence above the target means rejection. `evidence` maps thresholds,
-    infinite ones too, to its values just above them. It must not rise with the threshold, and may
+    This is test inversion: evidence above the target means rejection. `evidence` maps a threshold,
+    an infinite one too, to its value just above it. It must not rise with the threshold, and may
     change only at the values that `between` lists, as `Differences.between` does. So each result
     is one of those values, or infinite.
-
-    With `probes` > 1, that many evenly spread thresholds are asked for at once. Otherwise the next
-    is interpolated, which is quickest for smooth evidence.
     """
     limits = np.full(len(targets), np.inf)
-    most, least = evidence(np.array([-np.inf, np.inf]))
+    most, least = evidence(-np.inf), evidence(np.inf)
     limits[targets >= most] = -np.inf
     open_ = np.flatnonzero((targets < most) & (targets >= least))
     brackets = [
@@ -129,27 +125,22 @@ def invert(
     ]
     while brackets:
         wanted, low, at_low, high, at_high, candidates, complete, stalls = brackets.pop()
-        if len(wanted) and not complete and len(candidates) < 16 * probes:
+        if len(wanted) and not complete and len(candidates) < 16:
             candidates, complete = between(low, high)
         if not len(wanted) or not len(candidates):
             limits[wanted] = high
             continue
-        if probes > 1:
-            shares = np.arange(1, probes + 1) / (probes + 1)
-        else:
-            share = (at_low - targets[wanted[len(wanted) // 2]]) / (at_low - at_high)
-            # Interpolation can creep up on a root from one side: step further each time it does.
-            reach = min(0.5, max(min(share, 1 - share), 1 / len(candidates)) * 3.0**stalls)
-            shares = np.array([reach if share < 0.5 else 1 - reach])
-        cuts = np.unique(np.minimum(shares * len(candidates), len(candidates) - 1).astype(np.intp))
-        edges = [low, *candidates[cuts], high]
-        values = [at_low, *evidence(candidates[cuts]), at_high]
-        bounds = [-1, *cuts, len(candidates)]
-        for part in range(len(cuts) + 1):
-            inside = targets[wanted] >= values[part + 1]
-            rest = candidates[bounds[part] + 1 : bounds[part + 1]]
+        share = (at_low - targets[wanted[len(wanted) // 2]]) / (at_low - at_high)
+        # Interpolation can creep up on a root from one side: step further each time it does.
+        reach = min(0.5, max(min(share, 1 - share), 1 / len(candidates)) * 3.0**stalls)
+        cut = min(int((reach if share < 0.5 else 1 - reach) * len(candidates)), len(candidates) - 1)
+        c = float(candidates[cut])
+        at_c = evidence(c)
+        below = targets[wanted] >= at_c
+        for inside, ends, rest in [
+            (below, (low, at_low, c, at_c), candidates[:cut]),
+            (~below, (c, at_c, high, at_high), candidates[cut + 1 :]),
+        ]:
             stalled = stalls + 1 if inside.all() and 2 * len(rest) > len(candidates) else 0
-            ends = (edges[part], values[part], edges[part + 1], values[part + 1])
             brackets.append((wanted[inside], *ends, rest, complete, min(stalled, 9)))
-            wanted = wanted[~inside]
     return limits

@@ -24,6 +24,14 @@ class Null(Protocol):
     def outline(self) -> tuple[np.ndarray, np.ndarray]:
         """Return ascending values and their probabilities, to show the distribution."""
 
+    def sample(self, size: int) -> np.ndarray:
+        """Return the draws it was made of, or else `size` evenly spaced quantiles."""
+
+
+def _quantiles(null: Null, size: int) -> np.ndarray:
+    values, masses = null.outline()
+    return values[np.searchsorted(np.cumsum(masses), (np.arange(size) + 0.5) / size)]
+
 
 @dataclass(frozen=True)
 class DiscreteNull:
@@ -32,6 +40,7 @@ class DiscreteNull:
     values: np.ndarray
     tails: np.ndarray
     tolerance: float
+    drawn: bool = True
 
     @classmethod
     def from_draws(cls, draws: np.ndarray, exact: bool, tolerance: float) -> "DiscreteNull":
@@ -44,7 +53,7 @@ class DiscreteNull:
     ) -> "DiscreteNull":
         tails = np.cumsum(masses[::-1])[::-1]
         tails = np.maximum(round_probability(np.append(tails / tails[0], 0.0)), SMALLEST_PVALUE)
-        return cls(values, tails, tolerance)
+        return cls(values, tails, tolerance, drawn=False)
 
     def pvalue(self, statistic: np.ndarray) -> np.ndarray:
         return self.tails[np.searchsorted(self.values, statistic - self.tolerance)]
@@ -58,6 +67,9 @@ class DiscreteNull:
         first = np.flatnonzero(np.diff(self.values, prepend=-np.inf) > self.tolerance)
         masses = np.add.reduceat(-np.diff(self.tails), first)
         return self.values[first], masses / masses.sum()
+
+    def sample(self, size: int) -> np.ndarray:
+        return self.values if self.drawn else _quantiles(self, size)
 
 
 @dataclass(frozen=True)
@@ -99,6 +111,9 @@ class MomentNull:
         masses = -np.diff(self.pvalue(edges))
         return (edges[1:] + edges[:-1]) / 2, masses / masses.sum()
 
+    def sample(self, size: int) -> np.ndarray:
+        return _quantiles(self, size)
+
 
 @dataclass(frozen=True)
 class BonferroniNull:
@@ -115,6 +130,9 @@ class BonferroniNull:
 
     def outline(self) -> tuple[np.ndarray, np.ndarray]:
         return self.null.outline()
+
+    def sample(self, size: int) -> np.ndarray:
+        return self.null.sample(size)
 
 
 @dataclass(frozen=True)

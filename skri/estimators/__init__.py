@@ -1,6 +1,7 @@
 """The estimators. `skri` exports them too."""
 
+from skri.estimators._bounded import BoundedNullTest
 from skri.estimators._quantile import QuantileEffectCI
 from skri.estimators._summary import Summary
 
-__all__ = ["QuantileEffectCI", "Summary"]
+__all__ = ["BoundedNullTest", "QuantileEffectCI", "Summary"]

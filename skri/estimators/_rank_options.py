@@ -16,7 +16,7 @@ def check_rank_scores(statistic: Any, s: Any, stratum_weights: Any) -> list[Rank
         raise ValueError(f"s must not repeat a value; got {s!r}.")
     if len(sizes) > 1 and statistic != "stephenson":
         raise ValueError(
-            f"Several s need statistic='stephenson'; statistic={statistic!r} has no s. "
+            "Several s need statistic='stephenson'; no other statistic has an s. "
             "Stephenson scores with s=2 give the Wilcoxon test."
         )
     return [RankScores(statistic, each, weights == "normalized") for each in sizes]

@@ -1,0 +1,279 @@
+"""One-sided tests that no effect exceeds delta, and their limits for the largest effect.
+
+One set of draws serves every threshold. For the mean and for rank scores, each draw's statistic
+then only gains on the observed one as the threshold rises, so the p-value never falls.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import ndtri
+
+from skri._core.differences import Differences, invert
+from skri._core.draws import Draws
+from skri._core.imputed import Effects, MeanDifference, Ranking, impute
+from skri._core.nulls import BonferroniNull, DiscreteNull, Null, nulls_from_draws
+from skri._core.parallel import Stream, generator
+from skri._core.scores import RankScores
+from skri._core.ties import slack, sum_tolerance
+from skri.design._mechanism import Resampling
+from skri.estimators._base import Setting, call_user_statistic
+
+_FAR = 1e6
+_SCANNED = 64
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The observed statistics, one for each score function, and their nulls."""
+
+    statistics: np.ndarray
+    nulls: list[Null]
+    rounding: float = 0.0
+
+    @cached_property
+    def pvalues(self) -> np.ndarray:
+        pairs = zip(self.nulls, self.statistics - self.rounding, strict=True)
+        return np.array([null.pvalue(statistic) for null, statistic in pairs])
+
+    @property
+    def pvalue(self) -> float:
+        return float(self.pvalues.min())
+
+
+class OneSidedTest(ABC):
+    """Tests the outcomes times `sign`; all thresholds are on that scale."""
+
+    resampling: Resampling
+    #: Whether each unit's effect enters only through its arm and outcome.
+    _cells_suffice = False
+
+    def __init__(self, setting: Setting, sign: int, which: str, delta: Effects) -> None:
+        self.experiment, self.mechanism, self.which = setting.experiment, setting.mechanism, which
+        self.y, self.z, self.delta = sign * self.experiment.y, self.experiment.z, sign * delta
+        self._reach = 2 * float(np.ptp(self.y)) or max(abs(self.y[0]), 1.0)
+
+    @abstractmethod
+    def outcome(self, delta: Effects) -> Outcome: ...
+
+    def pvalue(self, c: float) -> float:
+        return self.outcome(c).pvalue
+
+    @property
+    def smallest_pvalue(self) -> float:
+        return self.pvalue(-_FAR * self._reach)
+
+    def limit(self, level: float) -> float:
+        """Scan for the first threshold that is not rejected, and close in on it from below."""
+        grid = self._reach * np.concatenate([[-_FAR, -1], np.linspace(-0.5, 0.5, 17), [1, _FAR]])
+        first = next((i for i, c in enumerate(grid) if self.pvalue(c) > level), None)
+        if not first:
+            return math.inf if first is None else -math.inf
+        low, high = grid[first - 1], grid[first]
+        while high - low > 1e-10 * max(self._reach, abs(low)):
+            middle = (low + high) / 2
+            low, high = (low, middle) if self.pvalue(middle) > level else (middle, high)
+        return float(low)
+
+    @property
+    def _has_draws(self) -> bool:
+        resampling = self.resampling
+        return (
+            self.mechanism.gamma == 1
+            and resampling.method != "asymptotic"
+            and not resampling.convolve
+        )
+
+    @cached_property
+    def _draws(self) -> Draws:
+        alike = None
+        if self._cells_suffice and np.ndim(self.delta) == 0:
+            alike = 2 * np.unique(self.y, return_inverse=True)[1] + self.z
+        return self.mechanism.draws(self.resampling, alike).kept()
+
+    def _of_sums(self, weights: np.ndarray, rounding: float = 0.0) -> Outcome:
+        if self._has_draws:
+            nulls = nulls_from_draws(
+                self._draws.sums(weights), self._draws.exact, sum_tolerance(weights)
+            )
+        else:
+            nulls = [self.mechanism.sum_null(column, self.resampling) for column in weights.T]
+            nulls = [BonferroniNull(null, len(nulls)) for null in nulls]
+        return Outcome(weights[self.z].sum(axis=0), nulls, rounding)
+
+    def _of_statistic(
+        self, statistic: Callable[[np.ndarray], np.ndarray], rounding: float = 0.0
+    ) -> Outcome:
+        observed = statistic(self.z[None]).ravel()
+        draws = self._draws.map(statistic).reshape(-1, len(observed))
+        tolerances = 1e-12 * np.abs(draws).max(axis=0)
+        return Outcome(observed, nulls_from_draws(draws, self._draws.exact, tolerances), rounding)
+
+    @cached_property
+    def _rounding(self) -> float:
+        """How far rounding in the outcomes can move a difference of their means."""
+        return 4 * float(slack(self.y).mean())
+
+
+class MeanTest(OneSidedTest):
+    """The difference in means. It is linear in a constant threshold, so one pass serves all."""
+
+    def __init__(self, setting: Setting, sign: int, which: str, delta: Effects) -> None:
+        super().__init__(setting, sign, which, delta)
+        self._linear = self._cells_suffice = self.mechanism.exchangeable
+        self.resampling = self.mechanism.resolve(setting.resampling, linear=self._linear)
+        self._mean = MeanDifference(self.z, self.experiment.stratum)
+
+    @cached_property
+    def _lines(self) -> tuple[np.ndarray, np.ndarray]:
+        """The statistic of the outcomes and of the assignment: observed first, then each draw's."""
+        columns = (self.y - np.median(self.y), self.z.astype(float))
+        if self._linear:
+            weights = np.column_stack([self._mean.weights(v, v) for v in columns])
+            return tuple(np.vstack([weights[self.z].sum(axis=0), self._draws.sums(weights)]).T)
+        statistics = [partial(self._mean, y1=v, y0=v) for v in columns]
+        first, second = (np.append(f(self.z[None]), self._draws.map(f)) for f in statistics)
+        return first, second
+
+    def outcome(self, delta: Effects) -> Outcome:
+        if self._has_draws and np.ndim(delta) == 0:
+            values = self._lines[0] - delta * (self._lines[1] - (self.which == "both"))
+            null = DiscreteNull.from_draws(values[1:], self._draws.exact, 1e-13 * abs(float(delta)))
+            return Outcome(values[:1], [null], self._rounding)
+        y1, y0 = impute(self.y, self.z, delta, self.which)
+        if self._linear:
+            return self._of_sums(self._mean.weights(y1, y0)[:, None], self._rounding)
+        return self._of_statistic(partial(self._mean, y1=y1, y0=y0), self._rounding)
+
+    def limit(self, level: float) -> float:
+        if not self._has_draws:
+            return super().limit(level)
+        lead, slope = (line[0] - line[1:] for line in self._lines)
+        # A draw counts from the threshold at which it catches up; the observed one, always.
+        moves = slope > 1e-12
+        catches_up = np.sort(np.where(moves, lead / np.where(moves, slope, 1), -np.inf))
+        needed = np.argmax(self._draws.pvalue(np.arange(len(lead) + 1)) > level)
+        return float(np.append(-np.inf, catches_up)[needed])
+
+
+class UserTest(OneSidedTest):
+    """A statistic `(z, y)` that the user vouches is effect increasing."""
+
+    def __init__(
+        self, setting: Setting, sign: int, which: str, delta: Effects, statistic: Callable
+    ) -> None:
+        super().__init__(setting, sign, which, delta)
+        self.resampling, self._statistic = self.mechanism.resolve(setting.resampling), statistic
+
+    def outcome(self, delta: Effects) -> Outcome:
+        y1, y0 = impute(self.y, self.z, delta, self.which)
+
+        def statistic(assignments: np.ndarray) -> np.ndarray:
+            return call_user_statistic(self._statistic, assignments, np.where(assignments, y1, y0))
+
+        return self._of_statistic(statistic)
+
+
+class RankTest(OneSidedTest):
+    """A sum of rank scores, or the smallest p-value of several."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        sign: int,
+        which: str,
+        delta: Effects,
+        scores: list[RankScores],
+        ranks: str,
+        ties: str,
+    ) -> None:
+        super().__init__(setting, sign, which, delta)
+        n, stratum = self.experiment.n, self.experiment.stratum
+        within = ranks == "within" or not stratum.any()
+        group = stratum if within else np.zeros(n, dtype=np.intp)
+        sizes = np.bincount(group)
+        table = np.column_stack([each.by_stratum(sizes) for each in scores])
+        self._fixed_null = within and is_distribution_free(setting, which, ties)
+        self._conservative = ties == "conservative"
+        keys = np.arange(n) if self._fixed_null else None
+        if ties == "random":
+            keys = generator(setting.resampling.seed, Stream.TIES).permutation(n)
+        self._ranking = Ranking(self.y, self.z, group, table, keys)
+        self._cells_suffice = keys is None and which != "both"
+
+        lattice, refinement = None, 1
+        if within and len(scores) == 1 and which != "both":
+            lattice = np.empty(n)
+            lattice[np.argsort(group, kind="stable")] = table[:, 0]
+            if keys is None:
+                largest = int(sizes.max())
+                longest_tie = 2 if scores[0].degree(largest) == 1 else min(largest, 20)
+                refinement = math.lcm(*range(1, longest_tie + 1))
+        self.resampling = self.mechanism.resolve(
+            setting.resampling, linear=which != "both", scores=lattice, refinement=refinement
+        )
+
+    @cached_property
+    def _rank_nulls(self) -> list[Null]:
+        return self.mechanism.rank_nulls(self._ranking.scores, self.resampling)
+
+    def outcome(self, delta: Effects, just_above: bool = False) -> Outcome:
+        just_above = just_above or self._conservative
+        if self.which == "both":
+            return self._of_statistic(self._ranking.reranker(delta, just_above))
+        shifts = impute(np.zeros(len(self.y)), self.z, delta, self.which)[0]
+        scores = self._ranking.unit_scores(shifts, just_above)
+        if self._fixed_null:
+            return Outcome(scores[self.z].sum(axis=0), self._rank_nulls)
+        return self._of_sums(scores)
+
+    @property
+    def smallest_pvalue(self) -> float:
+        return self.pvalue(-self._reach)
+
+    def limit(self, level: float) -> float:
+        limit = self._crossing(level)
+        n_tests = self._ranking.scores.shape[1]
+        if n_tests == 1 or self._fixed_null or not self._has_draws or math.isinf(limit):
+            return limit
+        # The joint calibration moves with the ties, so this p-value can dip. It lies within a
+        # factor n_tests of a monotone one, which bounds how far down a dip can hide a value.
+        floor = self._crossing(level / n_tests)
+        inner, complete = self._differences.between(floor, limit, _SCANNED)
+        values = np.append(floor, inner)
+        for index, c in enumerate(values):
+            if self._pvalue_above(c) > level:
+                return float(c if complete else values[max(index - 1, 0)])
+        return limit
+
+    def _pvalue_above(self, c: float) -> float:
+        return self.outcome(float(np.clip(c, -self._reach, self._reach)), True).pvalue
+
+    def _crossing(self, level: float) -> float:
+        def evidence(c: float) -> float:
+            pvalue = self._pvalue_above(c)
+            # Normal scores are nearly linear in the threshold, which speeds the search.
+            excess = ndtri(level) - ndtri(min(max(pvalue, 1e-9), 1 - 1e-9))
+            return max(excess, 1e-9) if pvalue <= level else min(excess, 0.0)
+
+        return float(invert(evidence, np.zeros(1), self._differences.between)[0])
+
+    @cached_property
+    def _differences(self) -> Differences:
+        y, z = self.y, self.z
+        if self.which != "both":
+            return Differences(y, z, self._ranking.group)
+        # With both outcomes imputed, ranks change at differences within an arm, and at half of
+        # those between the arms.
+        ones = np.ones(len(y), dtype=bool)
+        kind = np.concatenate([1 + z, 1 + z, 0 * z])
+        return Differences(np.concatenate([y, y, y / 2]), np.concatenate([ones, ~ones, z]), kind)
+
+
+def is_distribution_free(setting: Setting, which: str, ties: str) -> bool:
+    """Return whether ranks within strata have a null that no outcome can change."""
+    return setting.mechanism.exchangeable and which != "both" and ties != "average"

@@ -1,0 +1,229 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from sklearn.tree import DecisionTreeRegressor
+
+from skri import BoundedNullTest, Clustered, CustomDesign, MatchedSets, QuantileEffectCI
+from skri.datasets import load_school_entry
+from skri.exceptions import UnattainableLevelWarning
+from tests.estimators.quantile_twin import assignments, stephenson
+
+pytestmark = pytest.mark.filterwarnings("ignore::skri.exceptions.UnattainableLevelWarning")
+
+
+def fit(treated, control, statistic="mean", **options):
+    z = [1] * len(treated) + [0] * len(control)
+    return BoundedNullTest(statistic=statistic, **options).fit([*treated, *control], z)
+
+
+def test_sixteen_units_of_caughey_dafoe_and_miratrix():
+    treated = [2.98, 0.86, 1.42, 1.98, 0.61, -0.04, 2.78, -1.31]
+    control = [-0.9, 0.18, 1.59, -1.13, -0.08, 0.13, 0.71, -0.24]
+    vector = np.zeros(16)
+    vector[[3, 9]] = -1, -2
+    cases = [
+        (0, "control"),
+        (-1, "control"),
+        *((vector, i) for i in ("both", "control", "treated")),
+    ]
+    found = [12870 * fit(treated, control, delta=d, impute=i).pvalue_ for d, i in cases]
+    assert found == pytest.approx([522, 27, 349, 451, 327])
+
+
+def test_benin(reference):
+    data = pd.read_csv(reference / "data/benin.csv")
+
+    def fits(arm, **options):
+        rows = data[data.arm.isin([arm, "control"])]
+        options |= {"ranks": "pooled", "treated_label": arm, "alpha": 0.1}
+        tests = (
+            BoundedNullTest(statistic=s, **options) for s in ("mean", "wilcoxon", "stephenson")
+        )
+        return [test.fit(rows.vote_share, rows.arm, rows.district) for test in tests]
+
+    assert [256 * t.pvalue_ for t in fits("clientelist")] == [10, 8, 5]
+    assert [256 * t.pvalue_ for t in fits("policy")] == [201, 138, 22]
+    assert [256 * t.pvalue_ for t in fits("policy", alternative="less")] == [57, 124, 32]
+    limits = [t.max_effect_lower_ for arm in ("clientelist", "policy") for t in fits(arm)[1:]]
+    assert limits == pytest.approx([0.05, 0.05, -0.14, 0.01])
+
+
+def test_school_entry():
+    data = load_school_entry()
+    mean, wilcoxon, top = (
+        BoundedNullTest(statistic=name, s=10, alpha=0.1, random_state=0).fit(data.Y, data.Z)
+        for name in ("mean", "wilcoxon", "stephenson")
+    )
+    assert (mean.pvalue_, wilcoxon.pvalue_, top.pvalue_) == (1, 1, 1e-4)
+    assert mean.max_effect_lower_ == pytest.approx(-0.669, abs=6e-4)
+    assert (wilcoxon.max_effect_lower_, top.max_effect_lower_) == pytest.approx((-11 / 12, 1 / 12))
+    top.set_params(alternative="two-sided").fit(data.Y, data.Z)
+    assert top.effect_range_lower_ == pytest.approx(1)
+
+
+def test_small_inputs_that_broke_other_tools():
+    assert fit([2, 3], [1, 2]).pvalue_ == 1 / 3
+    assert fit(range(11, 21), range(1, 11), null="monte-carlo", n_resamples=9).pvalue_ >= 0.1
+    assert fit([0.1, 0.2], [0.3, 0]).pvalue_ == 2 / 3
+    assert fit([4, 5, 6], [1, 2, 3], delta=10, alternative="two-sided").pvalue_ == 0.1
+    with pytest.warns(UnattainableLevelWarning, match="0.1667"):
+        assert fit([3, 4], [1, 2]).max_effect_lower_ == -np.inf
+    zeros = fit([0] * 5, [0] * 5)
+    assert (zeros.pvalue_, zeros.max_effect_lower_) == (1, 0)
+    strata = pd.Categorical(list("aabb"), categories=list("abc"))
+    assert (
+        BoundedNullTest(statistic="mean").fit([2, 1, 12, 11], [1, 0, 1, 0], strata).pvalue_ == 0.25
+    )
+    rows = np.random.default_rng(0).permutation(10)
+    matched = BoundedNullTest(statistic="wilcoxon", design=MatchedSets(2))
+    assert matched.fit(rows, rows % 2, rows // 2).pvalue_ == pytest.approx((2 / 3) ** 5)
+    with pytest.raises(ValueError, match="cluster 'a'"):
+        BoundedNullTest(design=Clustered()).fit([1, 2, 3, 4], [1, 0, 0, 0], clusters=list("aabb"))
+
+
+@pytest.mark.parametrize("alternative", ["greater", "less", "two-sided"])
+def test_agrees_with_scipy(alternative):
+    treated, control = np.random.default_rng(0).normal([[1], [0]], size=(2, 25))
+    side = {"alternative": alternative}
+    rank = fit(treated, control, "wilcoxon", **side)
+    assert rank.null_method_ == "exact"  # by convolution
+    assert rank.pvalue_ == pytest.approx(
+        stats.mannwhitneyu(treated, control, method="exact", **side).pvalue
+    )
+    few = treated[:6], control[:7]
+    theirs = stats.permutation_test(few, lambda a, b: a.mean() - b.mean(), **side)
+    assert (fit(*few, **side).pvalue_, fit(*few, **side).statistic_) == pytest.approx(
+        (theirs.pvalue, theirs.statistic)
+    )
+    fisher = stats.fisher_exact([[6, 2], [2, 6]], **side).pvalue
+    assert fit([1] * 6 + [0] * 2, [1] * 2 + [0] * 6, **side).pvalue_ == pytest.approx(fisher)
+
+
+def twin_pvalue(y, z, stratum, delta, statistic, which):
+    def of(a):
+        seen = y - delta * z + delta * {"control": 0, "treated": 1, "both": a}[which]
+        total = 0
+        for v, t in ((seen[stratum == g], a[stratum == g]) for g in set(stratum)):
+            if statistic == "mean":
+                total += len(v) * (v[t].mean() - v[~t].mean())
+            else:
+                scores = np.array(stephenson(3)(len(v)), float)
+                total += sum(scores[np.sort(v) == value].mean() for value in v[t])
+        return total
+
+    return np.mean([of(a) >= of(z) - 1e-11 for a in assignments(stratum, z)])
+
+
+@settings(max_examples=60)
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(["mean", "stephenson"]),
+    st.sampled_from(["control", "treated", "both"]),
+    st.booleans(),
+)
+def test_pvalues_and_limits_equal_the_twin(seed, statistic, which, stratified):
+    rng = np.random.default_rng(seed)
+    y, z, stratum = rng.integers(0, 6, 8), np.arange(8) % 2 == 0, stratified * (np.arange(8) > 2)
+    for delta in (1, rng.integers(-2, 2, 8)):
+        test = BoundedNullTest(delta / 10, statistic=statistic, s=3, impute=which, alpha=0.3)
+        test.fit(y / 10, z, stratum)
+        assert test.pvalue_ == pytest.approx(twin_pvalue(y, z, stratum, delta, statistic, which))
+    limit = max(10 * test.max_effect_lower_, -99)
+    assert twin_pvalue(y, z, stratum, limit + 1e-6, statistic, which) > 0.3
+    assert limit == -99 or twin_pvalue(y, z, stratum, limit - 1e-6, statistic, which) <= 0.3
+
+
+def median_gap(z, y):
+    return np.median(y[z == 1]) - np.median(y[z == 0])
+
+
+UNITS = np.arange(8)
+ALL = np.array(list(assignments(0 * UNITS, UNITS < 4)))
+BALANCED = ALL[np.abs(ALL @ UNITS - 14) <= 1]
+CLUSTERS, PAIRS = np.array([0, 0, 0, 1, 2, 2, 3, 4]), UNITS // 2
+DESIGNS = {
+    "complete": (None, {}, ALL),
+    "stratified": (None, {"strata": UNITS // 4}, list(assignments(UNITS // 4, UNITS % 2))),
+    "clustered": (
+        Clustered(),
+        {"clusters": CLUSTERS},
+        [np.isin(CLUSTERS, c) for c in itertools.combinations(range(5), 2)],
+    ),
+    "rerandomized": (CustomDesign(BALANCED), {}, BALANCED),
+}
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("which", ["control", "treated", "both"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"statistic": "mean"},
+        {"statistic": "wilcoxon", "ranks": "pooled"},
+        {"s": 3, "ties": "random"},
+        {"s": [2, 4]},
+        {"statistic": median_gap},
+    ],
+    ids=range(5),
+)
+def test_level_holds_when_effects_vary(design, which, options):
+    y0, tau = np.array([0, 3, 1, 1, 4, 7, 2, 5.0]), 1 - np.array([0, 0, 0.5, 0, 0, 0, 0, 2])
+    design, per_unit, every = DESIGNS[design]
+    test = BoundedNullTest(1, impute=which, design=design, alpha=0.35, random_state=0, **options)
+    test.fit(y0, every[0], **per_unit)
+    pvalues = np.array([10 ** -test.score(y0 + z * tau, z, **per_unit) for z in every])
+    assert pvalues.min() < 0.5
+    assert all((pvalues <= p).mean() <= p + 1e-9 for p in pvalues)
+
+
+@pytest.mark.parametrize("statistic", ["mean", "wilcoxon"])
+def test_limit_covers_under_every_extreme_hidden_bias(statistic):
+    y0, tau = np.random.default_rng(0).normal(size=8), 1.0 - (UNITS == 2)
+    every = np.array(list(assignments(PAIRS, UNITS % 2)))
+    test = BoundedNullTest(statistic=statistic, design=MatchedSets(2), alpha=0.3)
+    wrong = [test.fit(y0 + z * tau, z, PAIRS).max_effect_lower_ > 1 for z in every]
+    odds = 2.0 ** (np.array(list(itertools.product([0, 1], repeat=8))) @ every.T)
+    assert 0 < (odds @ wrong / odds.sum(axis=1)).max() <= 0.3
+
+
+def test_an_overfitting_adjuster_keeps_the_level():
+    x, y0 = np.random.default_rng(0).normal(size=(2, 8))
+    test = BoundedNullTest(
+        1, statistic="mean", adjuster=DecisionTreeRegressor(), pilot_size=0.25, alpha=0.3
+    )
+    rejected = [
+        test.set_params(random_state=seed)
+        .fit(y0 + z * (1 - (UNITS == 0)), z, covariates=x[:, None])
+        .pvalue_
+        <= 0.3
+        for seed, z in enumerate(np.tile(ALL, (4, 1)))
+    ]
+    assert 0 < np.mean(rejected) <= 0.3 + 3 * np.sqrt(0.21 / 280)
+
+
+def test_a_drawing_function_and_a_user_statistic_match_their_built_in_twins():
+    y, z = np.random.default_rng(0).normal(size=8) + BALANCED[0], BALANCED[0]
+    listed = BoundedNullTest(statistic="mean", design=CustomDesign(BALANCED), alpha=0.3).fit(y, z)
+    drawn = BoundedNullTest(
+        statistic="mean",
+        design=CustomDesign(lambda rng, size: rng.choice(BALANCED, size)),
+        random_state=0,
+    )
+    assert drawn.fit(y, z).pvalue_ == pytest.approx(listed.pvalue_, abs=0.02)
+    user = BoundedNullTest(statistic=lambda z, y: z @ y, design=CustomDesign(BALANCED), alpha=0.3)
+    assert user.fit(y, z).max_effect_lower_ == pytest.approx(listed.max_effect_lower_, abs=1e-8)
+
+
+def test_limit_is_the_top_of_the_band():
+    z = np.arange(90) < 50
+    y, shared = np.random.default_rng(0).poisson(9 + 3 * z), {"ties": "random", "random_state": 0}
+    test, band = (
+        BoundedNullTest(**shared).fit(y, z),
+        QuantileEffectCI(target="treated", **shared).fit(y, z),
+    )
+    assert (test.max_effect_lower_, test.pvalue_) == (band.lower_[-1], band.pvalue())
