@@ -1,13 +1,14 @@
 """Randomization inference on individual treatment effects."""
 
 from skri.design import CRE, SCRE, Clustered, CustomDesign, MatchedSets, Sampling
-from skri.estimators import BoundedNullTest, QuantileEffectCI
+from skri.estimators import AttributableEffect, BoundedNullTest, QuantileEffectCI
 
 __version__ = "0.1.0"
 
 __all__ = [
     "CRE",
     "SCRE",
+    "AttributableEffect",
     "BoundedNullTest",
     "Clustered",
     "CustomDesign",

@@ -1,7 +1,9 @@
 """Warnings that skri raises. Each has a class of its own, so that it can be filtered."""
 
 __all__ = [
+    "DiscreteOutcomeWarning",
     "IgnoredInputWarning",
+    "MonotonicityWarning",
     "NotRejectedWarning",
     "OneArmStratumWarning",
     "SkriWarning",
@@ -35,3 +37,11 @@ class IgnoredInputWarning(SkriWarning):
 
 class NotRejectedWarning(SkriWarning):
     """A sensitivity value was asked of a hypothesis that stands even without hidden bias."""
+
+
+class MonotonicityWarning(SkriWarning):
+    """The data contradict the assumed direction of the effects."""
+
+
+class DiscreteOutcomeWarning(SkriWarning):
+    """A few values hold most of the outcomes, so a constant effect is hardly plausible."""

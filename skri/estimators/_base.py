@@ -185,7 +185,7 @@ def warn_if_unattainable(smallest_pvalue: float, alpha: float, resampling: Resam
         draws = ", or more n_resamples" if resampling.method == "monte-carlo" else ""
         warn(
             f"The smallest attainable p-value is {smallest_pvalue:.4g}, above alpha={alpha:g}, so "
-            f"nothing can be rejected and limits are infinite. Use a larger alpha or more "
+            f"nothing can be rejected and limits are uninformative. Use a larger alpha or more "
             f"units{draws}.",
             UnattainableLevelWarning,
         )

@@ -210,7 +210,7 @@ class BoundedNullTest(RandomizationEstimator):
         clusters: Any = None,
         sample_weight: None = None,
     ) -> float:
-        """Test these data afresh, and return -log10 of the p-value. `sample_weight` must be None."""
+        """Test these data afresh, and return -log10 of the p-value."""
         per_unit = {"strata": strata, "covariates": covariates, "clusters": clusters}
         fresh = self._for_scoring(sample_weight, **per_unit)
         tests, _ = fresh._one_sided_tests(fresh._prepare(Y, Z, **per_unit), Y, Z)
@@ -243,7 +243,10 @@ class BoundedNullTest(RandomizationEstimator):
         if self.pvalue_ <= self._alpha:
             sentence = f"At least one unit had {claim} (p = {self.pvalue_:.3g})."
         else:
-            sentence = f"There is no clear evidence that any unit had {claim} (p = {self.pvalue_:.3g}), which does not show that none had."
+            sentence = (
+                f"There is no clear evidence that any unit had {claim} (p = {self.pvalue_:.3g}), "
+                "which does not show that none had."
+            )
         limits = {
             "largest effect is at least": self.max_effect_lower_,
             "smallest effect is at most": self.min_effect_upper_,

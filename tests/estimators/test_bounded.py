@@ -183,7 +183,7 @@ def test_level_holds_when_effects_vary(design, which, options):
 
 @pytest.mark.parametrize("statistic", ["mean", "wilcoxon"])
 def test_limit_covers_under_every_extreme_hidden_bias(statistic):
-    y0, tau = np.random.default_rng(0).normal(size=8), 1.0 - (UNITS == 2)
+    y0, tau = np.random.default_rng(0).normal(size=8), 1 - 0.1 * (UNITS == 2)
     every = np.array(list(assignments(PAIRS, UNITS % 2)))
     test = BoundedNullTest(statistic=statistic, design=MatchedSets(2), alpha=0.3)
     wrong = [test.fit(y0 + z * tau, z, PAIRS).max_effect_lower_ > 1 for z in every]

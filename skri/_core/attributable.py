@@ -1,0 +1,129 @@
+"""Tests of how much of the treated total the treatment caused (Fredrickson and Chen)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from skri._core.nulls import SMALLEST_PVALUE
+from skri._core.subsets import offsets
+from skri._core.ties import round_probability
+
+_GRID = 33
+_PROBES = 7
+_RESOLUTION = 1e-5
+
+
+class Totals:
+    """Outcomes of strata that all have controls, with codes from 0."""
+
+    def __init__(self, y: np.ndarray, z: np.ndarray, stratum: np.ndarray) -> None:
+        self.y, self.z, self.stratum = y, z, stratum
+        self._sizes, self._treated = np.bincount(stratum), np.bincount(stratum, z).astype(np.intp)
+        self.controls = self._sizes - self._treated
+        self._control_means = np.bincount(stratum, y * ~z) / self.controls
+        self.total = float(y[z].sum())
+        self.estimate = self.total - float(self._treated @ self._control_means)
+
+        # Within a stratum the variance stays largest if the smallest outcomes go first (Theorem
+        # 1). The variance lost for each unit of outcome then only grows, so these slopes are the
+        # concave envelopes, and sorting them spreads the hypothesis across strata.
+        units = np.flatnonzero(z)
+        units = units[np.lexsort((y[units], stratum[units]))]
+        own, values = stratum[units], y[units]
+        before = offsets(values) - offsets(np.bincount(stratum, y * z))[own]
+        left, n = np.bincount(stratum, y)[own] - before, self._sizes[own]
+        scale = n * self._treated[own] / (self.controls[own] * (n - 1))
+        self._units = units[np.argsort(scale * (values - (2 * left - values) / n), kind="stable")]
+        self._removed_before = offsets(y[self._units])
+
+    def without(self, amount: float) -> np.ndarray:
+        """Return the outcomes less `amount`, taken so that the statistic varies most."""
+        y = self.y.copy()
+        y[self._units] -= np.clip(amount - self._removed_before, 0, y[self._units])
+        return y
+
+    def weights(self, amount: float) -> np.ndarray:
+        """Return weights whose treated total is the estimate less `amount`."""
+        y = self.without(amount)
+        means = np.bincount(self.stratum, y) / self._sizes
+        return (self._sizes / self.controls)[self.stratum] * (y - means[self.stratum])
+
+    def survey_error(self) -> tuple[float, float]:
+        """Return the estimate's standard error, and Satterthwaite's degrees of freedom."""
+        squares = np.bincount(
+            self.stratum, ~self.z * (self.y - self._control_means[self.stratum]) ** 2
+        )
+        freedom = np.maximum(self.controls - 1, 1)
+        parts = self._sizes * self._treated / self.controls * squares / freedom
+        if not parts.any():
+            return 0.0, 1.0
+        return math.sqrt(parts.sum()), 1 / float(((parts / parts.sum()) ** 2 / freedom).sum())
+
+
+@dataclass(frozen=True)
+class ClosedFormTest:
+    """The survey test, or Rosenbaum's (2001) exact one for binary outcomes, on the given sides."""
+
+    totals: Totals
+    signs: tuple[int, ...]
+    binary: bool
+
+    def __call__(self, amounts: np.ndarray) -> np.ndarray:
+        smallest = np.min([self._one_side(amounts, sign) for sign in self.signs], axis=0)
+        return np.clip(round_probability(len(self.signs) * smallest), SMALLEST_PVALUE, 1)
+
+    def _one_side(self, amounts: np.ndarray, sign: int) -> np.ndarray:
+        totals = self.totals
+        if self.binary:
+            null = stats.hypergeom(len(totals.y), totals.y.sum() - amounts, totals.z.sum())
+            remaining = totals.total - amounts
+            return null.sf(remaining - 1) if sign > 0 else null.cdf(remaining)
+        error, freedom = totals.survey_error()
+        excess = sign * (totals.estimate - amounts)
+        return (
+            stats.t.sf(excess / error, freedom) if error else 1.0 * (excess <= 1e-12 * totals.total)
+        )
+
+
+def accepted_hull(
+    pvalues: Callable[[np.ndarray], np.ndarray],
+    total: float,
+    estimate: float,
+    alpha: float,
+    whole: bool,
+    resolution: float = _RESOLUTION,
+) -> tuple[float, float]:
+    """Return the smallest and largest amounts up to `total` that are not rejected, or NaNs.
+
+    A grid finds the outermost ones, and finer grids close in on both. Whole amounts are found
+    exactly; others are widened by up to `resolution` of the total.
+    """
+
+    def between(low: float, high: float, count: int) -> np.ndarray:
+        points = np.linspace(low, high, count)
+        return np.unique(np.rint(points) if whole else points)
+
+    centre = min(max(estimate, 0), total)
+    grid = np.union1d(
+        between(0, total, int(total) + 1 if whole and total < 8 * _GRID else _GRID),
+        [math.floor(centre), math.ceil(centre)] if whole else [centre],
+    )
+    accepted = np.flatnonzero(pvalues(grid) > alpha)
+    if not len(accepted):
+        return math.nan, math.nan
+    # Each end is a pair: the value that is known to be accepted, and the next one outside.
+    ends = [
+        (grid[accepted[0]], grid[max(accepted[0] - 1, 0)]),
+        (grid[accepted[-1]], grid[min(accepted[-1] + 1, len(grid) - 1)]),
+    ]
+    while max(abs(inner - outer) for inner, outer in ends) > (1 if whole else resolution * total):
+        paths = np.array([np.linspace(inner, outer, _PROBES + 2) for inner, outer in ends])
+        paths = np.rint(paths) if whole else paths
+        passed = pvalues(paths[:, 1:-1].ravel()).reshape(2, -1) > alpha
+        last = (passed * np.arange(1, _PROBES + 1)).max(axis=1)
+        ends = [(path[i], path[i + 1]) for path, i in zip(paths, last, strict=True)]
+    low, high = (float(inner if whole else outer) for inner, outer in ends)
+    return low, high

@@ -1,0 +1,116 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from skri import AttributableEffect, MatchedSets
+from skri._core.attributable import Totals
+from skri.datasets import load_nsw
+from skri.exceptions import MonotonicityWarning, OneArmStratumWarning
+from tests.estimators.quantile_twin import assignments
+
+Z = np.arange(10) % 2 == 0
+rngs = st.integers(0, 10**6).map(np.random.default_rng)
+
+
+def test_nsw():
+    data = load_nsw()
+    survey = AttributableEffect(method="survey").fit(data.Y, data.Z)
+    assert (survey.estimate_, *survey.interval_) == pytest.approx(
+        (331_953, 139_801, 524_106), abs=1
+    )
+    default = AttributableEffect(n_resamples=10**5, random_state=0).fit(data.Y, data.Z)
+    assert default.interval_ == pytest.approx((98_000, 569_000), abs=3000)
+    assert (default.method_, default.guarantee_) == ("variance-max", "large-sample")
+    curve = AttributableEffect(null="asymptotic").fit(data.Y, data.Z)
+    assert curve.interval_ == pytest.approx(default.interval_, abs=3000)
+
+
+@given(rngs, st.booleans())
+def test_allocation_has_the_largest_variance(rng, stratified):
+    y, z, stratum = rng.integers(0, 5, 8).astype(float), Z[:8], stratified * (np.arange(8) > 2)
+    totals, every = Totals(y, z, stratum), np.array(list(assignments(stratum, z)))
+    best = {}
+    for removed in itertools.product(*(range(int(v) + 1) for v in y[z])):
+        left = y.copy()
+        left[z] -= removed
+        variance = np.var(every @ Totals(left, z, stratum).weights(0))
+        best[sum(removed)] = max(best.get(sum(removed), 0), variance)
+    for amount, variance in best.items():
+        assert totals.weights(amount) @ z == pytest.approx(totals.estimate - amount)
+        left = totals.without(amount)
+        # Across strata the envelopes are attained only where no outcome is split.
+        if not stratified or ((left == 0) | (left == y)).all():
+            assert np.var(every @ totals.weights(amount)) == pytest.approx(variance)
+
+
+@given(rngs, st.sampled_from(["greater", "less", "two-sided"]))
+def test_interval_is_the_hull_of_the_randomization_test(rng, alternative):
+    y = rng.poisson(1 + 4 * Z).astype(float)
+    fitted = AttributableEffect(method="variance-max", alternative=alternative, alpha=0.02).fit(
+        y, Z
+    )
+    totals, every = Totals(y, Z, 0 * Z), np.array(list(assignments(0 * Z, Z)))
+    extreme = {"greater": np.positive, "less": np.negative, "two-sided": np.abs}[alternative]
+    pvalues = []
+    for left in map(totals.without, range(int(totals.total) + 1)):
+        centred = left - left.mean()
+        pvalues.append(np.mean(extreme(every @ centred) >= extreme(Z @ centred) - 1e-9))
+    assert [fitted.pvalue(a) for a in range(len(pvalues))] == pytest.approx(pvalues)
+    assert fitted.interval_ == tuple(np.flatnonzero(np.array(pvalues) > 0.02)[[0, -1]])
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.MonotonicityWarning")
+def test_binary_method_is_fishers_test_and_covers():
+    y0, y1 = np.arange(10) < 4, np.arange(10) < 6
+    effect, covered = AttributableEffect(alpha=0.3), []
+    for z in assignments(0 * Z, Z):
+        low, high = effect.fit(np.where(z, y1, y0), z).interval_
+        covered.append(low <= (y1 & ~y0)[z].sum() <= high)
+    assert 0.7 <= np.mean(covered) < 1
+    effect.set_params(alternative="greater").fit([1, 1, 1, 0, 1, 0, 1, 0, 0, 0], Z)
+    assert effect.pvalue(0) == pytest.approx(stats.fisher_exact([[4, 1], [1, 4]], "greater").pvalue)
+    assert effect.guarantee_ == "finite-sample"
+
+
+def test_large_counts_get_exact_whole_limits():
+    z = np.arange(200) < 100
+    fitted = AttributableEffect(random_state=0).fit(
+        np.random.default_rng(0).poisson(50 + 20 * z), z
+    )
+    low, high = fitted.interval_
+    assert [fitted.pvalue(a) > 0.05 for a in (low - 1, low, high, high + 1)] == [0, 1, 1, 0]
+
+
+def test_direction():
+    y = np.where(Z, 0.0, 5.0) + np.arange(10) / 10
+    with pytest.warns(MonotonicityWarning):
+        assert np.isnan(AttributableEffect().fit(y, Z).interval_).all()
+    removed = AttributableEffect(monotonicity="decreasing").fit(y, Z)
+    assert removed.interval_ == AttributableEffect().fit(y, ~Z).interval_
+
+
+def test_a_stratum_without_controls_could_be_all_or_nothing():
+    y = np.arange(10.0) + 6 * Z
+    low, high = AttributableEffect().fit(y, Z).interval_
+    with pytest.warns(OneArmStratumWarning):
+        wider = AttributableEffect().fit([*y, 7], [*Z, True], [0] * 10 + [1])
+    assert wider.interval_ == (low, high + 7)
+    assert wider.pvalue(high + 7) > 0.05
+
+
+@pytest.mark.parametrize(
+    ("options", "shift", "message"),
+    [
+        ({}, -1, "negative"),
+        ({"design": MatchedSets(2)}, 0, "hidden bias"),
+        ({"method": "survey"}, 0, "two comparison"),
+        ({"method": "hypergeometric"}, 0, "0/1"),
+    ],
+)
+def test_refusals(options, shift, message):
+    with pytest.raises(ValueError, match=message):
+        AttributableEffect(**options).fit(np.arange(10) + shift, Z, np.arange(10) // 2)
