@@ -1,7 +1,13 @@
 """Randomization inference on individual treatment effects."""
 
 from skri.design import CRE, SCRE, Clustered, CustomDesign, MatchedSets, Sampling
-from skri.estimators import AttributableEffect, BoundedNullTest, QuantileEffectCI
+from skri.estimators import (
+    AttributableEffect,
+    BoundedNullTest,
+    HeterogeneityFRT,
+    QuantileEffectCI,
+    variance_ratio_test,
+)
 
 __version__ = "0.1.0"
 
@@ -12,7 +18,9 @@ __all__ = [
     "BoundedNullTest",
     "Clustered",
     "CustomDesign",
+    "HeterogeneityFRT",
     "MatchedSets",
     "QuantileEffectCI",
     "Sampling",
+    "variance_ratio_test",
 ]

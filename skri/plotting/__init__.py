@@ -1,11 +1,14 @@
 """Display objects: numbers in, artists out. matplotlib is imported on first use."""
 
 from skri.plotting._bands import QuantileBandDisplay, SensitivityDisplay, ShareDisplay
+from skri.plotting._heterogeneity import ECDFDisplay, PValueSurfaceDisplay
 from skri.plotting._tests import NullDisplay, PValueDisplay
 
 __all__ = [
+    "ECDFDisplay",
     "NullDisplay",
     "PValueDisplay",
+    "PValueSurfaceDisplay",
     "QuantileBandDisplay",
     "SensitivityDisplay",
     "ShareDisplay",

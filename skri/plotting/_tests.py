@@ -48,7 +48,13 @@ class PValueDisplay(Display):
 
     def _draw(self, ax: "Axes", name: str | None) -> None:
         if self.curve_names is None:
-            ax.plot(self.values, self.pvalues, linewidth=2.4, label=name)
+            ax.plot(
+                self.values,
+                self.pvalues,
+                "-" if len(self.values) > 1 else "o",
+                linewidth=2.4,
+                label=name,
+            )
         else:
             self._draw_curves(ax, name, self.curve_names)
         level = rf"$\alpha$ = {self.alpha:g} ({100 * (1 - self.alpha):g}% confidence)"

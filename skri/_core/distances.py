@@ -1,0 +1,92 @@
+"""How far the two arms' residuals are from having one distribution.
+
+Each function takes residuals of shape (draws, points, units) and assignments of shape
+(draws, units), and returns shape (draws, points). Gaps below `noise` are rounding.
+"""
+
+import numpy as np
+
+_LEVELS = 2**29
+_DECILES = np.arange(1, 10) / 10
+
+
+def _quantize(residuals: np.ndarray, noise: float) -> np.ndarray:
+    """Round to nine digits of the largest residual: that finds ties, and sorts twice as fast."""
+    largest = np.maximum(
+        residuals.max(axis=-1, keepdims=True), -residuals.min(axis=-1, keepdims=True)
+    )
+    scaled = residuals * (_LEVELS / np.maximum(largest, noise * _LEVELS))
+    # The odd offset keeps round numbers away from the boundaries between levels.
+    scaled += _LEVELS + 0.382
+    return scaled.astype(np.int32)
+
+
+def kolmogorov_smirnov(residuals: np.ndarray, treated: np.ndarray, noise: float) -> np.ndarray:
+    n = treated.shape[1]
+    # With the arm in the lowest bit, one sort merges the two samples.
+    keys = _quantize(residuals, noise).view(np.uint32)
+    keys <<= 1
+    keys |= treated[:, None]
+    keys.sort(axis=-1)
+    counter = np.int32 if n < 2**15 else np.int64
+    m = treated.sum(axis=1, dtype=counter)[:, None]
+    walk = (keys & 1).astype(counter)
+    walk *= n
+    walk -= m[..., None]
+    np.cumsum(walk, axis=-1, out=walk)
+    np.abs(walk, out=walk)
+    walk[..., :-1] *= (keys[..., 1:] ^ keys[..., :-1]) > 1
+    return walk.max(axis=-1) / np.maximum(m * (n - m), 1)
+
+
+def weighted_ks(
+    residuals: np.ndarray, treated: np.ndarray, noise: float, groups: np.ndarray
+) -> np.ndarray:
+    """Average the subgroups' statistics by size (Ding, Feller and Miratrix 2016, section 5.3)."""
+    members = (groups == group for group in np.unique(groups))
+    return sum(
+        own.mean() * kolmogorov_smirnov(residuals[..., own], treated[:, own], noise)
+        for own in members
+    )
+
+
+def poststratified_ks(
+    residuals: np.ndarray, treated: np.ndarray, noise: float, groups: np.ndarray
+) -> np.ndarray:
+    """Compare distribution functions that weight each subgroup by its size in both arms."""
+    sizes = np.bincount(groups)
+    n_treated = (treated @ np.eye(len(sizes))[groups])[:, groups]
+    in_arm = np.where(treated, n_treated, n_treated - sizes[groups])
+    levels = _quantize(residuals, noise)
+    order = levels.argsort(axis=-1)
+    steps = (sizes[groups] / len(groups) / in_arm)[:, None]
+    walk = np.abs(np.take_along_axis(steps, order, axis=-1).cumsum(axis=-1))
+    return (walk * (np.diff(np.take_along_axis(levels, order, axis=-1), append=-1) != 0)).max(
+        axis=-1
+    )
+
+
+def variance_ratio(residuals: np.ndarray, treated: np.ndarray, noise: float) -> np.ndarray:
+    """Return the absolute log ratio; residuals have mean 0 in each arm."""
+    first, second = (
+        np.einsum(
+            "dpu,du->dp", residuals**2, arm / np.maximum(arm.sum(axis=1, keepdims=True) - 1, 1)
+        )
+        for arm in (treated, ~treated)
+    )
+    return np.abs(np.log(np.maximum(first, noise**2)) - np.log(np.maximum(second, noise**2)))
+
+
+def quantile_gap(residuals: np.ndarray, treated: np.ndarray, noise: float) -> np.ndarray:
+    """Return the largest gap between the arms' deciles, interpolated as in `numpy.quantile`."""
+
+    def deciles(arm: np.ndarray) -> np.ndarray:
+        ascending = np.sort(np.where(arm[:, None], residuals, np.inf), axis=-1)
+        place = ((arm.sum(axis=1, keepdims=True) - 1) * _DECILES)[:, None]
+        low, high = (
+            np.take_along_axis(ascending, f(place).astype(np.intp), -1) for f in (np.floor, np.ceil)
+        )
+        return low + place % 1 * (high - low)
+
+    gaps = np.abs(deciles(treated) - deciles(~treated)).max(axis=-1)
+    return gaps * (gaps > noise)

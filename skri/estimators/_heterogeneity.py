@@ -1,0 +1,431 @@
+"""The test that the effect is constant, or linear in modifiers."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skri._core import distances
+from skri._core.draws import Draws
+from skri._core.effect_model import EffectModel
+from skri._core.nuisance import Region, search
+from skri._core.parallel import Stream, generator
+from skri._core.ties import slack
+from skri._data.columns import listing
+from skri._data.experiment import Experiment
+from skri._data.model_matrix import ModelMatrix, model_matrix
+from skri._data.params import RandomState, check_choice, check_integer, check_number, check_sequence
+from skri.design._base import Design
+from skri.estimators._base import (
+    RandomizationEstimator,
+    Setting,
+    call_user_statistic,
+    warn,
+    warn_if_unattainable,
+)
+from skri.estimators._summary import Summary
+from skri.exceptions import DiscreteOutcomeWarning, IgnoredInputWarning
+from skri.plotting import ECDFDisplay, PValueDisplay, PValueSurfaceDisplay
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BY_SUBGROUP = {
+    "ks-weighted": distances.weighted_ks,
+    "ks-poststratified": distances.poststratified_ks,
+}
+_DISTANCES: dict[str, Callable[..., np.ndarray]] = {
+    "ks": distances.kolmogorov_smirnov,
+    "ks-control": distances.kolmogorov_smirnov,
+    **_BY_SUBGROUP,
+    "variance-ratio": distances.variance_ratio,
+    "quantile": distances.quantile_gap,
+}
+_BATCH_ENTRIES = 2**17
+_MOST_WORK = 1e12
+_MOST_STORED = 10**8
+
+
+class _Statistic:
+    """The statistic of each assignment (rows) under each coefficient vector (columns)."""
+
+    def __init__(self, model: EffectModel, statistic: Any, groups: np.ndarray | None) -> None:
+        self.model, self._statistic = model, statistic
+        self._noise = 100 * float(slack(model.y).mean()) + 1e-150
+        self._groups = (groups,) if not callable(statistic) and statistic in _BY_SUBGROUP else ()
+        self.observed = float(self(np.zeros((1, model.modifiers.shape[1])), model.z[None])[0, 0])
+
+    def residuals(self, assignments: np.ndarray) -> np.ndarray:
+        return self.model.residuals(assignments, self._statistic == "ks-control")
+
+    def __call__(self, betas: np.ndarray, assignments: np.ndarray) -> np.ndarray:
+        model = self.model
+        if callable(self._statistic):
+            switched = 1.0 * assignments - model.z
+            revealed = (model.y + switched * (model.modifiers @ beta) for beta in betas)
+            return np.column_stack(
+                [call_user_statistic(self._statistic, assignments, y) for y in revealed]
+            )
+        residuals, distance = self.residuals(assignments), _DISTANCES[self._statistic]
+        mixes, step = np.insert(-betas, 0, 1, axis=1), max(1, _BATCH_ENTRIES // assignments.size)
+        return np.hstack(
+            [
+                distance(mixes[i : i + step] @ residuals, assignments, self._noise, *self._groups)
+                for i in range(0, len(mixes), step)
+            ]
+        )
+
+    def pvalues(self, draws: Draws, betas: np.ndarray) -> np.ndarray:
+        width = max(len(betas), 4 * betas.shape[1])
+        values = draws.map(
+            partial(self, betas), max(1, _BATCH_ENTRIES // (width * len(self.model.y)))
+        )
+        return draws.pvalue(
+            (values >= self.observed - 1e-9 * np.abs(values).mean(axis=0)).sum(axis=0)
+        )
+
+
+class HeterogeneityFRT(RandomizationEstimator):
+    """Test that the effect is the same for all units, or linear in ``modifiers``.
+
+    The effect itself is unknown, so the p-value is the largest over a confidence region for it,
+    plus the chance that the region misses (Ding, Feller and Miratrix 2016).
+
+    Parameters
+    ----------
+    statistic : str or callable, default="ks"
+        How to compare the arms' residuals from a regression of Y on Z, the covariates, the
+        modifiers and Z times the modifiers. "ks" is the Kolmogorov-Smirnov distance, and
+        "ks-control" the same with covariates fitted on the controls only. "ks-weighted" and
+        "ks-poststratified" take one modifier as subgroups. "variance-ratio" is the absolute log
+        ratio, and "quantile" the largest gap between deciles. A callable ``(z, y)`` gets z as 0/1
+        integers and the outcomes themselves; large values count against the hypothesis.
+    method : {"ci", "plugin"}, default="ci"
+        "plugin" tests at the estimate only. It is not valid, and rejects far too often when
+        outcomes are skewed.
+    effect : float or array-like, default=None
+        A known effect, which makes the test exact. With modifiers, one coefficient for each term.
+    nuisance_alpha : float in (0, 1), default=0.001
+        The chance that the region misses the effect.
+    nuisance_interval : {"neyman", "inverted"}, default="neyman"
+        A large-sample ellipsoid, or an inverted randomization test.
+    n_grid : int, default=151
+        About how many points of the region to try, before refining around the highest.
+    design : design, default=None
+        Any design without hidden bias.
+        None is ``CRE()``, or ``SCRE()`` when ``strata`` are given.
+    alpha, n_resamples, null, treated_label, random_state, n_jobs, verbose
+        As in :class:`QuantileEffectCI`, but with 999 draws, and no asymptotic null.
+
+    Attributes
+    ----------
+    statistic_, pvalue_ : float
+    pvalue_plugin_ : float
+        The p-value at `effect_` alone.
+    effect_ : float or Series
+        The estimated or known effect; with modifiers, its coefficients.
+    pvalue_curve_ : Series
+        The p-value at each effect that was tried, with an index level for each term.
+    null_method_, guarantee_, design_, n_units_, n_treated_
+        As in :class:`QuantileEffectCI`. The guarantee is finite-sample for a known effect, and for
+        an inverted region as far as the grid finds its largest p-value.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skri import HeterogeneityFRT
+    >>> Z = np.arange(200) % 2
+    >>> Y = np.random.default_rng(0).normal(size=200) * (1 + 3 * Z)
+    >>> HeterogeneityFRT(random_state=0).fit(Y, Z).pvalue_ < 0.01
+    True
+    """
+
+    __metadata_request__fit: ClassVar = {"covariates": True, "modifiers": True, "clusters": True}
+    __metadata_request__score: ClassVar = {"covariates": True, "modifiers": True, "clusters": True}
+
+    def __init__(
+        self,
+        *,
+        statistic: str | Callable[[np.ndarray, np.ndarray], float] = "ks",
+        method: str = "ci",
+        effect: Any = None,
+        nuisance_alpha: float = 0.001,
+        nuisance_interval: str = "neyman",
+        n_grid: int = 151,
+        design: Design | None = None,
+        alpha: float = 0.05,
+        n_resamples: int = 999,
+        null: str = "auto",
+        treated_label: Any = None,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.statistic = statistic
+        self.method = method
+        self.effect = effect
+        self.nuisance_alpha = nuisance_alpha
+        self.nuisance_interval = nuisance_interval
+        self.n_grid = n_grid
+        self.design = design
+        self.alpha = alpha
+        self.n_resamples = n_resamples
+        self.null = null
+        self.treated_label = treated_label
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self,
+        Y: Any,
+        Z: Any,
+        strata: Any = None,
+        *,
+        covariates: Any = None,
+        modifiers: Any = None,
+        clusters: Any = None,
+    ) -> Self:
+        """Run the test.
+
+        Parameters
+        ----------
+        Y, Z, strata, clusters : array-like of shape (n,)
+            The outcomes and the assignment, and any strata or clusters of the design.
+        covariates : array-like or DataFrame, default=None
+            Pre-treatment columns that only add power. Text and categories become indicators.
+        modifiers : array-like or DataFrame, default=None
+            Pre-treatment columns in which the hypothesis lets the effect be linear. For a single
+            categorical one, draws keep each subgroup's number treated.
+
+        Returns
+        -------
+        self
+        """
+        setting = self._prepare(
+            Y, Z, strata, covariates=covariates, modifiers=modifiers, clusters=clusters
+        )
+        method = check_choice("method", self.method, ("ci", "plugin"))
+        interval = check_choice("nuisance_interval", self.nuisance_interval, ("neyman", "inverted"))
+        miss = check_number("nuisance_alpha", self.nuisance_alpha, 0, 1)
+        n_grid = check_integer("n_grid", self.n_grid, 3)
+        experiment = setting.experiment
+        terms, model = self._model(experiment)
+        mechanism = (
+            setting.mechanism
+            if terms.groups is None
+            else setting.mechanism.given_counts(terms.groups)
+        )
+        resampling = mechanism.resolve(setting.resampling)
+        draws, statistic = (
+            mechanism.draws(resampling).kept(),
+            _Statistic(model, self.statistic, terms.groups),
+        )
+        searching = self.effect is None and method == "ci"
+        _check_work(draws.size, n_grid if searching else 1, experiment.n)
+        _warn_if_discrete(experiment.y)
+        miss *= searching
+        warn_if_unattainable(
+            float(draws.pvalue(np.asarray(draws.exact))) + miss, setting.alpha, resampling
+        )
+
+        if searching:
+            region = Region(model, experiment.stratum)
+            locate = _locator(region, setting, draws, miss, interval == "inverted")
+            rng = generator(resampling.seed, Stream.SEARCH)
+            betas, pvalues = search(
+                partial(statistic.pvalues, draws), locate, len(terms.names), n_grid, rng
+            )
+        else:
+            known = self.effect is not None
+            betas = (
+                model.from_terms(self._known(terms))
+                if known
+                else Region(model, experiment.stratum).estimate
+            )[None]
+            pvalues = statistic.pvalues(draws, betas)
+
+        tried = pd.DataFrame(
+            model.to_terms(betas), columns=terms.names if len(terms.names) > 1 else ["effect"]
+        )
+        self.effect_ = (
+            tried.iloc[0].rename("effect") if len(terms.names) > 1 else float(tried.iloc[0, 0])
+        )
+        self.statistic_, self.pvalue_plugin_ = statistic.observed, float(pvalues[0])
+        self.pvalue_ = min(1.0, float(pvalues.max()) + miss)
+        self.pvalue_curve_ = (
+            tried.assign(pvalue=pvalues).set_index(list(tried))["pvalue"].sort_index()
+        )
+        residuals = statistic.residuals(experiment.z[None])[0, 0]
+        self._residuals = residuals[experiment.z], residuals[~experiment.z]
+        self._record(setting, resampling)
+        if self.effect is None and not (searching and interval == "inverted"):
+            self.guarantee_ = "large-sample"
+        return self
+
+    def score(
+        self,
+        Y: Any,
+        Z: Any,
+        strata: Any = None,
+        *,
+        covariates: Any = None,
+        modifiers: Any = None,
+        clusters: Any = None,
+        sample_weight: None = None,
+    ) -> float:
+        """Test these data afresh, and return -log10 of the p-value."""
+        per_unit = {
+            "strata": strata,
+            "covariates": covariates,
+            "modifiers": modifiers,
+            "clusters": clusters,
+        }
+        return 0.0 - math.log10(
+            self._for_scoring(sample_weight, **per_unit).fit(Y, Z, **per_unit).pvalue_
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the statistic and the p-values as one row."""
+        check_is_fitted(self)
+        return pd.DataFrame(
+            [{n: getattr(self, f"{n}_") for n in ("statistic", "pvalue", "pvalue_plugin")}]
+        )
+
+    def summary(self) -> Summary:
+        """Return a small table and a sentence to quote."""
+        check_is_fitted(self)
+        name = "user" if callable(self.statistic) else self.statistic
+        rows = self._summary_rows() | {
+            f"Statistic ({name})": f"{self.statistic_:.4g}",
+            "p-value": f"{self.pvalue_:.4g}",
+        }
+        beyond = " beyond what the modifiers explain" if "modifiers" in self._given else ""
+        claim = (
+            f"the effect varies between units{beyond}"
+            if self.effect is None
+            else "some effects differ from the stated one"
+        )
+        strength = "" if self.pvalue_ <= self._alpha else "no clear "
+        notes = [
+            "The answer depends on the outcome's scale: an effect that is constant in dollars is "
+            "not constant in log dollars.",
+            "Not rejecting does not show that the effect is constant.",
+        ]
+        if self.method == "plugin" and self.effect is None:
+            notes.append("The plug-in test is not valid for skewed outcomes. Use method='ci'.")
+        sentence = f"There is {strength}evidence that {claim} (p = {self.pvalue_:.3g})."
+        return Summary("Test of effect variation", rows, sentence, tuple(notes))
+
+    def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay | PValueSurfaceDisplay:
+        """Draw the p-values over the region: a surface for two terms, else a curve.
+
+        With more terms, the curve is the largest p-value within each distance of the estimate.
+        """
+        check_is_fitted(self)
+        points, pvalues = self.pvalue_curve_.index.to_frame(), self.pvalue_curve_.to_numpy()
+        shared: dict[str, Any] = {"alpha": self._alpha, "reference_name": "estimate"}
+        if points.shape[1] == 1:
+            return PValueDisplay(
+                values=points.to_numpy().ravel(),
+                pvalues=pvalues,
+                xlabel="Constant effect",
+                reference=float(self.effect_),
+                **shared,
+            ).plot(ax)
+        offsets = (points - self.effect_).to_numpy()
+        if points.shape[1] == 2 == np.linalg.matrix_rank(offsets):
+            return PValueSurfaceDisplay(
+                points=points.to_numpy(),
+                pvalues=pvalues,
+                estimate=np.asarray(self.effect_),
+                names=list(points),
+            ).plot(ax)
+        radii = np.linalg.norm(np.linalg.svd(offsets, full_matrices=False)[0], axis=1)
+        order = radii.argsort()
+        highest = np.maximum.accumulate(pvalues[order])
+        xlabel = "Distance from the estimate (1 is the region's edge)"
+        return PValueDisplay(
+            values=radii[order] / radii.max(),
+            pvalues=highest,
+            xlabel=xlabel,
+            label="largest so far",
+            **shared,
+        ).plot(ax)
+
+    def plot_ecdfs(self, ax: "Axes | None" = None) -> ECDFDisplay:
+        """Draw the distribution functions of both arms' residuals, on `ax` or a new figure."""
+        check_is_fitted(self)
+        return ECDFDisplay(treated=self._residuals[0], control=self._residuals[1]).plot(ax)
+
+    def _model(self, experiment: Experiment) -> tuple[ModelMatrix, EffectModel]:
+        by_subgroup = False
+        if not callable(self.statistic):
+            by_subgroup = (
+                check_choice("statistic", self.statistic, _DISTANCES, other="a callable")
+                in _BY_SUBGROUP
+            )
+        terms = model_matrix(
+            "modifiers", experiment.modifiers, experiment.n, all_categorical=by_subgroup
+        )
+        main = model_matrix("covariates", experiment.covariates, experiment.n)
+        if by_subgroup and terms.groups is None:
+            raise ValueError(
+                f"statistic={self.statistic!r} needs modifiers with one column of subgroups."
+            )
+        if dropped := terms.dropped + main.dropped:
+            warn(
+                f"Constant or collinear columns were dropped: {listing(dropped)}.",
+                IgnoredInputWarning,
+            )
+        return terms, EffectModel(experiment.y, experiment.z, terms.values, main.values)
+
+    def _known(self, terms: ModelMatrix) -> np.ndarray:
+        values = [check_number("effect", v) for v in check_sequence("effect", self.effect)]
+        if len(values) != len(terms.names):
+            raise ValueError(
+                f"effect needs one number for each of {terms.names}; got {len(values)}."
+            )
+        return np.array(values)
+
+
+def _locator(
+    region: Region, setting: Setting, draws: Draws, level: float, inverted: bool
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the map from the unit ball onto the confidence region."""
+    clusters = setting.experiment.clusters
+    n_assigned = None if clusters is None else len(clusters.labels)
+    axes = region.axes(level, None if setting.mechanism.exchangeable else draws, n_assigned)
+
+    def locate(points: np.ndarray) -> np.ndarray:
+        offsets = points @ axes.T
+        if inverted:
+            lengths = np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-12)
+            offsets = offsets * region.inverted_radii(offsets / lengths, level, draws)[:, None]
+        return region.estimate + offsets
+
+    return locate
+
+
+def _check_work(n_draws: int, n_points: int, n: int) -> None:
+    if n_draws * n_points * n > _MOST_WORK or n_draws * n_points > _MOST_STORED:
+        raise ValueError(
+            f"{n_draws:,} draws at {n_points:,} grid points for {n:,} units cannot finish: the "
+            f"limits are {_MOST_STORED:.0e} statistics and {_MOST_WORK:.0e} residuals. Lower "
+            "n_grid or n_resamples."
+        )
+
+
+def _warn_if_discrete(y: np.ndarray) -> None:
+    commonest = np.sort(np.unique(y, return_counts=True)[1])[-3:]
+    if (share := commonest[commonest > 1].sum() / len(y)) > 0.5:
+        warn(
+            f"At most three values hold {share:.0%} of the outcomes, so a constant non-zero effect "
+            "is implausible from the start and rejecting it says little. Consider "
+            "QuantileEffectCI or AttributableEffect.",
+            DiscreteOutcomeWarning,
+        )

@@ -1,0 +1,178 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from skri import Clustered, CustomDesign, HeterogeneityFRT, MatchedSets, variance_ratio_test
+from skri.exceptions import DiscreteOutcomeWarning, IgnoredInputWarning
+from tests.estimators.quantile_twin import assignments
+
+NAMES = ["ks", "ks-control", "ks-weighted", "ks-poststratified", "variance-ratio", "quantile"]
+
+
+def test_penn_statistics_of_hettx(reference):
+    data = pd.read_csv(reference / "data/penn_reemployment.csv")
+    X, W = (
+        data[["female", "black", "hispanic", "ndependents", "young", "old"]],
+        data[["recall", "durable"]],
+    )
+    for name, covariates, modifiers, expected in [
+        ("ks", None, None, 0.189624919558),
+        ("ks", X, None, 0.0546585427774),
+        ("ks", None, W, 0.150783754583),
+        ("ks", X, W, 0.0519881684054),
+        ("ks-control", X, None, 0.0592040241591),
+        ("ks-weighted", None, data.ndependents, 0.181973013607),
+    ]:
+        test = HeterogeneityFRT(statistic=name, method="plugin", n_resamples=19)
+        test.fit(np.log(data.duration), data.treatment, covariates=covariates, modifiers=modifiers)
+        assert test.statistic_ == pytest.approx(expected, abs=1e-11)
+
+
+def twin_statistic(name, y, z, x, group):
+    def fitted(columns, rows, v):
+        return (
+            np.column_stack(columns) @ np.linalg.lstsq(np.column_stack(columns)[rows], v[rows])[0]
+        )
+
+    def ks(weights):
+        return max(abs(weights[e <= v + 1e-9].sum()) for v in e)
+
+    main, interactions = [np.ones(len(y)), x, group], [z, z * group]
+    e = y - fitted(main + interactions, z | ~z, y)
+    if name == "ks-control":
+        e = y - fitted(main, ~z, y)
+        e -= fitted(interactions, z, e)
+    if name == "variance-ratio":
+        return abs(np.log(e[z].var(ddof=1) / e[~z].var(ddof=1)))
+    if name == "quantile":
+        return np.abs(
+            np.subtract(*(np.quantile(e[a], np.arange(1, 10) / 10) for a in (z, ~z)))
+        ).max()
+    parts = [z | ~z] if name in ("ks", "ks-control") else [group == 0, group == 1]
+    steps = [g.mean() * (g * z / (g * z).sum() - g * ~z / (g * ~z).sum()) for g in parts]
+    return ks(sum(steps)) if name == "ks-poststratified" else sum(map(ks, steps))
+
+
+@settings(max_examples=8)
+@given(seed=st.integers(0, 10**6), tied=st.booleans())
+@pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
+@pytest.mark.parametrize("name", NAMES)
+def test_statistic_and_pvalue_equal_the_twin(name, seed, tied):
+    rng = np.random.default_rng(seed)
+    z, group, x, y = np.arange(11) % 2 == 0, 1.0 * (np.arange(11) < 5), *rng.normal(size=(2, 11))
+    if tied and name not in ("variance-ratio", "quantile"):
+        x, y = np.zeros(11), rng.integers(0, 4, 11) / 10
+    test = HeterogeneityFRT(statistic=name, effect=[0.1, 0.2]).fit(
+        y, z, covariates=x, modifiers=group
+    )
+    observed = twin_statistic(name, y, z, x, group)
+    null = [
+        twin_statistic(name, y + (1 * a - z) * (0.1 + 0.2 * group), a, x, group)
+        for a in assignments(group, z)
+    ]
+    assert (test.statistic_, test.pvalue_) == pytest.approx(
+        (observed, np.mean(np.array(null) >= observed - 1e-9))
+    )
+    assert test.guarantee_ == "finite-sample"
+
+
+@pytest.fixture
+def skewed():
+    rng = np.random.default_rng(0)
+    z = rng.permutation(80) < 40
+    return rng.exponential(size=80) + z, z
+
+
+def test_region_is_neymans_interval_and_the_search_tops_the_plugin(skewed):
+    y, z = skewed
+    test = HeterogeneityFRT(random_state=0, n_resamples=199).fit(y, z)
+    half = stats.t.isf(0.0005, 78) * np.sqrt(y[z].var(ddof=1) / 40 + y[~z].var(ddof=1) / 40)
+    assert test.effect_ == pytest.approx(y[z].mean() - y[~z].mean())
+    assert test.pvalue_curve_.index[[0, -1]].tolist() == pytest.approx(
+        test.effect_ + np.array([-half, half])
+    )
+    assert test.pvalue_ == test.pvalue_curve_.max() + 0.001 > test.pvalue_plugin_
+    assert test.pvalue_plugin_ == test.set_params(method="plugin").fit(y, z).pvalue_
+
+
+def test_inverted_region_holds_the_exact_interval(skewed):
+    y, z = skewed
+    test = HeterogeneityFRT(
+        nuisance_interval="inverted", nuisance_alpha=0.02, n_grid=11, random_state=0
+    )
+    assert test.fit(y, z).guarantee_ == "finite-sample"
+    for end in test.pvalue_curve_.index[[0, -1]]:
+        check = stats.permutation_test(
+            (y[z] - end, y[~z]), lambda a, b, axis: a.mean(axis) - b.mean(axis), random_state=0
+        )
+        assert 0.003 < check.pvalue < 0.035
+    with pytest.raises(ValueError, match="unbounded"):
+        test.set_params(nuisance_alpha=1e-4).fit(y, z)
+
+
+def test_search_in_three_dimensions_nears_a_much_denser_one(skewed):
+    y, z = skewed
+    modifiers = pd.DataFrame({"site": pd.Categorical(list("abcb") * 20)})
+    test = HeterogeneityFRT(n_resamples=199, random_state=0)
+    usual, dense = (
+        test.set_params(n_grid=n).fit(y, z, modifiers=modifiers).pvalue_ for n in (151, 2000)
+    )
+    assert list(test.effect_.index) == ["intercept", "site=b", "site=c"]
+    assert usual > 0.9 * dense
+
+
+def test_regions_suit_pairs_clusters_and_custom_designs():
+    rng, z, group = np.random.default_rng(0), np.arange(120) % 2, np.arange(120) // 2
+
+    def width(y, z, design=None, **per_unit):
+        test = HeterogeneityFRT(design=design, n_grid=3, random_state=0).fit(y, z, **per_unit)
+        return np.ptp(test.pvalue_curve_.index.to_numpy())
+
+    y = rng.normal(size=120) + 9 * rng.normal(size=60)[group]
+    interval = stats.ttest_rel(y[1::2], y[::2]).confidence_interval(0.999)
+    assert width(y, z, strata=group) == pytest.approx(np.ptp(interval))
+    clustered = width(y, group % 2, Clustered(), clusters=group)
+    assert clustered == pytest.approx(np.sqrt(2) * width(y, group % 2), rel=0.12)
+    custom = CustomDesign(
+        lambda rng, size: rng.permuted(np.tile(z[:60], (size, 1)), axis=1)[:, group]
+    )
+    assert width(y, group % 2, custom) == pytest.approx(clustered, rel=0.12)
+
+
+def test_user_statistic_sees_the_revealed_outcomes(skewed):
+    def ratio(z, y):
+        return abs(np.log(y[z == 1].var(ddof=1) / y[z == 0].var(ddof=1)))
+
+    own, built_in = (
+        HeterogeneityFRT(statistic=s, n_grid=5, n_resamples=99, random_state=0).fit(*skewed)
+        for s in (ratio, "variance-ratio")
+    )
+    assert own.pvalue_curve_.equals(built_in.pvalue_curve_)
+
+
+def test_warnings_and_refusals(skewed):
+    y, z = skewed
+    test = HeterogeneityFRT(method="plugin", n_resamples=99)
+    with pytest.warns(DiscreteOutcomeWarning):
+        test.fit(y > 2, z)
+    with pytest.warns(IgnoredInputWarning, match="'b'"):
+        test.fit(y, z, covariates=pd.DataFrame({"a": np.arange(80), "b": 2 * np.arange(80) + 1}))
+    with pytest.raises(ValueError, match="Column 'a' of covariates has missing"):
+        test.fit(y, z, covariates=pd.DataFrame({"a": ["u", None] * 40}))
+    with pytest.raises(ValueError, match="cannot be estimated"):
+        test.fit(y, z, covariates=z)
+    with pytest.raises(ValueError, match="cannot finish"):
+        HeterogeneityFRT(n_grid=10**7).fit(y, z)
+    with pytest.raises(ValueError, match="Hidden bias"):
+        HeterogeneityFRT(design=MatchedSets(2)).fit(y, np.arange(80) % 2, np.arange(80) // 2)
+
+
+def test_variance_ratio_test_holds_its_level_where_the_f_test_would_not():
+    rng, z = np.random.default_rng(0), np.arange(1000) % 2
+    pvalues = np.array(
+        [variance_ratio_test(rng.laplace(size=1000) + z, z).pvalue for _ in range(500)]
+    )
+    assert (pvalues <= 0.1).mean() == pytest.approx(0.1, abs=3 * np.sqrt(0.09 / 500))
