@@ -30,7 +30,7 @@ def kolmogorov_smirnov(residuals: np.ndarray, treated: np.ndarray, noise: float)
     keys.sort(axis=-1)
     counter = np.int32 if n < 2**15 else np.int64
     m = treated.sum(axis=1, dtype=counter)[:, None]
-    walk = (keys & 1).astype(counter)
+    walk: np.ndarray = (keys & 1).astype(counter)
     walk *= n
     walk -= m[..., None]
     np.cumsum(walk, axis=-1, out=walk)

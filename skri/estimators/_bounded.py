@@ -283,6 +283,12 @@ class BoundedNullTest(RandomizationEstimator):
             label=self._statistic_name,
         ).plot(ax)
 
+    def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
+        """Return what `QuantileEffectCI` does, for the most extreme effect alone."""
+        rejected, upward = self.pvalue_ <= self._alpha, 1 in self._tests
+        limit = self.max_effect_lower_ if upward else self.min_effect_upper_
+        return [(float(upward), rejected, limit, float(rejected))]
+
     @property
     def _bound(self) -> float | None:
         sign, test = next(iter(self._tests.items()))

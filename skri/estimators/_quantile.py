@@ -329,6 +329,21 @@ class QuantileEffectCI(RandomizationEstimator):
         check_is_fitted(self)
         return self._result
 
+    def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
+        """Return each level, whether its test rejects, its limit, and the count certified."""
+        analysis, c = self._result.analysis, self._result.threshold
+        share = sum(_share(analysis, sign, c) for sign in analysis.sides)
+        count = share * analysis.size if analysis.size < math.inf else math.nan
+        return [
+            (
+                level,
+                self.pvalue(c, quantile=level) <= self._alpha,
+                self._result.limit_at(level),
+                count,
+            )
+            for level in levels
+        ]
+
     def _count(self, sign: int, c: float) -> int:
         analysis = self._fitted.analysis
         if analysis.size == math.inf:

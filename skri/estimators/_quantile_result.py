@@ -8,6 +8,7 @@ import pandas as pd
 
 from skri._core.ties import slack
 from skri.estimators._quantile_analysis import BandAnalysis
+from skri.estimators._quantile_grid import Quantiles
 from skri.estimators._summary import Summary, percent
 from skri.plotting import PValueDisplay, QuantileBandDisplay, ShareDisplay
 
@@ -33,6 +34,13 @@ class BandResult:
 
     def bound(self, sign: int) -> np.ndarray:
         return self.limits.get(sign, np.full(len(self.quantiles.levels), -sign * np.inf))
+
+    def limit_at(self, level: float) -> float:
+        """Return the lower limit (the upper, if there is no other) that holds for any quantile."""
+        sign = next(iter(self.limits))
+        tail = Quantiles.at_levels(self.quantiles.size, np.array([level])).tails(sign)
+        implied = sign * self.limits[sign][self.quantiles.tails(sign) >= tail]
+        return sign * float(implied.max(initial=-np.inf))
 
     def frame(self) -> pd.DataFrame:
         ranks = {} if self.quantiles.ranks is None else {"rank": self.quantiles.ranks}

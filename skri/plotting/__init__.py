@@ -2,6 +2,7 @@
 
 from skri.plotting._bands import QuantileBandDisplay, SensitivityDisplay, ShareDisplay
 from skri.plotting._heterogeneity import ECDFDisplay, PValueSurfaceDisplay
+from skri.plotting._power import PowerDisplay
 from skri.plotting._tests import NullDisplay, PValueDisplay
 
 __all__ = [
@@ -9,6 +10,7 @@ __all__ = [
     "NullDisplay",
     "PValueDisplay",
     "PValueSurfaceDisplay",
+    "PowerDisplay",
     "QuantileBandDisplay",
     "SensitivityDisplay",
     "ShareDisplay",

@@ -31,7 +31,7 @@ def test_nsw():
 
 @given(rngs, st.booleans())
 def test_allocation_has_the_largest_variance(rng, stratified):
-    y, z, stratum = rng.integers(0, 5, 8).astype(float), Z[:8], stratified * (np.arange(8) > 2)
+    y, z, stratum = rng.integers(0, 5, 8).astype(float), Z[:8], int(stratified) * (np.arange(8) > 2)
     totals, every = Totals(y, z, stratum), np.array(list(assignments(stratum, z)))
     best = {}
     for removed in itertools.product(*(range(int(v) + 1) for v in y[z])):
