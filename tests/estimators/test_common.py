@@ -1,0 +1,165 @@
+"""What holds for all four estimators: scikit-learn's conventions, invariances and displays."""
+
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_validate
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import estimator_checks, estimator_html_repr
+
+from skri import (
+    AttributableEffect,
+    BoundedNullTest,
+    HeterogeneityFRT,
+    MatchedSets,
+    QuantileEffectCI,
+)
+from skri.datasets import make_experiment
+from skri.model_selection import DesignKFold
+
+DATA = make_experiment(120, control="exponential", effect="exponential", n_strata=2, random_state=0)
+Y, Z, STRATA = DATA.Y.round(1), DATA.Z, DATA.strata
+FOLDS = DesignKFold(2, random_state=0)
+
+
+@pytest.fixture(
+    params=[
+        QuantileEffectCI(),
+        BoundedNullTest(),
+        AttributableEffect(),
+        HeterogeneityFRT(n_grid=9),
+    ],
+    ids=lambda e: type(e).__name__,
+)
+def estimator(request):
+    return clone(request.param).set_params(n_resamples=199, random_state=0)
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_no_attributes_set_in_init",
+        "check_parameters_default_constructible",
+        "check_get_params_invariance",
+        "check_set_params",
+        "check_estimator_cloneable",
+        "check_estimator_repr",
+        "check_do_not_raise_errors_in_init_or_set_params",
+        "check_valid_tag_types",
+    ],
+)
+def test_scikit_learn_checks(estimator, check):
+    getattr(estimator_checks, check)(type(estimator).__name__, estimator)
+
+
+def test_fit_is_repeatable_and_changes_nothing_else(estimator):
+    y, params, state = Y.copy(), estimator.get_params(), np.random.get_state()[1].copy()  # noqa: NPY002
+    first = estimator.fit(y, Z).to_frame()
+    assert_frame_equal(pickle.loads(pickle.dumps(estimator)).to_frame(), first)
+    assert estimator.get_params() == params
+    assert_frame_equal(estimator.set_params(n_jobs=2).fit(y, Z).to_frame(), first)
+    assert (y == Y).all() and y.flags.writeable
+    assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
+
+
+@pytest.mark.parametrize("make", [np.random.default_rng, np.random.RandomState])
+def test_generators_seed_it(estimator, make):
+    assert_frame_equal(
+        *(estimator.set_params(random_state=make(1)).fit(Y, Z).to_frame() for _ in "ab")
+    )
+
+
+def test_scale_and_shift_change_no_pvalue(estimator):
+    changed = [Y * 10, Y * 1e-9] + ([] if isinstance(estimator, AttributableEffect) else [Y + 1000])
+    estimator.fit(Y, Z)
+    scores = [estimator.score(y, Z) for y in changed]
+    # Ten times Y is count data, whose attributable limits are whole numbers.
+    assert_allclose(
+        scores, estimator.score(Y, Z), atol=3e-3 * isinstance(estimator, AttributableEffect)
+    )
+
+
+def test_results_need_a_successful_fit(estimator):
+    with pytest.raises(ValueError, match="length"):
+        estimator.fit(Y, Z).fit(Y[1:], Z)
+    for method in (estimator.summary, estimator.to_frame, estimator.plot_pvalues):
+        with pytest.raises(NotFittedError):
+            method()
+
+
+def test_summary_plots_and_html(estimator, capsys):
+    estimator.set_params(verbose=True).fit(Y, Z)
+    assert "Assignments" in capsys.readouterr().err
+    assert "120 (60 treated)" in str(estimator.summary())
+    assert "<table>" in estimator.summary()._repr_html_()
+    assert type(estimator).__name__ in estimator_html_repr(estimator)
+    for name in [n for n in dir(estimator) if n.startswith("plot_") and n != "plot_sensitivity"]:
+        display = getattr(estimator, name)()
+        assert getattr(estimator, name)(ax=display.ax_).figure_ is display.figure_
+        assert display.ax_.get_xlabel() and display.ax_.get_ylabel()
+        display.figure_.canvas.draw()
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_pipelines_and_searches(estimator, routing):
+    frame = pd.DataFrame({"name": "x", "outcome": np.expm1(Y)})
+    pipeline = make_pipeline(
+        ColumnTransformer([("log", FunctionTransformer(np.log1p), ["outcome"])]), estimator
+    )
+    grid = {f"{pipeline.steps[-1][0]}__alpha": [0.1, 0.2]}
+    with sklearn.config_context(enable_metadata_routing=routing):
+        assert pipeline.fit(frame, Z).score(frame, Z) == pytest.approx(estimator.score(Y, Z))
+        for search in (GridSearchCV(pipeline, grid), RandomizedSearchCV(pipeline, grid, n_iter=2)):
+            assert np.isfinite(
+                search.set_params(cv=FOLDS, error_score="raise").fit(frame, Z).best_score_
+            )
+
+
+def test_strata_reach_score_only_with_routing(estimator):
+    options = {"cv": FOLDS, "params": {"strata": STRATA}, "error_score": "raise"}
+    with pytest.raises(ValueError, match="enable_metadata_routing"):
+        cross_validate(estimator, Y, Z, **options)
+    with sklearn.config_context(enable_metadata_routing=True):
+        scores = cross_validate(estimator, Y, Z, **options)["test_score"]
+    _, test = next(FOLDS.split(Y, Z, strata=STRATA))
+    assert scores[0] == estimator.fit(Y, Z).score(Y[test], Z[test], STRATA[test])
+    with pytest.raises(ValueError, match="sample_weight"):
+        estimator.score(Y, Z, sample_weight=Y)
+
+
+def test_sorted_data_names_the_splitter(estimator):
+    with pytest.raises(ValueError, match="DesignKFold"):
+        cross_validate(estimator, Y, np.sort(Z), error_score="raise")
+
+
+def test_hidden_bias_can_be_searched():
+    pairs = make_experiment(200, n_strata=100, effect_size=2, random_state=0)
+    search = GridSearchCV(
+        QuantileEffectCI(design=MatchedSets()), {"design__gamma": [4, 1]}, cv=FOLDS
+    )
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert search.fit(pairs.Y, pairs.Z, strata=pairs.strata).best_params_ == {
+            "design__gamma": 1
+        }
+    assert (
+        "Gamma"
+        in search.best_estimator_.plot_sensitivity([1, 2]).ax_.get_legend().texts[0].get_text()
+    )
+
+
+def test_importing_skri_does_not_import_matplotlib():
+    subprocess.run(
+        [sys.executable, "-c", "import skri, sys; sys.exit('matplotlib' in sys.modules)"],
+        check=True,
+    )

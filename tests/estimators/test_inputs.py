@@ -1,0 +1,206 @@
+"""Input as users really have it, for all four estimators."""
+
+import io
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
+
+from skri import (
+    CRE,
+    SCRE,
+    AttributableEffect,
+    BoundedNullTest,
+    Clustered,
+    CustomDesign,
+    HeterogeneityFRT,
+    MatchedSets,
+    QuantileEffectCI,
+    Sampling,
+)
+from skri.exceptions import NotRejectedWarning, OneArmStratumWarning, UnattainableLevelWarning
+
+Z = np.arange(40) % 2
+Y = (np.random.default_rng(0).exponential(size=40) + Z).round(2)
+STRATA, INDEX = np.arange(40) // 20, np.arange(40)[::-1]
+every_estimator = pytest.mark.parametrize(
+    "kind", [QuantileEffectCI, BoundedNullTest, AttributableEffect, HeterogeneityFRT]
+)
+
+
+def result(kind, *data, **options):
+    return kind(**{"n_resamples": 99, "random_state": 0} | options).fit(*data).to_frame()
+
+
+NUMBERS = [
+    list,
+    lambda v: v[:, None],
+    lambda v: v.astype(np.float32),
+    lambda v: [Decimal(str(x)) for x in v],
+    lambda v: pd.Series(v, INDEX, dtype="Float64"),
+    lambda v: pd.Series(v, INDEX, dtype=object),
+    lambda v: pd.DataFrame({"v": v}, INDEX),
+    pl.Series,
+    lambda v: pl.DataFrame({"v": v}),
+]
+LABELS = [
+    lambda v: [("site", int(x)) for x in v],
+    lambda v: [[1, "1"][x] for x in v],
+    lambda v: pd.Series(pd.Categorical(v, categories=[5, 1, 0]), INDEX),
+    lambda v: pd.Series(pd.to_datetime(v, unit="D"), INDEX),
+    lambda v: pl.Series(v.astype(str)),
+]
+
+
+@every_estimator
+@settings(max_examples=15)
+@given(
+    st.sampled_from(NUMBERS), st.sampled_from([*NUMBERS, lambda v: v == 1]), st.sampled_from(LABELS)
+)
+def test_containers_do_not_matter(kind, as_y, as_z, as_strata):
+    assert_frame_equal(
+        result(kind, as_y(Y), as_z(Z), as_strata(STRATA)), result(kind, Y, Z, STRATA)
+    )
+
+
+@every_estimator
+def test_columns_from_files(kind, tmp_path):
+    table = pd.DataFrame({"y": Y, "arm": np.where(Z, "drug", "placebo"), "site": STRATA})
+    table.to_excel(tmp_path / "trial.xlsx")
+    read = [pd.read_excel(tmp_path / "trial.xlsx"), pd.read_csv(io.StringIO(table.to_csv()))]
+    for frame in [*read, read[1].convert_dtypes()]:
+        assert_frame_equal(
+            result(kind, frame.y, frame.arm, frame.site, treated_label="drug"),
+            result(kind, Y, Z, STRATA),
+        )
+    commas = pd.read_csv(io.StringIO(table.to_csv(sep=";", decimal=",")), sep=";")
+    with pytest.raises(TypeError, match=r"text.*decimal="):
+        result(kind, commas.y, Z)
+    stray = pd.read_csv(io.StringIO(table.assign(y=[*Y[:-1], "<0.1"]).to_csv()))
+    with pytest.raises(TypeError, match=r"1 row .*39.*'<0.1'"):
+        result(kind, stray.y, Z)
+
+
+@every_estimator
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (([*Y[:-2], None, np.nan], Z), {}, "Y has missing.*2 rows.*38, 39"),
+        ((np.ma.masked_greater(Y, 2), Z), {}, "Y has missing"),
+        (([np.inf, *Y[1:]], Z), {}, "Y has infinite"),
+        ((Y, pd.array([None, *Z[1:]], "Int64")), {}, "Z has missing"),
+        ((Y, Z, [None, *STRATA[1:]]), {}, "strata has missing"),
+        ((pd.to_timedelta(Y, unit="s"), Z), {}, "total_seconds"),
+        ((np.c_[Y, Y], Z), {}, "single column"),
+        (([], []), {}, "empty"),
+        ((Y, "arm"), {}, "not its name"),
+        ((Y, Z[1:]), {}, "Y has 40, Z has 39"),
+        ((pd.Series(Y), pd.Series(Z, INDEX)), {}, "index"),
+        ((Y, 0 * Z), {}, "one arm"),
+        ((Y, Z + STRATA), {}, "exactly two arms"),
+        ((Z, Y), {}, "swapped"),
+        ((Y, Z + 1), {}, "Set treated_label"),
+        ((Y, Z), {"treated_label": "drug"}, "does not occur"),
+        ((Y, Z, Z), {}, "No stratum holds both"),
+        ((Y, Z, STRATA), {"design": CRE()}, "ignore"),
+        ((Y, Z), {"design": SCRE()}, "needs strata"),
+        ((Y, Z), {"design": CRE}, "instance"),
+        ((Y, Z, np.where(STRATA, "b", "a")), {"design": MatchedSets()}, "set 'a', 'b'"),
+        ((Y, Z, STRATA), {"design": MatchedSets(0.5)}, "gamma"),
+        ((Y, Z), {"null": "exact"}, "too many assignments"),
+        ((Y, Z), {"alpha": np.nan}, "alpha"),
+        ((Y, Z), {"n_resamples": True}, "n_resamples"),
+        ((Y, Z), {"random_state": "a"}, "random_state"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_input_is_named(kind, data, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        result(kind, *data, **options)
+
+
+@every_estimator
+def test_warnings(kind):
+    with pytest.warns(OneArmStratumWarning, match="1 units still count"):
+        result(kind, Y, Z, [2, *STRATA[1:]])
+    with pytest.warns(UnattainableLevelWarning):
+        result(kind, Y, Z, n_resamples=9)
+
+
+@pytest.mark.parametrize(
+    ("options", "strata", "message"),
+    [
+        ({"method": "berger-boos"}, STRATA, "Use method='pooled'"),
+        ({"design": Clustered()}, None, "exchangeable"),
+        ({"design": CustomDesign([Z])}, None, "exchangeable"),
+        ({"design": Sampling(population_size=30)}, None, "smaller than the sample"),
+        ({"quantiles": [50]}, None, "quantiles"),
+        ({"s": 1}, None, "s must be"),
+        ({"statistic": lambda n: -np.arange(n)}, None, "nondecreasing"),
+        ({"adjuster": LinearRegression()}, None, "needs covariates"),
+    ],
+)
+def test_band_refusals(options, strata, message):
+    with pytest.raises(ValueError, match=message):
+        QuantileEffectCI(**options).fit(Y, Z, strata)
+
+
+def test_questions_a_band_cannot_answer():
+    band = QuantileEffectCI(target="treated", random_state=0).fit(Y, Z)
+    for question, message in [
+        (lambda: band.pvalue(k=21), "from 1 to 20"),
+        (band.count_below, "alternative='less'"),
+        (band.sensitivity_value, "MatchedSets"),
+        (QuantileEffectCI(design=Sampling()).fit(Y, Z).count_above, "no counts"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            question()
+    with pytest.warns(NotRejectedWarning):
+        band.set_params(design=MatchedSets()).fit(Y, Z, np.arange(40) // 2)
+        assert np.isnan(band.sensitivity_value(99))
+
+
+def test_an_exact_knapsack_that_cannot_finish_is_refused():
+    units = np.arange(60_000)
+    with pytest.raises(ValueError, match="solver='greedy'"):
+        QuantileEffectCI(solver="exact", null="asymptotic").fit(units, units % 2, units // 100)
+
+
+@pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest])
+def test_adjusters(kind):
+    x = np.random.default_rng(1).normal(size=(40, 1))
+    frozen = FrozenEstimator(LinearRegression().fit(x, 5 * x[:, 0]))
+    adjusted = kind(adjuster=frozen, n_resamples=99, random_state=0).fit(
+        Y + 5 * x[:, 0], Z, covariates=x
+    )
+    assert_frame_equal(adjusted.to_frame(), result(kind, Y, Z))
+
+    messy = pd.DataFrame({"x": np.where(x[:, 0] > 1, np.nan, x[:, 0]), "site": list("abcd") * 10})
+    columns = make_column_transformer(
+        (SimpleImputer(), ["x"]), (OneHotEncoder(handle_unknown="ignore"), ["site"])
+    )
+    test = kind(
+        adjuster=make_pipeline(columns, RandomForestRegressor(5)), pilot_size=0.3, random_state=0
+    )
+    assert_frame_equal(*(test.fit(Y, Z, STRATA, covariates=messy).to_frame() for _ in "ab"))
+    pilot = test.pilot_
+    assert np.bincount((2 * STRATA + Z)[pilot]).tolist() == [3] * 4
+    assert (test.fit(-Y, Z, STRATA, covariates=messy).pilot_ == pilot).all()
+    assert (
+        test.fit(Y, Z, np.arange(40) // 2, covariates=messy).pilot_.reshape(-1, 2).all(axis=1).sum()
+        == 6
+    )
+    with pytest.raises(ValueError, match="would be ignored"):
+        kind().fit(Y, Z, covariates=x)

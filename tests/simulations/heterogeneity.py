@@ -1,0 +1,59 @@
+"""Tables 1 and 2 of Ding, Feller and Miratrix (2016), and the size with modifiers and strata."""
+
+from functools import partial
+
+import numpy as np
+
+from skri import HeterogeneityFRT
+from tests.simulations.tables import header, percent, repeat, row
+
+DRAW = {
+    "normal": lambda rng, n: rng.normal(size=n),
+    "t5": lambda rng, n: rng.standard_t(5, n),
+    "exponential": lambda rng, n: rng.exponential(size=n),
+    "log-normal": lambda rng, n: rng.lognormal(size=n),
+}
+TABLE_1 = {
+    "normal": (4.5, 1.9),
+    "t5": (5.4, 2.1),
+    "exponential": (11.3, 4.1),
+    "log-normal": (15.1, 4.5),
+}
+TABLE_2 = {
+    ("normal", 100): (2.3, 5.5, 23.1),
+    ("normal", 400): (3.5, 24.8, 93.0),
+    ("log-normal", 100): (4.7, 7.3, 19.3),
+    ("log-normal", 400): (4.7, 19.8, 70.5),
+}
+
+
+def rejects(kind, n, dilation, rng, seed, extra=None):
+    y0, z, per_unit = DRAW[kind](rng, n), rng.permutation(n) < n // 2, {}
+    tau = 1 + dilation * y0
+    if extra == "modifiers":
+        per_unit[extra] = rng.normal(size=n)
+        tau = tau + per_unit[extra]
+    if extra == "strata":
+        per_unit[extra] = np.arange(n) // (n // 4)
+        z = np.concatenate([rng.permutation(n // 4) < m for m in (5, 10, 15, 20)])
+        y0 = y0 + per_unit[extra]
+    test = HeterogeneityFRT(n_resamples=499, n_grid=31, random_state=rng).fit(
+        y0 + z * tau, z, **per_unit
+    )
+    return test.pvalue_plugin_ <= 0.05, test.pvalue_ <= 0.05
+
+
+if __name__ == "__main__":
+    header("constant effect, n=100", "plug-in", "paper", "region", "paper")
+    for kind, paper in TABLE_1.items():
+        plugin, region = repeat(partial(rejects, kind, 100, 0), 1000).T
+        row(kind, percent(plugin), paper[0], percent(region), paper[1])
+    for extra in ("modifiers", "strata"):
+        plugin, region = repeat(partial(rejects, "log-normal", 100, 0, extra=extra), 400).T
+        row(f"log-normal with {extra}", percent(plugin), "", percent(region), "")
+    header("dilated effect", "n", "sigma 0", "paper", "sigma 0.2", "paper", "sigma 0.5", "paper")
+    for (kind, n), paper in TABLE_2.items():
+        ours = [
+            percent(repeat(partial(rejects, kind, n, sigma), 400)[:, 1]) for sigma in (0, 0.2, 0.5)
+        ]
+        row(kind, n, *(cell for pair in zip(ours, paper, strict=True) for cell in pair))

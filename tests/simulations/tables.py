@@ -1,0 +1,37 @@
+"""What the simulation scripts share. Each prints Markdown, and takes a multiple of its runs."""
+
+import sys
+import warnings
+
+import numpy as np
+
+from skri.design._mechanism import reuse_nulls
+from skri.exceptions import SkriWarning
+
+SCALE = float(sys.argv[1]) if len(sys.argv) > 1 and sys.argv[1][0].isdigit() else 1.0
+_BATCH = 50
+
+
+def repeat(trial, runs):
+    """Stack `trial(rng, seed)`. Runs share a seed, and so their rank nulls, in batches."""
+    with warnings.catch_warnings(), reuse_nulls():
+        warnings.simplefilter("ignore", SkriWarning)
+        return np.array(
+            [trial(np.random.default_rng(run), run // _BATCH) for run in range(int(runs * SCALE))],
+            float,
+        )
+
+
+def percent(events):
+    """A rate and its Monte Carlo standard error, in percent."""
+    return f"{100 * events.mean():.1f} ({100 * events.std() / np.sqrt(len(events)):.1f})"
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    print("|" + "---|" * len(cells))
