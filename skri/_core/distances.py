@@ -1,7 +1,8 @@
 """How far the two arms' residuals are from having one distribution.
 
 Each function takes residuals of shape (draws, points, units) and assignments of shape
-(draws, units), and returns shape (draws, points). Gaps below `noise` are rounding.
+(draws, units), and returns shape (draws, points). Gaps below `noise` are rounding. The residuals
+may be overwritten: fresh arrays of this size cost more than the arithmetic.
 """
 
 import numpy as np
@@ -15,10 +16,10 @@ def _quantize(residuals: np.ndarray, noise: float) -> np.ndarray:
     largest = np.maximum(
         residuals.max(axis=-1, keepdims=True), -residuals.min(axis=-1, keepdims=True)
     )
-    scaled = residuals * (_LEVELS / np.maximum(largest, noise * _LEVELS))
+    residuals *= _LEVELS / np.maximum(largest, noise * _LEVELS)
     # The odd offset keeps round numbers away from the boundaries between levels.
-    scaled += _LEVELS + 0.382
-    return scaled.astype(np.int32)
+    residuals += _LEVELS + 0.382
+    return residuals.astype(np.int32)
 
 
 def kolmogorov_smirnov(residuals: np.ndarray, treated: np.ndarray, noise: float) -> np.ndarray:
@@ -30,12 +31,14 @@ def kolmogorov_smirnov(residuals: np.ndarray, treated: np.ndarray, noise: float)
     keys.sort(axis=-1)
     counter = np.int32 if n < 2**15 else np.int64
     m = treated.sum(axis=1, dtype=counter)[:, None]
-    walk: np.ndarray = (keys & 1).astype(counter)
+    ends_tie = (keys[..., 1:] ^ keys[..., :-1]) > 1
+    keys &= 1
+    walk: np.ndarray = keys.view(np.int32).astype(counter, copy=False)
     walk *= n
     walk -= m[..., None]
-    np.cumsum(walk, axis=-1, out=walk)
+    np.cumsum(walk, axis=-1, dtype=counter, out=walk)
     np.abs(walk, out=walk)
-    walk[..., :-1] *= (keys[..., 1:] ^ keys[..., :-1]) > 1
+    walk[..., :-1] *= ends_tie
     return walk.max(axis=-1) / np.maximum(m * (n - m), 1)
 
 

@@ -295,7 +295,7 @@ class QuantileEffectCI(RandomizationEstimator):
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
-        return self._fitted.summary(self._summary_rows(), self.adjuster_ is not None)
+        return self._fitted.summary(self._summary_rows())
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each quantile: ``rank``, ``quantile``, ``lower`` and ``upper``.

@@ -89,7 +89,8 @@ class BandResult:
         else:
             scores = "s=" + "/".join(str(each.s) for each in options.scores)
         parts = [options.method if options.target == "all" else options.target, scores]
-        return ", ".join(parts + ([f"gamma={gamma:g}"] if gamma > 1 else []))
+        parts += ["adjusted"] * (self.analysis.setting.experiment.covariates is not None)
+        return ", ".join(parts + [f"gamma={gamma:g}"] * (gamma > 1))
 
     def _shared_fields(self) -> dict:
         return {
@@ -121,9 +122,9 @@ class BandResult:
             label=self._label,
         )
 
-    def summary(self, rows: dict[str, str], adjusted: bool) -> Summary:
+    def summary(self, rows: dict[str, str]) -> Summary:
         analysis, size, c = self.analysis, self.quantiles.size, self.threshold
-        rows["Method"] = self._label + (", covariate-adjusted" if adjusted else "")
+        rows["Method"] = self._label
         if analysis.setting.experiment.strata is not None:
             rows["Solver"] = analysis.solver
         findings, nothing = [], []

@@ -1,0 +1,29 @@
+import os
+
+import skri
+
+project, release = "skri", skri.__version__
+copyright = "2026, the skri developers"
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+default_role = "literal"
+myst_heading_anchors = 2
+numpydoc_show_class_members = False
+autodoc_default_options = {
+    "members": True,
+    "exclude-members": "bind, set_fit_request, set_score_request, set_split_request",
+}
+autodoc_typehints = "none"
+sphinx_gallery_conf = {
+    "examples_dirs": os.path.join("..", "examples"),
+    "gallery_dirs": "auto_examples",
+    "abort_on_example_error": True,
+    "capture_repr": (),
+}

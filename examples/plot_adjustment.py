@@ -1,0 +1,22 @@
+"""
+Gradient boosting as adjuster in an A/B test
+============================================
+
+Simulated data. A model that predicts the outcome removes noise and leaves every effect as it is.
+skri trains it on a random pilot, which keeps the band valid however badly the model fits.
+"""
+
+import numpy as np
+from sklearn.ensemble import GradientBoostingRegressor
+
+from skri import QuantileEffectCI
+
+rng = np.random.default_rng(0)
+X, Z = rng.normal(size=(1200, 3)), rng.permutation(1200) < 600
+Y = 3 * np.sin(X[:, 0]) + 2 * np.abs(X[:, 1]) + rng.normal(0, 0.5, 1200) + 1.5 * Z
+
+plain = QuantileEffectCI(random_state=0).fit(Y, Z)
+adjusted = QuantileEffectCI(adjuster=GradientBoostingRegressor(), random_state=0)
+adjusted.fit(Y, Z, covariates=X)
+print(f"Certified as helped: {plain.count_above(0)} plain, {adjusted.count_above(0)} adjusted")
+adjusted.plot_quantiles(plain.plot_quantiles().ax_)
