@@ -19,3 +19,4 @@ for method in ("pooled", "caughey"):
     band = QuantileEffectCI(method=method, alpha=0.1, random_state=0).fit(data.Y, data.Z)
     print(f"{method}: at least {band.count_above(0)} of 120 were harmed (truth: 114)")
     ax = band.plot_shares(ax).ax_
+ax.set_xlim(-3, 3)

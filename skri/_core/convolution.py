@@ -41,7 +41,7 @@ def lattice_step(values: np.ndarray) -> float | None:
 def convolution_cost(ranges: np.ndarray) -> float:
     """Estimate the multiplications to add independent terms that span these many steps."""
     length = min(ranges.sum(), _EFFECTIVE_RANGES * math.sqrt((ranges**2.0).sum()))
-    return float(length * min(ranges.sum(), length * len(np.unique(ranges))) / 20)
+    return float(length * min(ranges.sum(), length * len(np.unique(ranges[ranges > 0]))) / 20)
 
 
 def subset_sum_masses(points: np.ndarray, chosen: int) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skri._core.differences import Differences, invert
-from skri._core.draws import Draws
+from skri._core.draws import Draws, Narrowing
 from skri._core.imputed import Effects, MeanDifference, Ranking, impute
 from skri._core.nulls import BonferroniNull, DiscreteNull, Null, nulls_from_draws
 from skri._core.parallel import Stream, generator
@@ -253,9 +253,18 @@ class RankTest(OneSidedTest):
     def _pvalue_above(self, c: float) -> float:
         return self.outcome(float(np.clip(c, -self._reach, self._reach)), True).pvalue
 
+    def _scores_above(self, c: float) -> np.ndarray:
+        shifts = -np.clip(c, -self._reach, self._reach) * self.z
+        return self._ranking.unit_scores(shifts, True)[:, 0]
+
     def _crossing(self, level: float) -> float:
+        narrowing = None
+        single = self._ranking.scores.shape[1] == 1
+        if single and self._has_draws and not self._fixed_null and self.which != "both":
+            narrowing = Narrowing(self._draws, self.z, level)
+
         def evidence(c: float) -> float:
-            pvalue = self._pvalue_above(c)
+            pvalue = narrowing.pvalue(self._scores_above(c)) if narrowing else self._pvalue_above(c)
             # Normal scores are nearly linear in the threshold, which speeds the search.
             excess = ndtri(level) - ndtri(min(max(pvalue, 1e-9), 1 - 1e-9))
             return max(excess, 1e-9) if pvalue <= level else min(excess, 0.0)

@@ -74,7 +74,9 @@ class PowerAnalysis:
             frame = frame[frame["quantile"] == frame["quantile"].max()]
         elif frame["quantile"].nunique() > 1:
             by.append("quantile")
-        names = frame.apply(lambda row: ", ".join(f"{name}={row[name]}" for name in by), axis=1)
+        names = frame.astype(object).apply(
+            lambda row: ", ".join(f"{name}={row[name]}" for name in by), axis=1
+        )
         position = frame[x] if pd.api.types.is_numeric_dtype(frame[x]) else frame[x].map(str)
         curves = {
             name: (position[names == name].to_numpy(), frame[y][names == name].to_numpy())

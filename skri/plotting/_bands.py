@@ -79,15 +79,17 @@ class QuantileBandDisplay(_BandDisplay):
             else:
                 unknown = (levels[finite].max(initial=0.0), 1.0)
             self._mark_infinite(ax, sign, unknown, color, n_earlier)
-            self._mark_carriers(ax, sign, levels, limits, color)
+            self._mark_carriers(ax, sign, levels, limits)
         ax.axhline(self.threshold, **GUIDE, linestyle="--", label=f"threshold {self.threshold:g}")
-        kind = {1: "lower limits", -1: "upper limits", 0: "limits"}[sum(dict(self._sides))]
+        kind = {1: "Lower confidence", -1: "Upper confidence", 0: "Confidence"}[
+            sum(dict(self._sides))
+        ]
         ax.set(
             xlim=(0, 1.01),
             ymargin=0.12 + 0.03 * n_earlier,
             xlabel=f"Quantile of the effects among {self.units}",
             ylabel="Individual treatment effect",
-            title=f"Confidence {kind} for the sorted effects",
+            title=f"{kind} limits for the sorted effects",
         )
         percent_ticks(ax.xaxis)
 
@@ -107,11 +109,17 @@ class QuantileBandDisplay(_BandDisplay):
                 transform=ax.get_xaxis_transform(),
             )
             label = r"no lower limit ($-\infty$)" if sign > 0 else r"no upper limit ($+\infty$)"
-            ax.plot([], [], "v" if sign > 0 else "^", color="0.4", markersize=5, label=label)
+            ax.plot(
+                [],
+                [],
+                "v" if sign > 0 else "^",
+                color="0.4",
+                markersize=5,
+                label=label,
+                gid="guide",
+            )
 
-    def _mark_carriers(
-        self, ax: "Axes", sign: int, levels: np.ndarray, limits: np.ndarray, color: object
-    ) -> None:
+    def _mark_carriers(self, ax: "Axes", sign: int, levels: np.ndarray, limits: np.ndarray) -> None:
         carriers = (self.carriers or {}).get(sign, np.empty(0))
         for index, s in enumerate(np.unique(carriers[np.isfinite(carriers)])):
             own = carriers == s
@@ -119,9 +127,8 @@ class QuantileBandDisplay(_BandDisplay):
                 levels[own],
                 limits[own],
                 "osDPX*"[index % 6],
-                color=color,
-                markerfacecolor=["white", "gold", "black"][index % 3],
-                markersize=5,
+                color=["black", "darkorange", "crimson", "teal", "purple"][index % 5],
+                markersize=4,
                 label=f"carried by s={s:g}",
             )
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 1.2, "zorder": 1.5}
+GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 1.2, "zorder": 1.5, "gid": "guide"}
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -41,7 +41,9 @@ class Display(ABC):
             axis.label.set_fontsize("large")
         handles, labels = ax.get_legend_handles_labels()
         if entries := dict(zip(labels, handles, strict=True)):
-            ax.legend(entries.values(), entries.keys(), framealpha=0.85, edgecolor="none")
+            # Results come first, then the guides that all of them share.
+            order = sorted(entries, key=lambda label: entries[label].get_gid() == "guide")
+            ax.legend([entries[label] for label in order], order, framealpha=0.85, edgecolor="none")
         return self
 
     @abstractmethod

@@ -227,3 +227,18 @@ def test_limit_is_the_top_of_the_band():
         QuantileEffectCI(target="treated", **shared).fit(y, z),
     )
     assert (test.max_effect_lower_, test.pvalue_) == (band.lower_[-1], band.pvalue())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"statistic": "mean"}, {"null": "asymptotic"}, {"s": [2, 9]}, {"impute": "both"}],
+    ids=str,
+)
+@pytest.mark.parametrize("digits", [0, 9])
+def test_the_limit_is_where_the_pvalue_crosses_alpha(options, digits):
+    z = np.arange(3000) % 3 == 0
+    y = np.random.default_rng(0).normal(z).round(digits)
+    test = BoundedNullTest(n_resamples=199, random_state=0, **options)
+    limit = test.fit(y, z).max_effect_lower_
+    below, above = (test.set_params(delta=limit + step).score(y, z) for step in (-1e-10, 1e-10))
+    assert below >= -np.log10(0.05) > above
