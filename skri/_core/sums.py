@@ -54,8 +54,8 @@ class StratifiedSum:
         factor = m * (n - m) / (n * np.maximum(n - 1, 1))
         variance = factor @ np.add.reduceat(centred**2, starts)
         third = (factor * (n - 2 * m) / np.maximum(n - 2, 1)) @ np.add.reduceat(centred**3, starts)
-        sd = math.sqrt(variance)
-        skewness = third / variance / sd if sd > self.tolerance else 0.0
+        sd = math.sqrt(variance) if variance > self.tolerance**2 else 0.0
+        skewness = third / variance / sd if sd else 0.0
         return MomentNull(float(m @ means), sd, skewness, self.lowest + self.tolerance)
 
     def _step(self) -> float | None:

@@ -1,6 +1,6 @@
 """One per-unit column, from a list, NumPy, pandas or polars, to a checked array."""
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping, Set
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -143,9 +143,8 @@ def as_assignment(values: Any, treated_label: Any) -> np.ndarray:
                 "Set treated_label to one of them, or code Z as 0/1 or boolean."
             )
         treated_label = 1
-    matches = [np.array_equal(label, treated_label) for label in labels]
-    if not any(matches):
+    if not isinstance(treated_label, Hashable) or treated_label not in set(labels):
         raise ValueError(
             f"treated_label={treated_label!r} does not occur in Z. Use one of {listing(labels)}."
         )
-    return codes == matches.index(True)
+    return codes == {label: code for code, label in enumerate(labels)}[treated_label]

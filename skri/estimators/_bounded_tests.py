@@ -7,7 +7,7 @@ then only gains on the observed one as the threshold rises, so the p-value never
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from scipy.special import ndtri
 from skri._core.differences import Differences, invert
 from skri._core.draws import Draws, Narrowing
 from skri._core.imputed import Effects, MeanDifference, Ranking, impute
-from skri._core.nulls import BonferroniNull, DiscreteNull, Null, nulls_from_draws
+from skri._core.nulls import BonferroniNull, DiscreteNull, Null
 from skri._core.parallel import Stream, generator
 from skri._core.scores import RankScores
 from skri._core.ties import slack, sum_tolerance
@@ -29,16 +29,16 @@ _SCANNED = 64
 
 @dataclass(frozen=True)
 class Outcome:
-    """The observed statistics, one for each score function, and their nulls."""
+    """The observed statistics, one for each score function, with their nulls and p-values."""
 
     statistics: np.ndarray
     nulls: list[Null]
-    rounding: float = 0.0
+    pvalues: np.ndarray
 
-    @cached_property
-    def pvalues(self) -> np.ndarray:
-        pairs = zip(self.nulls, self.statistics - self.rounding, strict=True)
-        return np.array([null.pvalue(statistic) for null, statistic in pairs])
+    @classmethod
+    def of(cls, statistics: np.ndarray, nulls: list[Null], rounding: float = 0.0) -> "Outcome":
+        pvalues = [null.pvalue(t) for null, t in zip(nulls, statistics - rounding, strict=True)]
+        return cls(statistics, nulls, np.array(pvalues))
 
     @property
     def pvalue(self) -> float:
@@ -96,22 +96,29 @@ class OneSidedTest(ABC):
         return self.mechanism.draws(self.resampling, alike).kept()
 
     def _of_sums(self, weights: np.ndarray, rounding: float = 0.0) -> Outcome:
+        observed = weights[self.z].sum(axis=0)
         if self._has_draws:
-            nulls = nulls_from_draws(
-                self._draws.sums(weights), self._draws.exact, sum_tolerance(weights)
+            return self._of_draws(
+                observed, self._draws.sums(weights), sum_tolerance(weights), rounding
             )
-        else:
-            nulls = [self.mechanism.sum_null(column, self.resampling) for column in weights.T]
-            nulls = [BonferroniNull(null, len(nulls)) for null in nulls]
-        return Outcome(weights[self.z].sum(axis=0), nulls, rounding)
+        nulls = [self.mechanism.sum_null(column, self.resampling) for column in weights.T]
+        return Outcome.of(observed, [BonferroniNull(null, len(nulls)) for null in nulls], rounding)
 
     def _of_statistic(
         self, statistic: Callable[[np.ndarray], np.ndarray], rounding: float = 0.0
     ) -> Outcome:
         observed = statistic(self.z[None]).ravel()
         draws = self._draws.map(statistic).reshape(-1, len(observed))
-        tolerances = 1e-12 * np.abs(draws).max(axis=0)
-        return Outcome(observed, nulls_from_draws(draws, self._draws.exact, tolerances), rounding)
+        return self._of_draws(observed, draws, 1e-12 * np.abs(draws).max(axis=0), rounding)
+
+    def _of_draws(
+        self, observed: np.ndarray, draws: np.ndarray, tolerances: np.ndarray, rounding: float
+    ) -> Outcome:
+        nulls = [
+            DiscreteNull.from_draws(column, self._draws.exact, tolerance)
+            for column, tolerance in zip(draws.T, tolerances, strict=True)
+        ]
+        return Outcome.of(observed, [BonferroniNull(null, len(nulls)) for null in nulls], rounding)
 
     @cached_property
     def _rounding(self) -> float:
@@ -143,7 +150,7 @@ class MeanTest(OneSidedTest):
         if self._has_draws and np.ndim(delta) == 0:
             values = self._lines[0] - delta * (self._lines[1] - (self.which == "both"))
             null = DiscreteNull.from_draws(values[1:], self._draws.exact, 1e-13 * abs(float(delta)))
-            return Outcome(values[:1], [null], self._rounding)
+            return Outcome.of(values[:1], [null], self._rounding)
         y1, y0 = impute(self.y, self.z, delta, self.which)
         if self._linear:
             return self._of_sums(self._mean.weights(y1, y0)[:, None], self._rounding)
@@ -198,6 +205,7 @@ class RankTest(OneSidedTest):
         sizes = np.bincount(group)
         table = np.column_stack([each.by_stratum(sizes) for each in scores])
         self._fixed_null = within and is_distribution_free(setting, which, ties)
+        self._joint = within and self.mechanism.exchangeable and len(scores) > 1
         self._conservative = ties == "conservative"
         keys = np.arange(n) if self._fixed_null else None
         if ties == "random":
@@ -221,6 +229,30 @@ class RankTest(OneSidedTest):
     def _rank_nulls(self) -> list[Null]:
         return self.mechanism.rank_nulls(self._ranking.scores, self.resampling)
 
+    @cached_property
+    def _yardsticks(self) -> list[Null]:
+        """Each score's null without ties, from draws of its own."""
+        apart = replace(self.resampling, seed=self.resampling.seed + 1)
+        return [
+            self.mechanism.rank_nulls(column[:, None], apart)[0]
+            for column in self._ranking.scores.T
+        ]
+
+    def _of_draws(
+        self, observed: np.ndarray, draws: np.ndarray, tolerances: np.ndarray, rounding: float
+    ) -> Outcome:
+        outcome = super()._of_draws(observed, draws, tolerances, rounding)
+        if not self._joint:
+            return outcome
+        # A bounded null needs one effect-increasing statistic. The smallest p-value is one only if
+        # its scales are fixed beforehand, so they may not come from the ties at this threshold.
+        rows = np.vstack([observed, draws])
+        scaled = np.array(
+            [null.pvalue(t) for null, t in zip(self._yardsticks, rows.T, strict=True)]
+        )
+        n_extreme = (scaled[:, 1:].min(axis=0) <= scaled[:, :1]).sum(axis=1)
+        return replace(outcome, pvalues=self._draws.pvalue(n_extreme))
+
     def outcome(self, delta: Effects, just_above: bool = False) -> Outcome:
         just_above = just_above or self._conservative
         if self.which == "both":
@@ -228,7 +260,7 @@ class RankTest(OneSidedTest):
         shifts = impute(np.zeros(len(self.y)), self.z, delta, self.which)[0]
         scores = self._ranking.unit_scores(shifts, just_above)
         if self._fixed_null:
-            return Outcome(scores[self.z].sum(axis=0), self._rank_nulls)
+            return Outcome.of(scores[self.z].sum(axis=0), self._rank_nulls)
         return self._of_sums(scores)
 
     @property
@@ -237,14 +269,13 @@ class RankTest(OneSidedTest):
 
     def limit(self, level: float) -> float:
         limit = self._crossing(level)
-        n_tests = self._ranking.scores.shape[1]
-        if n_tests == 1 or self._fixed_null or not self._has_draws or math.isinf(limit):
+        if not self._joint or self._fixed_null or not self._has_draws or math.isinf(limit):
             return limit
-        # The joint calibration moves with the ties, so this p-value can dip. It lies within a
-        # factor n_tests of a monotone one, which bounds how far down a dip can hide a value.
-        floor = self._crossing(level / n_tests)
+        # The joint null moves with the ties, so this p-value can dip: scan up from a much stricter
+        # level's crossing for a value that is not rejected.
+        floor = self._crossing(level / (2 * self._ranking.scores.shape[1]))
         inner, complete = self._differences.between(floor, limit, _SCANNED)
-        values = np.append(floor, inner)
+        values = np.append(floor, inner) if floor > -math.inf else inner
         for index, c in enumerate(values):
             if self._pvalue_above(c) > level:
                 return float(c if complete else values[max(index - 1, 0)])

@@ -163,21 +163,18 @@ class BandAnalysis:
         treated = self.setting.experiment.stratum_treated
         sizes = self._sizes[self._informative]
         in_arm = np.where(flipped, self._sizes - treated, treated)[self._informative]
+        used = self._scores[np.repeat(self._informative, self._sizes)]
+        cases = [
+            WorstCase(np.ascontiguousarray(column), sizes, in_arm, scores.degree(int(sizes.max())))
+            for scores, column in zip(self.options.scores, used.T, strict=True)
+        ]
+        exact = len(sizes) == 1 or self._choose_solver(cases, in_arm.sum())
         # The controls' total is the stratum's total less that of the treated.
         flips = np.repeat(flipped, self._sizes)
         signed = np.where(flips[:, None], -self._scores, self._scores)
         nulls = self.setting.mechanism.rank_nulls(signed, self.resampling)
-        used = np.repeat(self._informative, self._sizes)
-        tests = [
-            RankTest(
-                WorstCase(column[used], sizes, in_arm, scores.degree(int(sizes.max()))),
-                null,
-                float(column[flips].sum()),
-            )
-            for scores, column, null in zip(self.options.scores, self._scores.T, nulls, strict=True)
-        ]
-        exact = len(sizes) == 1 or self._choose_solver([t.worst_case for t in tests], in_arm.sum())
-        return _ArmPlan(flipped, tests, exact)
+        offsets = self._scores[flips].sum(axis=0).tolist()
+        return _ArmPlan(flipped, list(map(RankTest, cases, nulls, offsets)), exact)
 
     def _choose_solver(self, cases: list[WorstCase], n_in_arm: int) -> bool:
         """Return whether to solve the knapsack exactly; refuse a search that could not finish."""

@@ -73,7 +73,7 @@ class QuantileBandDisplay(_BandDisplay):
             heights = np.repeat(np.where(finite, limits, np.nan), 2)
             marker = "o" if len(levels) <= 20 else ""
             ax.plot(np.repeat(edges, 2)[1:-1], heights, color=color, linewidth=2.4)
-            ax.plot(levels[finite], limits[finite], marker, color=color, linestyle="")
+            ax.plot(levels[finite], limits[finite], marker=marker, color=color, linestyle="")
             if sign > 0:
                 unknown = (0.0, levels[finite].min(initial=1.0))
             else:

@@ -135,7 +135,7 @@ def workloads(yardstick):
         )
 
 
-def growth(yardstick):
+def growth():
     pairs = simulated(200_000, n_strata=100_000)
     cases = [simulated(10**power) for power in (3, 4, 5, 6)] + [pairs, simulated(10**4)]
     print(
@@ -157,8 +157,37 @@ def growth(yardstick):
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def other_cases():
+    rng, z = np.random.default_rng(0), np.arange(100_000) % 2
+    visits = np.floor(rng.lognormal(1, 1.5, 25_000)) * (
+        rng.random(25_000) < 0.35 + 0.03 * z[:25_000]
+    )
+    print("\n| case | seconds (peak MB) |\n|---|---|")
+    for name, estimator, data in [
+        ("BoundedNullTest, 10^5 Poisson counts", BoundedNullTest(), (rng.poisson(20 + z), z)),
+        (
+            "AttributableEffect, 25,000 counts, two thirds zeros",
+            AttributableEffect(),
+            (visits, z[:25_000]),
+        ),
+        (
+            "QuantileEffectCI, 10^4 units in 10 strata",
+            QuantileEffectCI(),
+            simulated(10**4, n_strata=10),
+        ),
+    ]:
+        print(
+            "| {} | {:.2g} ({:.0f}) |".format(name, *measure(estimator, *data, repeats=1)),
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
     doubles = np.random.default_rng(0).random(10**6)
     unit = seconds(lambda: np.sort(doubles, kind="stable"), 9)
     print(f"One yardstick: {unit:.3f} s\n")
-    (growth if sys.argv[1:] == ["growth"] else workloads)(unit)
+    if sys.argv[1:] == ["growth"]:
+        growth()
+        other_cases()
+    else:
+        workloads(unit)

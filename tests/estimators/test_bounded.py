@@ -242,3 +242,21 @@ def test_the_limit_is_where_the_pvalue_crosses_alpha(options, digits):
     limit = test.fit(y, z).max_effect_lower_
     below, above = (test.set_params(delta=limit + step).score(y, z) for step in (-1e-10, 1e-10))
     assert below >= -np.log10(0.05) > above
+
+
+def test_several_s_on_untied_data_is_the_minimum_p_test():
+    y, z = np.random.default_rng(0).normal(np.arange(12) % 2), np.arange(12) % 2
+    averaged, broken = (
+        BoundedNullTest(s=[2, 5], ties=t, alpha=0.2).fit(y, z) for t in ("average", "random")
+    )
+    assert averaged.to_frame().equals(broken.to_frame())
+    single = min(BoundedNullTest(s=s).fit(y, z).pvalue_ for s in (2, 5))
+    assert single < averaged.pvalue_ < 2 * single
+
+
+def test_constant_outcomes_with_an_asymptotic_null():
+    test = BoundedNullTest(statistic="mean", null="asymptotic").fit(
+        [1e6 + 0.1] * 30, np.arange(30) % 2
+    )
+    assert test.pvalue_ == 1
+    assert np.ptp(test.null_distribution_) == 0

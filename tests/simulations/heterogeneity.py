@@ -27,8 +27,8 @@ TABLE_2 = {
 }
 
 
-def rejects(kind, n, dilation, rng, seed, extra=None):
-    y0, z, per_unit = DRAW[kind](rng, n), rng.permutation(n) < n // 2, {}
+def rejects(kind, n, dilation, rng, seed, extra=None, short=1):
+    y0, z, per_unit = DRAW[kind](rng, n), rng.permutation(n) < n // 2 - short, {}
     tau = 1 + dilation * y0
     if extra == "modifiers":
         per_unit[extra] = rng.normal(size=n)
@@ -44,13 +44,26 @@ def rejects(kind, n, dilation, rng, seed, extra=None):
 
 
 if __name__ == "__main__":
-    header("constant effect, n=100", "plug-in", "paper", "region", "paper")
+    # With equal arms the statistic takes few values, and ties with the draws count against
+    # rejection. Moving one unit to control removes nearly all those ties.
+    columns = [
+        "plug-in, 50:50",
+        "plug-in, 49:51",
+        "paper",
+        "region, 50:50",
+        "region, 49:51",
+        "paper",
+    ]
+    header("constant effect", *columns)
     for kind, paper in TABLE_1.items():
-        plugin, region = repeat(partial(rejects, kind, 100, 0), 1000).T
-        row(kind, percent(plugin), paper[0], percent(region), paper[1])
+        equal, uneven = (repeat(partial(rejects, kind, 100, 0, short=k), 1000).T for k in (0, 1))
+        row(kind, *(c for i in (0, 1) for c in (percent(equal[i]), percent(uneven[i]), paper[i])))
+    header("log-normal, n=100", "plug-in", "region")
     for extra in ("modifiers", "strata"):
-        plugin, region = repeat(partial(rejects, "log-normal", 100, 0, extra=extra), 400).T
-        row(f"log-normal with {extra}", percent(plugin), "", percent(region), "")
+        row(
+            f"with {extra}",
+            *map(percent, repeat(partial(rejects, "log-normal", 100, 0, extra=extra), 400).T),
+        )
     header("dilated effect", "n", "sigma 0", "paper", "sigma 0.2", "paper", "sigma 0.5", "paper")
     for (kind, n), paper in TABLE_2.items():
         ours = [
