@@ -7,7 +7,7 @@ import sys
 import pytest
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux signals and limits")
-SETUP = "import numpy as np; from skri import *; u = np.arange(50_000)\n"
+SETUP = "import numpy as np; from skri import *; u = np.arange(100_000)\n"
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
