@@ -6,7 +6,8 @@ from skri._data.columns import listing
 from skri._data.experiment import Experiment
 from skri._data.params import check_number
 from skri.design._base import Design
-from skri.design._mechanism import Biased, Mechanism, Randomized
+from skri.design._mechanism import Mechanism
+from skri.design._stratified import Biased, Randomized
 
 
 class MatchedSets(Design):

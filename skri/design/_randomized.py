@@ -5,7 +5,8 @@ import numpy as np
 from skri._data.columns import listing
 from skri._data.experiment import Experiment
 from skri.design._base import Design
-from skri.design._mechanism import Mechanism, Randomized
+from skri.design._mechanism import Mechanism
+from skri.design._stratified import Randomized
 
 
 class CRE(Design):

@@ -14,7 +14,8 @@ from skri._core.ties import sum_tolerance
 from skri._data.columns import describe_rows
 from skri._data.params import RandomState, check_choice, check_number
 from skri.design._base import Design
-from skri.design._mechanism import Mechanism, Randomized, Resampling
+from skri.design._mechanism import Mechanism, Resampling
+from skri.design._stratified import Randomized
 from skri.estimators._base import SIDES, RandomizationEstimator, Setting, warn, warn_if_unattainable
 from skri.estimators._summary import Summary, percent
 from skri.exceptions import MonotonicityWarning
@@ -68,8 +69,9 @@ class AttributableEffect(RandomizationEstimator):
     ----------
     method : {"auto", "variance-max", "survey", "hypergeometric"}, default="auto"
         "variance-max" tests each amount as spread so that the statistic varies most (Fredrickson
-        and Chen). "survey" is a t interval. Both are large-sample. "hypergeometric" is exact, for
-        0/1 outcomes without strata (Rosenbaum 2001); "auto" takes it there, else "variance-max".
+        and Chen). "survey" is a t interval. Both are large-sample, and "survey" is too short for
+        skewed outcomes. "hypergeometric" is exact, for 0/1 outcomes without strata (Rosenbaum
+        2001); "auto" takes it there, else "variance-max".
     monotonicity : {"increasing", "decreasing"}, default="increasing"
         With "decreasing", the amount is the part of the control arm's total that treatment would
         have removed.
@@ -242,7 +244,10 @@ class AttributableEffect(RandomizationEstimator):
         )
         if math.isnan(self.interval_[0]):
             sentence = f"The data contradict the assumption that the treatment {never} no outcome."
-        return Summary("Attributable effect", rows, sentence)
+        caution = "The survey interval covers too rarely when outcomes are skewed or mostly zero."
+        return Summary(
+            "Attributable effect", rows, sentence, (caution,) * (self.method_ == "survey")
+        )
 
     def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay:
         """Draw `pvalue_curve_`, on `ax` or a new figure."""

@@ -24,7 +24,7 @@ from skri.estimators._base import (
 from skri.estimators._bounded_tests import (
     MeanTest,
     OneSidedTest,
-    RankTest,
+    RankSumTest,
     UserTest,
     is_distribution_free,
 )
@@ -333,6 +333,6 @@ class BoundedNullTest(RandomizationEstimator):
             shared = (adjustment.setting, sign, which, delta)
             if callable(statistic):
                 return UserTest(*shared, statistic)
-            return RankTest(*shared, scores, ranks, ties) if by_rank else MeanTest(*shared)
+            return RankSumTest(*shared, scores, ranks, ties) if by_rank else MeanTest(*shared)
 
         return {sign: test(sign) for sign in signs}, adjustment

@@ -185,7 +185,7 @@ class UserTest(OneSidedTest):
         return self._of_statistic(statistic)
 
 
-class RankTest(OneSidedTest):
+class RankSumTest(OneSidedTest):
     """A sum of rank scores, or the smallest p-value of several."""
 
     def __init__(

@@ -14,7 +14,8 @@ from skri._core.order_statistics import Sample
 from skri._core.parallel import Stream, generator
 from skri._core.scores import RankScores
 from skri._core.worst_case import WorstCase
-from skri.design._mechanism import Biased, Randomized, Resampling
+from skri.design._mechanism import Resampling
+from skri.design._stratified import Biased, Randomized
 from skri.estimators._base import Setting, combine_sides
 from skri.estimators._quantile_grid import Quantiles
 

@@ -1,0 +1,172 @@
+"""The mechanisms of complete randomization within strata, without and with hidden bias."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from skri._core.draws import Bits, CellCounts, Draws
+from skri._core.hidden_bias import BiasedSum
+from skri._core.nulls import BonferroniNull, Null, nulls_from_draws
+from skri._core.parallel import Workers
+from skri._core.subsets import SubsetSampler
+from skri._core.sums import StratifiedSum
+from skri._core.ties import sum_tolerance
+from skri.design._mechanism import Mechanism, Resampling
+
+# One hypergeometric count takes about as long as drawing this many units.
+_UNITS_PER_CELL = 100
+_MOST_REUSED = 64
+
+_reused: ContextVar[dict[Any, list[Null]] | None] = ContextVar("reused_nulls", default=None)
+
+
+@contextmanager
+def reuse_nulls() -> Iterator[None]:
+    """Within this block, fits with the same seed, design and scores share their rank nulls."""
+    token = _reused.set({})
+    try:
+        yield
+    finally:
+        _reused.reset(token)
+
+
+class Randomized(Mechanism):
+    """Complete randomization within strata, of units or of whole clusters (codes from 0)."""
+
+    _has_moments = True
+
+    def __init__(
+        self, z: np.ndarray, stratum: np.ndarray, cluster: np.ndarray | None = None
+    ) -> None:
+        self.z, self.stratum, self.cluster = z, stratum, cluster
+        self.exchangeable = cluster is None
+        self._member = np.arange(len(z)) if cluster is None else cluster
+        example = np.empty(self._member.max() + 1, dtype=np.intp)
+        example[self._member] = np.arange(len(z))
+        self._order = np.argsort(stratum[example], kind="stable")
+        self.sizes = np.bincount(stratum[example])
+        self.chosen = np.bincount(stratum[example][z[example]], minlength=len(self.sizes))
+
+    @cached_property
+    def n_assignments(self) -> float:
+        n, m = self.sizes, self.chosen
+        log_count = (gammaln(n + 1) - gammaln(m + 1) - gammaln(n - m + 1)).sum()
+        return float(np.rint(math.exp(log_count))) if log_count < 700 else math.inf
+
+    def draws(self, resampling: Resampling, alike: np.ndarray | None = None) -> Draws:
+        size, workers, seed = resampling.n_resamples, resampling.workers, resampling.seed
+        if alike is not None and self.exchangeable and resampling.method != "exact":
+            span = int(alike.max()) + 1
+            keys, cells = np.unique(self.stratum * span + alike, return_inverse=True)
+            if len(keys) * _UNITS_PER_CELL <= len(self.z):
+                counts = CellCounts(cells, np.bincount(keys // span), self.chosen)
+                return Draws(counts, size, False, workers, sampler=counts.sample, seed=seed)
+        return self._draws(np.argsort(self._order)[self._member], resampling)
+
+    def _draws(self, positions: np.ndarray, resampling: Resampling) -> Draws:
+        """Return draws for units that stand at these positions in stratum order."""
+        sampler = SubsetSampler(self.sizes, self.chosen)
+        coding, workers = Bits(sampler.bits[positions], sampler.n_bytes), resampling.workers
+        if resampling.method == "exact":
+            stored = sampler.enumerate()
+            return Draws(coding, len(stored), True, workers, stored=stored)
+        size, seed = resampling.n_resamples, resampling.seed
+        return Draws(coding, size, False, workers, sampler=sampler.sample, seed=seed)
+
+    def _sum(self, ordered: np.ndarray) -> StratifiedSum:
+        return StratifiedSum(ordered, self.sizes, self.chosen)
+
+    def _in_order(self, weights: np.ndarray) -> np.ndarray:
+        return np.bincount(self._member, weights)[self._order]
+
+    def _convolution_cost(self, scores: np.ndarray, refinement: int) -> float:
+        if not self.exchangeable:
+            return math.inf
+        return self._sum(self._in_order(scores)).convolution_cost(refinement)
+
+    def sum_null(self, weights: np.ndarray, resampling: Resampling) -> Null:
+        return self._nulls(self._in_order(weights)[:, None], resampling)[0]
+
+    def rank_nulls(self, scores: np.ndarray, resampling: Resampling) -> list[Null]:
+        reused = _reused.get()
+        if reused is None:
+            return self._nulls(scores, resampling)
+        arrays = (a.tobytes() for a in (scores, self.sizes, self.chosen))
+        key = (*arrays, self.gamma, replace(resampling, workers=Workers()))
+        if key not in reused:
+            if len(reused) == _MOST_REUSED:
+                reused.clear()
+            reused[key] = self._nulls(scores, resampling)
+        return reused[key]
+
+    def _nulls(self, ordered: np.ndarray, resampling: Resampling) -> list[Null]:
+        n_tests = ordered.shape[1]
+        if self._draws_serve(resampling):
+            draws = self._draws(np.arange(len(ordered)), resampling)
+            return nulls_from_draws(draws.sums(ordered), draws.exact, sum_tolerance(ordered))
+        nulls = [self._marginal_null(weights, resampling) for weights in ordered.T]
+        return nulls if n_tests == 1 else [BonferroniNull(null, n_tests) for null in nulls]
+
+    def _draws_serve(self, resampling: Resampling) -> bool:
+        return resampling.method != "asymptotic" and not resampling.convolve
+
+    def _marginal_null(self, ordered: np.ndarray, resampling: Resampling) -> Null:
+        total = self._sum(ordered)
+        return total.moment_null() if resampling.method == "asymptotic" else total.convolved()
+
+    def given_counts(self, groups: np.ndarray) -> Mechanism:
+        _, stratum = np.unique(self.stratum * (groups.max() + 1) + groups, return_inverse=True)
+        first_of_member = np.unique(self._member, return_index=True)[1]
+        # Groups that cut across clusters have no design of this kind given their counts.
+        nested = (stratum[first_of_member][self._member] == stratum).all()
+        return self.within(stratum) if nested else self
+
+    def within(self, stratum: np.ndarray) -> Mechanism:
+        return Randomized(self.z, stratum, self.cluster)
+
+
+class Biased(Randomized):
+    """Matched sets whose units' odds of treatment differ by a factor of at most `gamma`."""
+
+    def __init__(self, z: np.ndarray, stratum: np.ndarray, gamma: float) -> None:
+        super().__init__(z, stratum)
+        self.gamma = gamma
+
+    def resolve(
+        self, resampling: Resampling, *, linear: bool = False, **lattice: Any
+    ) -> Resampling:
+        if not linear:
+            raise ValueError(
+                f"Hidden bias (gamma={self.gamma:g}) can be bounded only for a sum of scores, and "
+                "this analysis uses another kind of statistic. Use gamma=1 or SCRE()."
+            )
+        if resampling.method == "auto" and (self.sizes[self.chosen % self.sizes > 0] > 2).any():
+            return replace(resampling, method="asymptotic")
+        return super().resolve(resampling, linear=True, **lattice)
+
+    def draws(self, resampling: Resampling, alike: np.ndarray | None = None) -> Draws:
+        raise TypeError("Under hidden bias the assignments are not equally likely.")
+
+    def within(self, stratum: np.ndarray) -> Mechanism:
+        return Biased(self.z, stratum, self.gamma)
+
+    def _sum(self, ordered: np.ndarray) -> BiasedSum:
+        return BiasedSum(ordered, self.sizes, self.chosen, self.gamma)
+
+    def _draws_serve(self, resampling: Resampling) -> bool:
+        return False
+
+    def _marginal_null(self, ordered: np.ndarray, resampling: Resampling) -> Null:
+        if resampling.method == "monte-carlo":
+            size, seed = resampling.n_resamples, resampling.seed
+            return self._sum(ordered).sampled(size, seed, resampling.workers)
+        if resampling.method == "exact" and not resampling.convolve:
+            return self._sum(ordered).enumerated()
+        return super()._marginal_null(ordered, resampling)
