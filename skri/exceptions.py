@@ -44,4 +44,4 @@ class MonotonicityWarning(SkriWarning):
 
 
 class DiscreteOutcomeWarning(SkriWarning):
-    """A few values hold most of the outcomes, so a constant effect is hardly plausible."""
+    """A few values hold most of the outcomes, which undermines the analysis."""

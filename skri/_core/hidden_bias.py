@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skri._core.convolution import distinct_rows
-from skri._core.nulls import DiscreteNull, MomentNull
+from skri._core.convolution import CHEAP_CONVOLUTION, distinct_rows
+from skri._core.nulls import DiscreteNull, FlooredNull, MomentNull
 from skri._core.parallel import Stream, Workers, generator
 from skri._core.sums import StratifiedSum
 
@@ -43,7 +43,11 @@ class BiasedSum(StratifiedSum):
                 yield rows if chosen == 1 else rows.sum(axis=1, keepdims=True) - rows[:, ::-1]
 
     def moment_null(self) -> MomentNull:
-        """Return the Gaussian bound of Gastwirth, Krieger and Rosenbaum (2000)."""
+        """Return the Gaussian bound of Gastwirth, Krieger and Rosenbaum (2000).
+
+        For skewed scores and gamma near 1 it can fall below the p-value without any bias, which
+        the true worst case never does, so that p-value is its floor.
+        """
         mean = variance = 0.0
         for totals in self._outcomes():
             size = totals.shape[1]
@@ -59,7 +63,13 @@ class BiasedSum(StratifiedSum):
             attains = means >= largest - 1e-12 * np.abs(descending).max(axis=1, keepdims=True)
             mean += float((centre + largest).sum())
             variance += float(np.where(attains, squares - means**2, 0).max(axis=1).sum())
-        return MomentNull(mean, math.sqrt(max(variance, 0)), 0.0, self.lowest + self.tolerance)
+        fair = StratifiedSum(self.weights, self.sizes, self.chosen)
+        floor = (
+            fair.convolved() if fair.convolution_cost() <= CHEAP_CONVOLUTION else fair.moment_null()
+        )
+        return FlooredNull(
+            mean, math.sqrt(max(variance, 0)), 0.0, self.lowest + self.tolerance, floor
+        )
 
     def _masses(self, points: np.ndarray, chosen: int) -> np.ndarray:
         totals = points if chosen == 1 else points.sum() - points[::-1]

@@ -88,14 +88,20 @@ class Ranking:
         scores[order] = np.repeat(means, lengths, axis=0)
         return scores
 
-    def reranker(self, delta: Effects, just_above: bool) -> "Reranker":
-        """Return the statistic that ranks the outcomes each assignment would have revealed."""
+    def reranker(
+        self, delta: Effects, just_above: bool = False, treated_win: bool | None = None
+    ) -> "Reranker":
+        """Return the statistic that ranks the outcomes each assignment would have revealed.
+
+        `treated_win` settles every tie between the arms, one way or the other.
+        """
         n, z = len(self.y), self.z
         units = np.tile(np.arange(n), 2)
         signs = np.concatenate([1 * ~z, -1 * z])
-        order, starts = self._sort(
-            units, signs * np.tile(delta + np.zeros(n), 2), signs * just_above
-        )
+        nudges = signs * just_above
+        if treated_win is not None:
+            nudges = np.repeat([1, -1] if treated_win else [-1, 1], n)
+        order, starts = self._sort(units, signs * np.tile(delta + np.zeros(n), 2), nudges)
         totals = np.vstack([np.zeros(self.scores.shape[1]), np.cumsum(self.scores, axis=0)])
         return Reranker(units[order], order < n, starts, totals)
 

@@ -102,7 +102,8 @@ class MomentNull:
             shape = 4 / self.skewness**2
             inverse = special.gammainccinv if self.skewness > 0 else special.gammaincinv
             standard = (inverse(shape, level) - shape) * self.skewness / 2
-        return np.maximum(self.mean + self.sd * standard, self.lowest)
+        # The nudge lets a p-value equal to the level reject.
+        return np.maximum(self.mean + self.sd * (standard - 1e-10), self.lowest)
 
     def outline(self) -> tuple[np.ndarray, np.ndarray]:
         if not self.sd:
@@ -113,6 +114,19 @@ class MomentNull:
 
     def sample(self, size: int) -> np.ndarray:
         return _quantiles(self, size)
+
+
+@dataclass(frozen=True)
+class FlooredNull(MomentNull):
+    """A curve whose p-values are kept at or above those of `floor`."""
+
+    floor: Null
+
+    def pvalue(self, statistic: np.ndarray) -> np.ndarray:
+        return np.maximum(super().pvalue(statistic), self.floor.pvalue(statistic))
+
+    def critical(self, level: np.ndarray) -> np.ndarray:
+        return np.maximum(super().critical(level), self.floor.critical(level))
 
 
 @dataclass(frozen=True)

@@ -56,10 +56,4 @@ class Sampling(Design):
                 f"Sampling wraps CRE(), SCRE() or MatchedSets(), whose units are sampled one by "
                 f"one; got {design!r}. Use that design on its own."
             )
-        smaller_arm = min(experiment.n_treated, experiment.n - experiment.n_treated)
-        if self._population_size < smaller_arm:
-            raise ValueError(
-                f"population_size={self.population_size} is smaller than the sample of "
-                f"{experiment.n} units. Give the size of the whole population, or None."
-            )
         return design.bind(experiment)

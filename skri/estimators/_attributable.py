@@ -18,7 +18,7 @@ from skri.design._mechanism import Mechanism, Resampling
 from skri.design._stratified import Randomized
 from skri.estimators._base import SIDES, RandomizationEstimator, Setting, warn, warn_if_unattainable
 from skri.estimators._summary import Summary, percent
-from skri.exceptions import MonotonicityWarning
+from skri.exceptions import DiscreteOutcomeWarning, MonotonicityWarning
 from skri.plotting import PValueDisplay
 
 if TYPE_CHECKING:
@@ -153,7 +153,10 @@ class AttributableEffect(RandomizationEstimator):
         method = self._choose_method(setting, totals)
         self._test, resampling = _make_test(method, totals, signs, setting)
         self._totals, self._signs, self._curve = totals, signs, None
-        self._whole, self._unknown = bool((y == np.rint(y)).all()), float(y[z & ~used].sum())
+        self._whole, self._unknown = (
+            bool((y == np.rint(y)).all() and y.sum() < 2**52),
+            float(y[z & ~used].sum()),
+        )
 
         precision = {"resolution": 1e-12} if method == "survey" else {}
         low, high = accepted_hull(
@@ -295,6 +298,12 @@ class AttributableEffect(RandomizationEstimator):
         if method == "survey" and totals.controls.min() < 2:
             raise ValueError(
                 "method='survey' needs two comparison units in each stratum. Use 'variance-max'."
+            )
+        if method == "survey" and totals.survey_error()[0] <= 1e-12 * totals.total:
+            warn(
+                "The comparison arm's outcomes are all equal, so the survey interval has no width "
+                "and cannot be trusted. Use method='variance-max'.",
+                DiscreteOutcomeWarning,
             )
         return method
 

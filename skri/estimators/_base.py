@@ -106,10 +106,20 @@ class RandomizationEstimator(BaseEstimator):
         self._check_design(design)
         mechanism = design.bind(experiment)
         _check_arms_within_strata(experiment)
+        population, sampled = design._population_size, self._n_sampled(experiment)
+        if population is not None and population < sampled:
+            raise ValueError(
+                f"population_size={population} is smaller than the sample of {sampled} units. "
+                "Give the size of the whole population, or None."
+            )
         return Setting(experiment, design, mechanism, resampling, alpha)
 
     def _check_design(self, design: Design) -> None:
         """Refuse a design that this estimator cannot serve, whatever the data."""
+
+    def _n_sampled(self, experiment: Experiment) -> int:
+        """Return how many units stand for the population, if there is one."""
+        return experiment.n
 
     def _record(self, setting: Setting, resampling: Resampling) -> None:
         """Store what every fit reports; `resampling` is the resolved one."""

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skri._core.differences import Differences, invert
-from skri._core.draws import Draws, Narrowing
+from skri._core.draws import BlockFunction, Draws, Narrowing
 from skri._core.imputed import Effects, MeanDifference, Ranking, impute
 from skri._core.nulls import BonferroniNull, DiscreteNull, Null
 from skri._core.parallel import Stream, generator
@@ -105,11 +105,15 @@ class OneSidedTest(ABC):
         return Outcome.of(observed, [BonferroniNull(null, len(nulls)) for null in nulls], rounding)
 
     def _of_statistic(
-        self, statistic: Callable[[np.ndarray], np.ndarray], rounding: float = 0.0
+        self,
+        statistic: BlockFunction,
+        rounding: float = 0.0,
+        observed: np.ndarray | None = None,
+        precision: float = 1e-12,
     ) -> Outcome:
-        observed = statistic(self.z[None]).ravel()
+        observed = (statistic(self.z[None]) if observed is None else observed).ravel()
         draws = self._draws.map(statistic).reshape(-1, len(observed))
-        return self._of_draws(observed, draws, 1e-12 * np.abs(draws).max(axis=0), rounding)
+        return self._of_draws(observed, draws, precision * np.abs(draws).max(axis=0), rounding)
 
     def _of_draws(
         self, observed: np.ndarray, draws: np.ndarray, tolerances: np.ndarray, rounding: float
@@ -182,7 +186,9 @@ class UserTest(OneSidedTest):
         def statistic(assignments: np.ndarray) -> np.ndarray:
             return call_user_statistic(self._statistic, assignments, np.where(assignments, y1, y0))
 
-        return self._of_statistic(statistic)
+        # Its units are unknown, so it is taken to be as precise as the outcomes' spread.
+        precision = float(np.clip(self._rounding / (self.y.std() or 1.0), 1e-12, 1e-4))
+        return self._of_statistic(statistic, precision=precision)
 
 
 class RankSumTest(OneSidedTest):
@@ -255,6 +261,10 @@ class RankSumTest(OneSidedTest):
 
     def outcome(self, delta: Effects, just_above: bool = False) -> Outcome:
         just_above = just_above or self._conservative
+        if self.which == "both" and self._conservative:
+            # Some ties are between observed outcomes, which no threshold moves.
+            losing, winning = (self._ranking.reranker(delta, treated_win=w) for w in (False, True))
+            return self._of_statistic(winning, observed=losing(self.z[None]))
         if self.which == "both":
             return self._of_statistic(self._ranking.reranker(delta, just_above))
         shifts = impute(np.zeros(len(self.y)), self.z, delta, self.which)[0]

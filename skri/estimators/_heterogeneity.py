@@ -305,11 +305,6 @@ class HeterogeneityFRT(RandomizationEstimator):
             "p-value": f"{self.pvalue_:.4g}",
         }
         beyond = " beyond what the modifiers explain" if "modifiers" in self._given else ""
-        claim = (
-            f"the effect varies between units{beyond}"
-            if self.effect is None
-            else "some effects differ from the stated one"
-        )
         strength = "" if self.pvalue_ <= self._alpha else "no clear "
         notes = [
             "The answer depends on the outcome's scale: an effect that is constant in dollars is "
@@ -318,7 +313,12 @@ class HeterogeneityFRT(RandomizationEstimator):
         ]
         if self.method == "plugin" and self.effect is None:
             notes.append("The plug-in test is not valid for skewed outcomes. Use method='ci'.")
-        sentence = f"There is {strength}evidence that {claim} (p = {self.pvalue_:.3g})."
+        if self.effect is not None:
+            notes.append("This takes the stated effect as right, and is not a test of its size.")
+        sentence = (
+            f"There is {strength}evidence that the effect varies between units{beyond} "
+            f"(p = {self.pvalue_:.3g})."
+        )
         return Summary("Test of effect variation", rows, sentence, tuple(notes))
 
     def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay | PValueSurfaceDisplay:
@@ -385,7 +385,14 @@ class HeterogeneityFRT(RandomizationEstimator):
         return terms, EffectModel(experiment.y, experiment.z, terms.values, main.values)
 
     def _known(self, terms: ModelMatrix) -> np.ndarray:
-        values = [check_number("effect", v) for v in check_sequence("effect", self.effect)]
+        effect = self.effect
+        if isinstance(effect, pd.Series):
+            if set(effect.index) != set(terms.names):
+                raise ValueError(
+                    f"effect must be labelled {terms.names}; got {list(effect.index)}."
+                )
+            effect = effect[terms.names]
+        values = [check_number("effect", v) for v in check_sequence("effect", effect)]
         if len(values) != len(terms.names):
             raise ValueError(
                 f"effect needs one number for each of {terms.names}; got {len(values)}."

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skri._data.experiment import Experiment
 from skri._data.params import RandomState, check_choice, check_flag, check_number, check_sequence
 from skri.design._base import Design
 from skri.estimators._adjustment import Adjustment, adjust
 from skri.estimators._base import SIDES, RandomizationEstimator, Setting, warn, warn_if_unattainable
-from skri.estimators._quantile_analysis import BandAnalysis, BandOptions
+from skri.estimators._quantile_analysis import BandAnalysis, BandOptions, target_size
 from skri.estimators._quantile_grid import Quantiles
 from skri.estimators._quantile_result import BandResult
 from skri.estimators._rank_options import check_rank_scores
@@ -264,7 +265,9 @@ class QuantileEffectCI(RandomizationEstimator):
         """Return the largest hidden bias gamma under which :meth:`pvalue` still rejects.
 
         It needs :class:`MatchedSets`, and takes the arguments of :meth:`pvalue`. If the hypothesis
-        stands even without hidden bias, it warns and returns NaN.
+        stands even without hidden bias, it warns and returns NaN. For sets larger than pairs the
+        value is large-sample, whatever `guarantee_` says of the fit, unless `null` is "exact" or
+        "monte-carlo".
         """
         analysis = self._matched_analysis("sensitivity_value")
         chosen = Quantiles.single(analysis.size, k, quantile)
@@ -381,6 +384,9 @@ class QuantileEffectCI(RandomizationEstimator):
         analysis = BandAnalysis(options, adjustment.setting)
         warn_if_unattainable(analysis.smallest_pvalue, setting.alpha, analysis.resampling)
         return analysis, adjustment
+
+    def _n_sampled(self, experiment: Experiment) -> int:
+        return target_size(experiment, self.target)
 
     def _check_design(self, design: Design) -> None:
         if not design._has_exchangeable_units:

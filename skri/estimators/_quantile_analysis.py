@@ -14,6 +14,7 @@ from skri._core.order_statistics import Sample
 from skri._core.parallel import Stream, generator
 from skri._core.scores import RankScores
 from skri._core.worst_case import WorstCase
+from skri._data.experiment import Experiment
 from skri.design._mechanism import Resampling
 from skri.design._stratified import Biased, Randomized
 from skri.estimators._base import Setting, combine_sides
@@ -41,6 +42,12 @@ class BandOptions:
     solver: str
 
 
+def target_size(experiment: Experiment, target: str) -> int:
+    if target == "treated":
+        return experiment.n_treated
+    return experiment.n - (experiment.n_treated if target == "control" else 0)
+
+
 @dataclass(frozen=True)
 class _ArmPlan:
     """An arm's tests, which serve both sides. `flipped` marks strata seen from their controls."""
@@ -57,20 +64,11 @@ class BandAnalysis:
         self.options, self.setting = options, setting
         experiment = setting.experiment
         self._sizes, self._informative = experiment.stratum_sizes, experiment.has_both_arms
-        self._arm_sizes = {
-            "all": experiment.n,
-            "treated": experiment.n_treated,
-            "control": experiment.n - experiment.n_treated,
-        }
+        self._n_in_target = target_size(experiment, options.target)
         self._from_arms = options.method == "berger-boos" and options.target == "all"
         population = setting.design._population_size
         self._sampled = self._from_arms or population is not None
-        self.size = population or self._arm_sizes[options.target]
-        if self.size < self._arm_sizes[options.target]:
-            raise ValueError(
-                f"population_size={self.size} is smaller than the sample of "
-                f"{self._arm_sizes[options.target]} units. Give the size of the whole population."
-            )
+        self.size = population or self._n_in_target
         self._tested = {sign: self._quantiles_for(sign) for sign in options.signs}
         self.quantiles = reduce(or_, self._tested.values())
 
@@ -126,6 +124,8 @@ class BandAnalysis:
         def rejects(gamma: float) -> bool:
             return bool(self.with_gamma(gamma).pvalues(c, quantile)[0] <= self.setting.alpha)
 
+        if not rejects(1.0):
+            return math.nan
         low, high = 1.0, 2.0
         while rejects(high):
             if high > _LARGEST_GAMMA:
@@ -134,7 +134,7 @@ class BandAnalysis:
         while high > low * (1 + 1e-7):
             middle = math.sqrt(low * high)
             low, high = (middle, high) if rejects(middle) else (low, middle)
-        return low if low > 1 or rejects(1.0) else math.nan
+        return low
 
     def _quantiles_for(self, sign: int) -> Quantiles:
         if self.options.quantiles is not None:
@@ -219,9 +219,7 @@ class BandAnalysis:
         band: Band = arms[0] if len(arms) == 1 else Pooled(*arms)
         if not self._sampled:
             return DirectSide(band, int(self.size), level)
-        parts: list[tuple[Band, Sample]] = [
-            (band, Sample(self._arm_sizes[options.target], self.size))
-        ]
+        parts: list[tuple[Band, Sample]] = [(band, Sample(self._n_in_target, self.size))]
         if self._from_arms:
             parts = [(arm, Sample(arm.size, self.size)) for arm in arms]
         tails = np.unique(self._tested[sign].tails(sign))

@@ -9,7 +9,7 @@ from scipy import stats
 from skri import AttributableEffect, MatchedSets
 from skri._core.attributable import Totals
 from skri.datasets import load_nsw
-from skri.exceptions import MonotonicityWarning, OneArmStratumWarning
+from skri.exceptions import DiscreteOutcomeWarning, MonotonicityWarning, OneArmStratumWarning
 from tests.estimators.quantile_twin import assignments
 
 Z = np.arange(10) % 2 == 0
@@ -114,3 +114,14 @@ def test_a_stratum_without_controls_could_be_all_or_nothing():
 def test_refusals(options, shift, message):
     with pytest.raises(ValueError, match=message):
         AttributableEffect(**options).fit(np.arange(10) + shift, Z, np.arange(10) // 2)
+
+
+def test_survey_warns_of_constant_controls():
+    with pytest.warns(DiscreteOutcomeWarning):
+        AttributableEffect(method="survey").fit(Z * np.arange(10), Z)
+
+
+def test_totals_too_large_to_count_in_floats():
+    y = np.arange(10.0) + 6 * Z
+    small, large = (AttributableEffect().fit(y * k, Z).share_interval_ for k in (0.1, 1e15))
+    assert large == pytest.approx(small, abs=1e-4)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.tree import DecisionTreeRegressor
 
-from skri import BoundedNullTest, Clustered, CustomDesign, MatchedSets, QuantileEffectCI
+from skri import BoundedNullTest, Clustered, CustomDesign, MatchedSets, QuantileEffectCI, Sampling
 from skri.datasets import load_school_entry
 from skri.exceptions import UnattainableLevelWarning
 from tests.estimators.quantile_twin import assignments, stephenson
@@ -260,3 +260,26 @@ def test_constant_outcomes_with_an_asymptotic_null():
     )
     assert test.pvalue_ == 1
     assert np.ptp(test.null_distribution_) == 0
+
+
+@pytest.mark.parametrize("shift", [0, 1000, 10**6])
+def test_a_user_statistic_keeps_its_ties_after_a_shift(shift):
+    arms = np.array([[5, 4, 4, 5], [2, 3, 3, 0]]) / 100 + shift
+    assert (
+        fit(*arms, lambda z, y: y[z == 1].mean() - y[z == 0].mean(), delta=0.01).pvalue_ == 6 / 70
+    )
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["control", "treated", "both"]))
+def test_conservative_ties_give_a_larger_pvalue_than_random_ones(seed, which):
+    arms = np.random.default_rng(seed).integers(0, 3, (2, 4))
+    cautious, random = (
+        fit(*arms, "stephenson", s=3, impute=which, ties=ties, random_state=seed).pvalue_
+        for ties in ("conservative", "random")
+    )
+    assert cautious >= random
+
+
+def test_a_population_cannot_be_smaller_than_its_sample():
+    with pytest.raises(ValueError, match="sample of 6"):
+        fit([1, 2, 3], [4, 5, 6], design=Sampling(population_size=5))

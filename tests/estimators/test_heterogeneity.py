@@ -176,3 +176,9 @@ def test_variance_ratio_test_holds_its_level_where_the_f_test_would_not():
         [variance_ratio_test(rng.laplace(size=1000) + z, z).pvalue for _ in range(500)]
     )
     assert (pvalues <= 0.1).mean() == pytest.approx(0.1, abs=3 * np.sqrt(0.09 / 500))
+
+
+def test_a_labelled_effect_is_matched_by_label(skewed):
+    test = HeterogeneityFRT(effect=pd.Series({"w": 0, "intercept": 1}), n_resamples=99)
+    test.fit(*skewed, modifiers=pd.DataFrame({"w": np.arange(80)}))
+    assert test.effect_.tolist() == pytest.approx([1, 0])

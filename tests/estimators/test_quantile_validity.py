@@ -8,6 +8,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from skri import MatchedSets, QuantileEffectCI, Sampling
 from skri.design._stratified import reuse_nulls
+from skri.exceptions import NotRejectedWarning
 from tests.estimators.quantile_twin import assignments
 
 ALPHA = 0.3
@@ -112,3 +113,15 @@ def test_an_overfitting_adjuster_keeps_the_level(runs):
     band = QuantileEffectCI(3, adjuster=DecisionTreeRegressor(), pilot_size=0.4, method="caughey")
     error, margin = simulated_error(band.set_params(alpha=ALPHA, random_state=0), draw, runs)
     assert 0 < error <= ALPHA + margin
+
+
+def test_hidden_bias_never_lowers_a_pvalue():
+    sets, place = np.divmod(np.arange(60), 6)
+    z = place == np.where(sets < 4, 5, 0)
+    fair, biased = (
+        QuantileEffectCI(design=MatchedSets(g), target="treated").fit(place, z, sets)
+        for g in (1, 1.01)
+    )
+    assert biased.pvalue() >= fair.pvalue() > 0.05
+    with pytest.warns(NotRejectedWarning):
+        assert np.isnan(fair.sensitivity_value())

@@ -88,7 +88,7 @@ def fails(estimator, layout, kind, rng, seed):
 Band = partial(QuantileEffectCI, n_resamples=999)
 Bounded = partial(BoundedNullTest, n_resamples=199)
 Amount = partial(AttributableEffect, n_resamples=199)
-Variation = partial(HeterogeneityFRT, n_resamples=99, n_grid=15)
+Variation = partial(HeterogeneityFRT, null="monte-carlo", n_resamples=99, n_grid=15)
 TREE = DecisionTreeRegressor()
 CASES = [
     *((f"band, {m}", Band(method=m), "complete") for m in ("pooled", "caughey", "berger-boos")),
