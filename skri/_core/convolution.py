@@ -11,8 +11,6 @@ import numpy as np
 
 from skri._core.nulls import SMALLEST_PVALUE, DiscreteNull
 
-#: A cost that takes a few hundredths of a second.
-CHEAP_CONVOLUTION = 2e7
 _MOST_STEPS = 10**5
 # Dropping masses below this keeps arrays short, and their products clear of underflow.
 _NEGLIGIBLE = SMALLEST_PVALUE * 1e-20

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skri._core.convolution import CHEAP_CONVOLUTION, distinct_rows
+from skri._core.convolution import distinct_rows
 from skri._core.nulls import DiscreteNull, FlooredNull, MomentNull
 from skri._core.parallel import Stream, Workers, generator
 from skri._core.sums import StratifiedSum
@@ -46,7 +46,7 @@ class BiasedSum(StratifiedSum):
         """Return the Gaussian bound of Gastwirth, Krieger and Rosenbaum (2000).
 
         For skewed scores and gamma near 1 it can fall below the p-value without any bias, which
-        the true worst case never does, so that p-value is its floor.
+        the true worst case never does, so the skewed curve without bias is its floor.
         """
         mean = variance = 0.0
         for totals in self._outcomes():
@@ -63,10 +63,7 @@ class BiasedSum(StratifiedSum):
             attains = means >= largest - 1e-12 * np.abs(descending).max(axis=1, keepdims=True)
             mean += float((centre + largest).sum())
             variance += float(np.where(attains, squares - means**2, 0).max(axis=1).sum())
-        fair = StratifiedSum(self.weights, self.sizes, self.chosen)
-        floor = (
-            fair.convolved() if fair.convolution_cost() <= CHEAP_CONVOLUTION else fair.moment_null()
-        )
+        floor = super().moment_null()
         return FlooredNull(
             mean, math.sqrt(max(variance, 0)), 0.0, self.lowest + self.tolerance, floor
         )

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from skri._core.convolution import CHEAP_CONVOLUTION
 from skri._core.draws import Draws
 from skri._core.nulls import DiscreteNull, Null
 from skri._core.parallel import Workers
@@ -17,6 +16,7 @@ NULL_METHODS = ("auto", "exact", "monte-carlo", "asymptotic")
 _AUTO_ASSIGNMENTS = 100_000
 _MOST_ASSIGNMENTS = 5_000_000
 _MOST_LISTED_ENTRIES = 2 * 10**9
+_AUTO_CONVOLUTION = 2e7
 _MOST_CONVOLUTION = 5e8
 _AUTO_ASYMPTOTIC_UNITS = 200_000
 
@@ -78,7 +78,7 @@ class Mechanism(ABC):
         cost = math.inf if scores is None else self._convolution_cost(scores, refinement)
         can_approximate = linear and self._has_moments
         if method == "auto":
-            if self._can_list(_AUTO_ASSIGNMENTS) or cost <= CHEAP_CONVOLUTION:
+            if self._can_list(_AUTO_ASSIGNMENTS) or cost <= _AUTO_CONVOLUTION:
                 method = "exact"
             elif can_approximate and len(self.z) > _AUTO_ASYMPTOTIC_UNITS:
                 method = "asymptotic"

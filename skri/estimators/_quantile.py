@@ -265,16 +265,18 @@ class QuantileEffectCI(RandomizationEstimator):
         """Return the largest hidden bias gamma under which :meth:`pvalue` still rejects.
 
         It needs :class:`MatchedSets`, and takes the arguments of :meth:`pvalue`. If the hypothesis
-        stands even without hidden bias, it warns and returns NaN. For sets larger than pairs the
-        value is large-sample, whatever `guarantee_` says of the fit, unless `null` is "exact" or
-        "monte-carlo".
+        stands even without hidden bias, it warns; if no gamma rejects, the value is NaN. For sets
+        larger than pairs the value is large-sample, whatever `guarantee_` says of the fit, unless
+        `null` is "exact" or "monte-carlo".
         """
         analysis = self._matched_analysis("sensitivity_value")
         chosen = Quantiles.single(analysis.size, k, quantile)
         gamma = analysis.sensitivity_value(check_number("c", c), chosen)
-        if math.isnan(gamma):
+        if analysis.with_gamma(1).pvalues(c, chosen)[0] > self._alpha:
+            approximate = f" Only the large-sample bound rejects it, up to gamma={gamma:.4g}."
             warn(
-                "This hypothesis is not rejected even at gamma=1, so it has no sensitivity value.",
+                "This hypothesis is not rejected even without hidden bias, so there is no finding "
+                "to protect." + approximate * (gamma > 1),
                 NotRejectedWarning,
             )
         return gamma

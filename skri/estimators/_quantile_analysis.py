@@ -124,8 +124,6 @@ class BandAnalysis:
         def rejects(gamma: float) -> bool:
             return bool(self.with_gamma(gamma).pvalues(c, quantile)[0] <= self.setting.alpha)
 
-        if not rejects(1.0):
-            return math.nan
         low, high = 1.0, 2.0
         while rejects(high):
             if high > _LARGEST_GAMMA:
@@ -134,7 +132,7 @@ class BandAnalysis:
         while high > low * (1 + 1e-7):
             middle = math.sqrt(low * high)
             low, high = (middle, high) if rejects(middle) else (low, middle)
-        return low
+        return low if low > 1 or rejects(1.0) else math.nan
 
     def _quantiles_for(self, sign: int) -> Quantiles:
         if self.options.quantiles is not None:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skri import MatchedSets, QuantileEffectCI
+from skri.exceptions import NotRejectedWarning
 
 
 @pytest.fixture(scope="module")
@@ -72,5 +73,8 @@ def test_cadmium(reference):
     assert_allclose(band.lower_, expected, atol=1e-9)
     assert band.pvalue(0, k=359) == pytest.approx(0.04462818, abs=5e-9)
     assert band.guarantee_ == "large-sample"
-    gammas = [band.sensitivity_value(quantile=q) for q in (0.55, 0.6, 0.7, 0.8, 0.9, 1)]
+    gammas = [band.sensitivity_value(quantile=q) for q in (0.6, 0.7, 0.8, 0.9, 1)]
+    # At the 55% quantile the Gaussian bound just rejects, and the exact test just does not.
+    with pytest.warns(NotRejectedWarning, match="Only the large-sample"):
+        gammas.insert(0, band.sensitivity_value(quantile=0.55))
     assert_allclose(gammas, [1.002, 1.338, 2.292, 4.045, 8.356, 38.459], atol=1e-3)

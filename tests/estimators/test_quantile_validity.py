@@ -115,13 +115,15 @@ def test_an_overfitting_adjuster_keeps_the_level(runs):
     assert 0 < error <= ALPHA + margin
 
 
-def test_hidden_bias_never_lowers_a_pvalue():
+def test_the_gaussian_bound_respects_skewed_scores():
     sets, place = np.divmod(np.arange(60), 6)
     z = place == np.where(sets < 4, 5, 0)
     fair, biased = (
-        QuantileEffectCI(design=MatchedSets(g), target="treated").fit(place, z, sets)
+        QuantileEffectCI(design=MatchedSets(g), target="treated", null="asymptotic").fit(
+            place, z, sets
+        )
         for g in (1, 1.01)
     )
-    assert biased.pvalue() >= fair.pvalue() > 0.05
+    assert biased.pvalue() >= fair.pvalue()
     with pytest.warns(NotRejectedWarning):
-        assert np.isnan(fair.sensitivity_value())
+        fair.set_params(null="auto").fit(place, z, sets).sensitivity_value()
