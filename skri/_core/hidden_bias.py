@@ -16,6 +16,8 @@ from skri._core.parallel import Stream, Workers, generator
 from skri._core.sums import StratifiedSum
 
 _BATCH_ENTRIES = 2**18
+_FEW_SETS = 100
+_FLOOR_COST = 2e7
 
 
 def dominating_masses(size: int, gamma: float) -> np.ndarray:
@@ -46,7 +48,7 @@ class BiasedSum(StratifiedSum):
         """Return the Gaussian bound of Gastwirth, Krieger and Rosenbaum (2000).
 
         For skewed scores and gamma near 1 it can fall below the p-value without any bias, which
-        the true worst case never does, so the skewed curve without bias is its floor.
+        the true worst case never does, so that is its floor: exact for few sets, else approximate.
         """
         mean = variance = 0.0
         for totals in self._outcomes():
@@ -63,7 +65,9 @@ class BiasedSum(StratifiedSum):
             attains = means >= largest - 1e-12 * np.abs(descending).max(axis=1, keepdims=True)
             mean += float((centre + largest).sum())
             variance += float(np.where(attains, squares - means**2, 0).max(axis=1).sum())
-        floor = super().moment_null()
+        fair = StratifiedSum(self.weights, self.sizes, self.chosen)
+        lumpy = len(self.sizes) <= _FEW_SETS and fair.convolution_cost() <= _FLOOR_COST
+        floor = fair.convolved() if lumpy else fair.moment_null()
         return FlooredNull(
             mean, math.sqrt(max(variance, 0)), 0.0, self.lowest + self.tolerance, floor
         )

@@ -8,9 +8,11 @@ from scipy.stats import qmc
 
 from skri._core.draws import Draws
 from skri._core.effect_model import EffectModel
+from skri._core.ties import merge_ties
 
 _RADII = np.geomspace(0.05, 50, 140)
 _PEAKS = 4
+_COMMON_VALUES = 12
 
 
 class Region:
@@ -123,3 +125,20 @@ def search(
             np.append(found, pvalues(more)),
         )
     return betas, found
+
+
+def tying_effects(model: EffectModel, betas: np.ndarray) -> np.ndarray:
+    """Return the constant effects, within the range of `betas`, that tie common outcomes.
+
+    With discrete outcomes the p-value has peaks of no width there, which any grid would miss.
+    """
+
+    def commonest(y: np.ndarray) -> np.ndarray:
+        values, counts = np.unique(y, return_counts=True)
+        order = np.argsort(-counts, kind="stable")[:_COMMON_VALUES]
+        return values[order[counts[order] > 1]]
+
+    y = merge_ties(model.y)
+    effects = np.unique(np.subtract.outer(commonest(y[model.z]), commonest(y[~model.z])))
+    points = np.outer(effects, model.modifiers.sum(axis=0))
+    return points[((points >= betas.min(axis=0)) & (points <= betas.max(axis=0))).all(axis=1)]

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skri._core import distances
 from skri._core.draws import Draws
 from skri._core.effect_model import EffectModel
-from skri._core.nuisance import Region, search
+from skri._core.nuisance import Region, search, tying_effects
 from skri._core.parallel import Stream, generator
 from skri._core.ties import slack
 from skri._data.columns import listing
@@ -240,6 +240,9 @@ class HeterogeneityFRT(RandomizationEstimator):
             betas, pvalues = search(
                 partial(statistic.pvalues, draws), locate, len(terms.names), n_grid, rng
             )
+            if len(peaks := tying_effects(model, betas)):
+                betas = np.vstack([betas, peaks])
+                pvalues = np.append(pvalues, statistic.pvalues(draws, peaks))
         else:
             known = self.effect is not None
             betas = (

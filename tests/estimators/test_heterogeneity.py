@@ -182,3 +182,17 @@ def test_a_labelled_effect_is_matched_by_label(skewed):
     test = HeterogeneityFRT(effect=pd.Series({"w": 0, "intercept": 1}), n_resamples=99)
     test.fit(*skewed, modifiers=pd.DataFrame({"w": np.arange(80)}))
     assert test.effect_.tolist() == pytest.approx([1, 0])
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.DiscreteOutcomeWarning")
+@pytest.mark.parametrize("seed", range(5))
+def test_the_search_finds_the_peak_where_discrete_outcomes_tie(seed):
+    z = np.arange(48) % 2
+    y, shared = (
+        (np.random.default_rng(seed).random(48) < 0.4) + 2 * z,
+        {"statistic": "quantile", "random_state": 0, "n_resamples": 199},
+    )
+    assert (
+        HeterogeneityFRT(n_grid=15, **shared).fit(y, z).pvalue_
+        > HeterogeneityFRT(effect=2, **shared).fit(y, z).pvalue_
+    )

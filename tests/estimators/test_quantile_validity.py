@@ -119,11 +119,9 @@ def test_the_gaussian_bound_respects_skewed_scores():
     sets, place = np.divmod(np.arange(60), 6)
     z = place == np.where(sets < 4, 5, 0)
     fair, biased = (
-        QuantileEffectCI(design=MatchedSets(g), target="treated", null="asymptotic").fit(
-            place, z, sets
-        )
+        QuantileEffectCI(design=MatchedSets(g), target="treated").fit(place, z, sets)
         for g in (1, 1.01)
     )
     assert biased.pvalue() >= fair.pvalue()
     with pytest.warns(NotRejectedWarning):
-        fair.set_params(null="auto").fit(place, z, sets).sensitivity_value()
+        assert np.isnan(fair.sensitivity_value())
