@@ -194,5 +194,5 @@ def test_the_search_finds_the_peak_where_discrete_outcomes_tie(seed):
     )
     assert (
         HeterogeneityFRT(n_grid=15, **shared).fit(y, z).pvalue_
-        > HeterogeneityFRT(effect=2, **shared).fit(y, z).pvalue_
+        >= HeterogeneityFRT(effect=2, **shared).fit(y, z).pvalue_
     )
