@@ -8,6 +8,7 @@ may be overwritten: fresh arrays of this size cost more than the arithmetic.
 import numpy as np
 
 _LEVELS = 2**29
+_LONG_WALK = 2000
 _DECILES = np.arange(1, 10) / 10
 
 
@@ -29,17 +30,35 @@ def kolmogorov_smirnov(residuals: np.ndarray, treated: np.ndarray, noise: float)
     keys <<= 1
     keys |= treated[:, None]
     keys.sort(axis=-1)
-    counter = np.int32 if n < 2**15 else np.int64
-    m = treated.sum(axis=1, dtype=counter)[:, None]
-    ends_tie = (keys[..., 1:] ^ keys[..., :-1]) > 1
-    keys &= 1
-    walk: np.ndarray = keys.view(np.int32).astype(counter, copy=False)
+    keys = keys.reshape(-1, n)
+    m = np.repeat(treated.sum(axis=1), residuals.shape[1])[:, None]
+    largest = _largest_gap(keys, 0, n, m) if n < _LONG_WALK else _largest_gap_by_bytes(keys, n, m)
+    return (largest / np.maximum(m * (n - m), 1).ravel()).reshape(residuals.shape[:2])
+
+
+def _largest_gap(keys: np.ndarray, start: np.ndarray | int, n: int, m: np.ndarray) -> np.ndarray:
+    """Walk up n - m at a treated key and down m at a control; return the furthest end of a tie."""
+    walk = (keys[:, :-1] & 1).astype(np.int64)
     walk *= n
-    walk -= m[..., None]
-    np.cumsum(walk, axis=-1, dtype=counter, out=walk)
-    np.abs(walk, out=walk)
-    walk[..., :-1] *= ends_tie
-    return walk.max(axis=-1) / np.maximum(m * (n - m), 1)
+    walk -= m
+    walk[:, :1] += start
+    np.abs(np.cumsum(walk, axis=1, out=walk), out=walk)
+    walk *= (keys[:, 1:] ^ keys[:, :-1]) > 1
+    return walk.max(axis=1)
+
+
+def _largest_gap_by_bytes(keys: np.ndarray, n: int, m: np.ndarray) -> np.ndarray:
+    """Walk eight keys a step, and go key by key only where the maximum could lie."""
+    ups = np.bitwise_count(np.packbits(keys.astype(np.uint8) & 1, axis=1)).astype(np.int64)
+    steps = ups * n - 8 * m
+    starts = np.cumsum(steps, axis=1) - steps
+    distances = np.abs(starts)
+    largest = (distances[:, 1:] * ((keys[:, 8::8] ^ keys[:, 7:-1:8]) > 1)).max(axis=1)
+    reach = 8 * np.maximum(m, n - m)
+    row, byte = np.divmod(np.flatnonzero(distances > largest[:, None] - reach), ups.shape[1])
+    windows = keys[row[:, None], np.minimum(8 * byte[:, None] + np.arange(9), n - 1)]
+    np.maximum.at(largest, row, _largest_gap(windows, starts[row, byte, None], n, m[row]))
+    return largest
 
 
 def weighted_ks(

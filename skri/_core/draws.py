@@ -138,7 +138,7 @@ class Draws:
     def map(self, statistic: BlockFunction, rows: int | None = None) -> np.ndarray:
         """Stack `statistic(assignments)` over batches of booleans of shape (rows, n)."""
         rows = rows or max(1, _BATCH_ENTRIES // (8 * self.coding.row_bytes))
-        return self._visit(partial(_map_batches, self.coding, statistic, rows))
+        return self._visit(partial(_map_batches, self.coding, statistic, rows), batch=rows)
 
     def pvalue(self, n_extreme: np.ndarray) -> np.ndarray:
         """Return the p-value when `n_extreme` draws are at least as extreme as the observed."""
@@ -157,8 +157,13 @@ class Draws:
             return None
         return replace(self, size=size, stored=self._visit(np.asarray, wanted))
 
-    def _visit(self, function: BlockFunction, wanted: np.ndarray | None = None) -> np.ndarray:
+    def _visit(
+        self, function: BlockFunction, wanted: np.ndarray | None = None, batch: int = 0
+    ) -> np.ndarray:
         step = int(np.clip(_BLOCK_BYTES // self.coding.row_bytes, *_BLOCK_ROWS))
+        if batch and self.stored is not None:
+            # Stored draws can be cut anywhere, so a few costly ones are still shared out.
+            step = batch
         starts = np.arange(0, self.size, step)
         n_tasks = max(_TASKS_PER_WORKER * self.workers.count, _TASKS_SHOWN)
         tasks = np.array_split(starts, min(len(starts), n_tasks))

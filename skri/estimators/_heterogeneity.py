@@ -45,7 +45,7 @@ _DISTANCES: dict[str, Callable[..., np.ndarray]] = {
     "variance-ratio": distances.variance_ratio,
     "quantile": distances.quantile_gap,
 }
-_BATCH_ENTRIES = 2**16
+_BATCH_ENTRIES = 2**17
 _MOST_WORK = 1e12
 _MOST_STORED = 10**8
 

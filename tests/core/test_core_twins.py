@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from skri._core.distances import kolmogorov_smirnov
 from skri._core.hidden_bias import BiasedSum
 from skri._core.knapsack import exact_gains, greedy_gains
 from skri._core.nulls import nulls_from_draws
@@ -163,3 +164,16 @@ def test_scores_are_binomial_and_stay_finite_and_ordered():
     scores = stephenson(10**6, 50_000)
     assert scores[-1] == 1
     assert (np.diff(scores) >= 0).all()
+
+
+@given(rngs, st.sampled_from([5, 300, 2000, 2001, 4007]), st.sampled_from([0, 2, 5]))
+def test_ks_equals_scipy(rng, n, digits):
+    values, treated = (
+        rng.normal(size=(2, 3, n)).round(digits),
+        rng.permuted(np.arange(n) < rng.integers(1, n, (2, 1)), axis=1),
+    )
+    expected = [
+        [stats.ks_2samp(v[z], v[~z], method="asymp").statistic for v in rows]
+        for rows, z in zip(values, treated, strict=True)
+    ]
+    assert_allclose(kolmogorov_smirnov(values.copy(), treated, 1e-14), expected)
