@@ -331,7 +331,11 @@ class HeterogeneityFRT(RandomizationEstimator):
         """
         check_is_fitted(self)
         points, pvalues = self.pvalue_curve_.index.to_frame(), self.pvalue_curve_.to_numpy()
-        shared: dict[str, Any] = {"alpha": self._alpha, "reference_name": "estimate"}
+        shared: dict[str, Any] = {
+            "alpha": self._alpha,
+            "reference_name": "estimate",
+            "title": "The test rejects only if the whole curve is below the dotted line",
+        }
         if points.shape[1] == 1:
             return PValueDisplay(
                 values=points.to_numpy().ravel(),

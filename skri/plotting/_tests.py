@@ -28,6 +28,7 @@ class PValueDisplay(Display):
     reference : float, default=None
         A value to mark.
     reference_name : str, default="threshold"
+    title : str, optional
     label : str, default=None
 
     Examples
@@ -45,6 +46,7 @@ class PValueDisplay(Display):
     curve_names: np.ndarray | None = None
     reference: float | None = None
     reference_name: str = "threshold"
+    title: str = "Values with a p-value up to the dotted line are rejected"
 
     def _draw(self, ax: "Axes", name: str | None) -> None:
         if self.curve_names is None:
@@ -63,7 +65,7 @@ class PValueDisplay(Display):
             marked = f"{self.reference_name} {self.reference:.6g}"
             ax.axvline(self.reference, **GUIDE, linestyle="--", label=marked)
         ax.set(xlabel=self.xlabel, ylabel="p-value", ylim=(-0.02, 1.02))
-        ax.set_title("Values with a p-value up to the dotted line are rejected")
+        ax.set_title(self.title)
 
     def _draw_curves(self, ax: "Axes", name: str | None, levels: np.ndarray) -> None:
         from matplotlib.cm import ScalarMappable
