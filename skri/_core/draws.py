@@ -146,6 +146,8 @@ class Draws:
 
     def kept(self) -> "Draws":
         """Return the same draws, stored for repeated visits if that takes little memory."""
+        if self.stored is not None:
+            return self
         return self.select(np.ones(self.size, dtype=bool)) or self
 
     def select(self, wanted: np.ndarray) -> "Draws | None":

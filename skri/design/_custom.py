@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skri._core.draws import Bits, Draws
+from skri._core.subsets import offsets
 from skri._data.columns import describe_rows
 from skri._data.experiment import Experiment
 from skri.design._base import Design
@@ -74,7 +75,7 @@ def _pack(assignments: Any, experiment: Experiment, size: int | None = None) -> 
         )
     if experiment.strata is not None:
         by_stratum = treated[:, np.argsort(experiment.stratum, kind="stable")]
-        starts = np.cumsum(experiment.stratum_sizes) - experiment.stratum_sizes
+        starts = offsets(experiment.stratum_sizes)
         counts = np.add.reduceat(by_stratum, starts, axis=1, dtype=np.intp)
         if (off := (counts != experiment.stratum_treated).any(axis=1)).any():
             raise ValueError(

@@ -71,8 +71,8 @@ class Mechanism(ABC):
         """Settle the null method, or refuse one that is not possible. Outcomes play no part.
 
         `linear` says that the null will come from `sum_null`, which allows "asymptotic". `scores`
-        are per-unit weights that show the lattice of those to come, which averaged ties make up to
-        `refinement` times finer; they allow a convolution.
+        are rank scores as `RankScores.by_stratum` gives them. They show the lattice of the weights
+        to come, which averaged ties make up to `refinement` times finer, and allow a convolution.
         """
         method = resampling.method
         cost = math.inf if scores is None else self._convolution_cost(scores, refinement)
@@ -98,6 +98,10 @@ class Mechanism(ABC):
             )
         listed = self._can_list(_AUTO_ASSIGNMENTS) or cost > _MOST_CONVOLUTION
         return replace(resampling, method=method, convolve=method == "exact" and not listed)
+
+    def has_draws(self, resampling: Resampling) -> bool:
+        """Return whether nulls under this resolved method come from `draws`."""
+        return self.gamma == 1 and resampling.method != "asymptotic" and not resampling.convolve
 
     def sum_null(self, weights: np.ndarray, resampling: Resampling) -> Null:
         """Return the null of the treated total of per-unit `weights`, for its upper tail."""

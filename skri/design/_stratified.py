@@ -83,16 +83,14 @@ class Randomized(Mechanism):
     def _sum(self, ordered: np.ndarray) -> StratifiedSum:
         return StratifiedSum(ordered, self.sizes, self.chosen)
 
-    def _in_order(self, weights: np.ndarray) -> np.ndarray:
-        return np.bincount(self._member, weights)[self._order]
-
     def _convolution_cost(self, scores: np.ndarray, refinement: int) -> float:
         if not self.exchangeable:
             return math.inf
-        return self._sum(self._in_order(scores)).convolution_cost(refinement)
+        return self._sum(scores).convolution_cost(refinement)
 
     def sum_null(self, weights: np.ndarray, resampling: Resampling) -> Null:
-        return self._nulls(self._in_order(weights)[:, None], resampling)[0]
+        ordered = np.bincount(self._member, weights)[self._order]
+        return self._nulls(ordered[:, None], resampling)[0]
 
     def rank_nulls(self, scores: np.ndarray, resampling: Resampling) -> list[Null]:
         reused = _reused.get()
@@ -108,14 +106,11 @@ class Randomized(Mechanism):
 
     def _nulls(self, ordered: np.ndarray, resampling: Resampling) -> list[Null]:
         n_tests = ordered.shape[1]
-        if self._draws_serve(resampling):
+        if self.has_draws(resampling):
             draws = self._draws(np.arange(len(ordered)), resampling)
             return nulls_from_draws(draws.sums(ordered), draws.exact, sum_tolerance(ordered))
         nulls = [self._marginal_null(weights, resampling) for weights in ordered.T]
         return nulls if n_tests == 1 else [BonferroniNull(null, n_tests) for null in nulls]
-
-    def _draws_serve(self, resampling: Resampling) -> bool:
-        return resampling.method != "asymptotic" and not resampling.convolve
 
     def _marginal_null(self, ordered: np.ndarray, resampling: Resampling) -> Null:
         total = self._sum(ordered)
@@ -159,9 +154,6 @@ class Biased(Randomized):
 
     def _sum(self, ordered: np.ndarray) -> BiasedSum:
         return BiasedSum(ordered, self.sizes, self.chosen, self.gamma)
-
-    def _draws_serve(self, resampling: Resampling) -> bool:
-        return False
 
     def _marginal_null(self, ordered: np.ndarray, resampling: Resampling) -> Null:
         if resampling.method == "monte-carlo":

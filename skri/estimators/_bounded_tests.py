@@ -81,12 +81,7 @@ class OneSidedTest(ABC):
 
     @property
     def _has_draws(self) -> bool:
-        resampling = self.resampling
-        return (
-            self.mechanism.gamma == 1
-            and resampling.method != "asymptotic"
-            and not resampling.convolve
-        )
+        return self.mechanism.has_draws(self.resampling)
 
     @cached_property
     def _draws(self) -> Draws:
@@ -221,8 +216,7 @@ class RankSumTest(OneSidedTest):
 
         lattice, refinement = None, 1
         if within and len(scores) == 1 and which != "both":
-            lattice = np.empty(n)
-            lattice[np.argsort(group, kind="stable")] = table[:, 0]
+            lattice = table[:, 0]
             if keys is None:
                 largest = int(sizes.max())
                 longest_tie = 2 if scores[0].degree(largest) == 1 else min(largest, 20)

@@ -143,12 +143,9 @@ class BandAnalysis:
         return Quantiles.deciles(self.size, sign)
 
     def _resolve(self) -> Resampling:
-        by_unit = None
         # Several statistics are calibrated on joint draws, which a convolution does not give.
-        if len(self.options.scores) == 1:
-            by_unit = np.empty(len(self._scores))
-            by_unit[np.argsort(self.setting.experiment.stratum, kind="stable")] = self._scores[:, 0]
-        return self.setting.mechanism.resolve(self.setting.resampling, linear=True, scores=by_unit)
+        lattice = self._scores[:, 0] if len(self.options.scores) == 1 else None
+        return self.setting.mechanism.resolve(self.setting.resampling, linear=True, scores=lattice)
 
     def _flips(self) -> list[np.ndarray]:
         treated, control = np.zeros(len(self._sizes), bool), np.ones(len(self._sizes), bool)
