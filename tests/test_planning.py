@@ -7,7 +7,7 @@ from scipy import stats
 
 from skri import BoundedNullTest, QuantileEffectCI, datasets
 from skri.datasets import make_experiment
-from skri.design import _stratified
+from skri.design import _stratified_mechanisms
 from skri.model_selection import DesignKFold, simulate_power
 
 
@@ -78,8 +78,10 @@ def test_power_matches_the_t_test_formula_and_any_n_jobs():
 
 
 def test_runs_reuse_their_nulls_and_the_result_plots(monkeypatch):
-    calls, original = [], _stratified.nulls_from_draws
-    monkeypatch.setattr(_stratified, "nulls_from_draws", lambda *a: calls.append(1) or original(*a))
+    calls, original = [], _stratified_mechanisms.nulls_from_draws
+    monkeypatch.setattr(
+        _stratified_mechanisms, "nulls_from_draws", lambda *a: calls.append(1) or original(*a)
+    )
     found = simulate_power(
         QuantileEffectCI(method="caughey"), {"s": [6, [2, 6]]}, n=80, n_simulations=10
     )

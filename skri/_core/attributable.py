@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from skri._core.nulls import SMALLEST_PVALUE
-from skri._core.subsets import offsets
+from skri._core.runs import offsets
 from skri._core.ties import round_probability
 
 _GRID = 33

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skri._core.subsets import offsets
+from skri._core.runs import offsets
 from skri._core.ties import merge_ties, slack, tie_blocks
 
 _SLICE = 2048

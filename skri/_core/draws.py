@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from skri._core.parallel import Stream, Workers, generator
-from skri._core.subsets import offsets
+from skri._core.runs import offsets
 from skri._core.ties import sum_tolerance
 
 BlockFunction = Callable[[np.ndarray], np.ndarray]

@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from skri._core.subsets import offsets
+from skri._core.runs import offsets
 from skri._core.ties import merge_ties, slack, tie_blocks
 
 Effects = float | np.ndarray
 
 
 def impute(
-    y: np.ndarray, z: np.ndarray, delta: Effects, which: str
+    y: np.ndarray, z: np.ndarray, delta: Effects, imputed: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the outcomes that a statistic sees of a unit when treated, and when not."""
     y1, y0 = np.where(z, y, y + delta), np.where(z, y - delta, y)
-    return (y0 if which == "control" else y1), (y1 if which == "treated" else y0)
+    return (y0 if imputed == "control" else y1), (y1 if imputed == "treated" else y0)
 
 
 class MeanDifference:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skri._core.subsets import offsets, positions_within
+from skri._core.runs import offsets, positions_within
 
 
 def stephenson(n: int, s: int) -> np.ndarray:

@@ -5,6 +5,8 @@ import math
 
 import numpy as np
 
+from skri._core.runs import offsets, positions_within
+
 _BYTES = np.arange(256, dtype=np.uint8)
 # The 256 bytes in order of (set bits, value): those with k bits among the lowest n come first.
 _BY_WEIGHT = _BYTES[np.argsort(np.bitwise_count(_BYTES), kind="stable")]
@@ -13,16 +15,6 @@ _CHOOSE = np.array([[math.comb(n, k) for k in range(9)] for n in range(9)])
 # Every number of subsets that fit in a byte divides this, so one draw below it serves all.
 _COMMON_MULTIPLE = math.lcm(*_CHOOSE[_CHOOSE > 0].tolist())
 _EVEN_BITS = np.uint8(0x55)
-
-
-def offsets(sizes: np.ndarray) -> np.ndarray:
-    """Return where each of these consecutive runs starts."""
-    return np.cumsum(sizes) - sizes
-
-
-def positions_within(sizes: np.ndarray) -> np.ndarray:
-    """Count 0, 1, ... along each of these consecutive runs."""
-    return np.arange(sizes.sum()) - np.repeat(offsets(sizes), sizes)
 
 
 def _random_bytes(rng: np.random.Generator, rows: int, width: int) -> np.ndarray:

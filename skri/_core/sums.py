@@ -14,7 +14,7 @@ from skri._core.convolution import (
     subset_sum_masses,
 )
 from skri._core.nulls import DiscreteNull, MomentNull
-from skri._core.subsets import offsets
+from skri._core.runs import offsets
 from skri._core.ties import sum_tolerance
 
 # One NumPy call costs about as much as this many multiplications.

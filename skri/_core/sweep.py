@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skri._core.differences import Differences
-from skri._core.subsets import positions_within
+from skri._core.runs import positions_within
 
 _FEWEST_PAIRS = 4096
 _SECANT_STEPS = 6

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from skri._core.knapsack import exact_gains, greedy_gains
-from skri._core.subsets import offsets
+from skri._core.runs import offsets
 
 # Beyond this degree the terms of the polynomial route could overflow.
 _HIGHEST_DEGREE = 200

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from skri._core.draws import Bits, Draws
-from skri._core.subsets import offsets
+from skri._core.runs import offsets
 from skri._data.columns import describe_rows
 from skri._data.experiment import Experiment
 from skri.design._base import Design

@@ -7,7 +7,7 @@ from skri._data.experiment import Experiment
 from skri._data.params import check_number
 from skri.design._base import Design
 from skri.design._mechanism import Mechanism
-from skri.design._stratified import Biased, Randomized
+from skri.design._stratified_mechanisms import matched
 
 
 class MatchedSets(Design):
@@ -58,6 +58,4 @@ class MatchedSets(Design):
                 f"{treated[misfits[0]]} treated and {controls[misfits[0]]} controls). Split such "
                 "sets, or use SCRE() if treatment was randomized within them."
             )
-        if gamma == 1:
-            return Randomized(experiment.z, experiment.stratum)
-        return Biased(experiment.z, experiment.stratum, gamma)
+        return matched(experiment.z, experiment.stratum, gamma)

@@ -6,7 +6,7 @@ from skri._data.columns import listing
 from skri._data.experiment import Experiment
 from skri.design._base import Design
 from skri.design._mechanism import Mechanism
-from skri.design._stratified import Randomized
+from skri.design._stratified_mechanisms import Randomized
 
 
 class CRE(Design):

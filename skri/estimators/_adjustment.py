@@ -12,7 +12,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.frozen import FrozenEstimator
 
 from skri._core.parallel import Stream, generator
-from skri._core.subsets import positions_within
+from skri._core.runs import positions_within
 from skri._data.columns import as_numbers
 from skri._data.experiment import Experiment, Grouping
 from skri._data.params import check_number

@@ -1,62 +1,28 @@
 """How much of an outcome the treatment caused."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skri._core.attributable import ClosedFormTest, Totals, accepted_hull
-from skri._core.ties import sum_tolerance
+from skri._core.attributable import Totals, accepted_hull
 from skri._data.columns import describe_rows
 from skri._data.params import RandomState, check_choice, check_number
 from skri.design._base import Design
-from skri.design._mechanism import Mechanism, Resampling
-from skri.design._stratified import Randomized
-from skri.estimators._base import SIDES, RandomizationEstimator, Setting, warn, warn_if_unattainable
+from skri.estimators._attributable_statistics import make_test
+from skri.estimators._base import RandomizationEstimator, Setting
+from skri.estimators._sides import SIDES
 from skri.estimators._summary import Summary, percent
+from skri.estimators._warnings import warn, warn_if_unattainable
 from skri.exceptions import DiscreteOutcomeWarning, MonotonicityWarning
 from skri.plotting import PValueDisplay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WEIGHT_ENTRIES = 2**23
 _CURVE_POINTS = 61
-
-
-@dataclass(frozen=True)
-class _VarianceMaxTest:
-    """The randomization test of the estimate less the amount, or of its absolute value."""
-
-    totals: Totals
-    signs: tuple[int, ...]
-    mechanism: Mechanism
-    resampling: Resampling
-
-    def __call__(self, amounts: np.ndarray) -> np.ndarray:
-        n_batches = -(-len(amounts) * len(self.totals.y) // _WEIGHT_ENTRIES)
-        return np.concatenate(
-            [self._pvalues(a) for a in np.array_split(amounts, min(n_batches, len(amounts)))]
-        )
-
-    def _pvalues(self, amounts: np.ndarray) -> np.ndarray:
-        weights = np.column_stack([self.totals.weights(amount) for amount in amounts])
-        observed = np.max([sign * (self.totals.estimate - amounts) for sign in self.signs], axis=0)
-        observed -= sum_tolerance(weights) + sum_tolerance(self.totals.y)
-        if self.resampling.method == "asymptotic":
-            tails = [
-                [self.mechanism.sum_null(s * w, self.resampling).pvalue(t) for s in self.signs]
-                for w, t in zip(weights.T, observed, strict=True)
-            ]
-            return np.minimum(np.sum(tails, axis=1), 1.0)
-        draws = self.mechanism.draws(self.resampling)
-        sums = draws.sums(weights)
-        extreme = (np.abs(sums) if len(self.signs) == 2 else self.signs[0] * sums) >= observed
-        return draws.pvalue(extreme.sum(axis=0))
 
 
 class AttributableEffect(RandomizationEstimator):
@@ -151,12 +117,10 @@ class AttributableEffect(RandomizationEstimator):
             y[used], z[used], np.unique(experiment.stratum[used], return_inverse=True)[1]
         )
         method = self._choose_method(setting, totals)
-        self._test, resampling = _make_test(method, totals, signs, setting)
+        self._test, resampling = make_test(method, totals, signs, setting)
         self._totals, self._signs, self._curve = totals, signs, None
-        self._whole, self._unknown = (
-            bool((y == np.rint(y)).all() and y.sum() < 2**52),
-            float(y[z & ~used].sum()),
-        )
+        self._whole = bool((y == np.rint(y)).all() and y.sum() < 2**52)
+        self._uncompared = float(y[z & ~used].sum())
 
         precision = {"resolution": 1e-12} if method == "survey" else {}
         low, high = accepted_hull(
@@ -175,12 +139,9 @@ class AttributableEffect(RandomizationEstimator):
             warn_if_unattainable(
                 (len(signs) if method == "hypergeometric" else 1) / count, setting.alpha, resampling
             )
-        self.method_, self.estimate_, self.total_ = (
-            method,
-            totals.estimate,
-            totals.total + self._unknown,
-        )
-        self.interval_ = (low, high + self._unknown)
+        self.method_, self.estimate_ = method, totals.estimate
+        self.total_ = totals.total + self._uncompared
+        self.interval_ = (low, high + self._uncompared)
         self.share_interval_ = tuple(limit / (self.total_ or 1) for limit in self.interval_)
         self._record(setting, resampling)
         if method != "hypergeometric":
@@ -268,7 +229,7 @@ class AttributableEffect(RandomizationEstimator):
     def _pvalues(self, amounts: np.ndarray) -> np.ndarray:
         # Strata without a comparison can take up any part of their total: take the likeliest.
         likeliest = self.estimate_ if len(self._signs) == 2 else self._signs[0] * math.inf
-        tested = np.clip(likeliest, amounts - self._unknown, amounts)
+        tested = np.clip(likeliest, amounts - self._uncompared, amounts)
         return self._test(np.clip(tested, 0, self._totals.total))
 
     def _check_design(self, design: Design) -> None:
@@ -306,18 +267,3 @@ class AttributableEffect(RandomizationEstimator):
                 DiscreteOutcomeWarning,
             )
         return method
-
-
-def _make_test(
-    method: str, totals: Totals, signs: tuple[int, ...], setting: Setting
-) -> tuple[Callable[[np.ndarray], np.ndarray], Resampling]:
-    if method == "variance-max":
-        mechanism = Randomized(totals.z, totals.stratum)
-        resampling = mechanism.resolve(setting.resampling, linear=True)
-        return _VarianceMaxTest(totals, signs, mechanism, resampling), resampling
-    own = "exact" if method == "hypergeometric" else "asymptotic"
-    if setting.resampling.method not in ("auto", own):
-        raise ValueError(
-            f"method={method!r} has an {own} null. Use null='auto', or method='variance-max'."
-        )
-    return ClosedFormTest(totals, signs, own == "exact"), replace(setting.resampling, method=own)

@@ -1,8 +1,5 @@
 """What the four estimators share."""
 
-import os
-import sys
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -26,21 +23,10 @@ from skri.design._base import Design
 from skri.design._mechanism import NULL_METHODS, Mechanism, Resampling
 from skri.design._randomized import check_design
 from skri.estimators._summary import percent
-from skri.exceptions import OneArmStratumWarning, UnattainableLevelWarning
-
-#: The sign by which each tested side multiplies outcomes and thresholds.
-SIDES = {"greater": (1,), "less": (-1,), "two-sided": (1, -1)}
+from skri.estimators._warnings import warn
+from skri.exceptions import OneArmStratumWarning
 
 _MOST_RESAMPLES = 10**8
-_PACKAGE = os.path.dirname(os.path.dirname(__file__))
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the line of the user's code that led here."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE + os.sep):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def make_workers(n_jobs: Any, verbose: Any) -> Workers:
@@ -52,11 +38,6 @@ def make_workers(n_jobs: Any, verbose: Any) -> Workers:
     from tqdm import tqdm
 
     return Workers(check_n_jobs(n_jobs), partial(tqdm, leave=False))
-
-
-def combine_sides(pvalues: list[np.ndarray]) -> np.ndarray:
-    """Return the p-value of a test that spends an equal share of alpha on each side."""
-    return np.minimum(len(pvalues) * np.minimum.reduce(pvalues), 1.0)
 
 
 @dataclass(frozen=True)
@@ -187,29 +168,3 @@ def _check_arms_within_strata(experiment: Experiment) -> None:
         "count in n.",
         OneArmStratumWarning,
     )
-
-
-def warn_if_unattainable(smallest_pvalue: float, alpha: float, resampling: Resampling) -> None:
-    """Warn if not even the most extreme outcomes could be rejected."""
-    if smallest_pvalue > alpha:
-        draws = ", or more n_resamples" if resampling.method == "monte-carlo" else ""
-        warn(
-            f"The smallest attainable p-value is {smallest_pvalue:.4g}, above alpha={alpha:g}, so "
-            f"nothing can be rejected and limits are uninformative. Use a larger alpha or more "
-            f"units{draws}.",
-            UnattainableLevelWarning,
-        )
-
-
-def call_user_statistic(
-    statistic: Any, assignments: np.ndarray, outcomes: np.ndarray
-) -> np.ndarray:
-    """Call `statistic(z, y)` on each row, with z as 0/1 integers, and check what it returns."""
-    returned = [statistic(z, y) for z, y in zip(assignments.astype(np.intp), outcomes, strict=True)]
-    values = np.asarray(returned)
-    if values.ndim != 1 or values.dtype.kind not in "biuf" or not np.isfinite(values).all():
-        raise ValueError(
-            "statistic(z, y) must return one finite number for every assignment; it returned "
-            f"{listing(returned[:6])}. z holds 0 and 1, so select with y[z == 1]."
-        )
-    return values.astype(float)

@@ -14,14 +14,8 @@ from skri._data.experiment import check_aligned
 from skri._data.params import RandomState, check_choice, check_number
 from skri.design._base import Design
 from skri.estimators._adjustment import Adjustment, adjust
-from skri.estimators._base import (
-    SIDES,
-    RandomizationEstimator,
-    Setting,
-    combine_sides,
-    warn_if_unattainable,
-)
-from skri.estimators._bounded_tests import (
+from skri.estimators._base import RandomizationEstimator, Setting
+from skri.estimators._bounded_statistics import (
     MeanTest,
     OneSidedTest,
     RankSumTest,
@@ -29,7 +23,9 @@ from skri.estimators._bounded_tests import (
     is_distribution_free,
 )
 from skri.estimators._rank_options import check_rank_scores
+from skri.estimators._sides import SIDES, combine_sides
 from skri.estimators._summary import Summary, percent
+from skri.estimators._warnings import warn_if_unattainable
 from skri.plotting import NullDisplay, PValueDisplay
 
 if TYPE_CHECKING:
@@ -161,16 +157,18 @@ class BoundedNullTest(RandomizationEstimator):
         smallest = len(tests) * min(test.smallest_pvalue for test in tests.values())
         warn_if_unattainable(min(smallest, 1.0), setting.alpha, resampling)
 
-        outcomes = {sign: test.outcome(test.delta) for sign, test in tests.items()}
-        sign = min(outcomes, key=lambda each: outcomes[each].pvalue)
-        outcome, best = outcomes[sign], int(outcomes[sign].pvalues.argmin())
+        by_side = {sign: test.evidence(test.delta) for sign, test in tests.items()}
+        sign = min(by_side, key=lambda each: by_side[each].pvalue)
+        evidence, best = by_side[sign], int(by_side[sign].pvalues.argmin())
         limits = {side: test.limit(setting.alpha / len(tests)) for side, test in tests.items()}
-        self._scale = sign if self.statistic == "mean" else 1
-        self._null, self._curve = outcome.nulls[best], None
+        self._orientation = sign if self.statistic == "mean" else 1
+        self._null, self._curve = evidence.nulls[best], None
 
-        self.pvalue_ = min(1.0, len(tests) * outcome.pvalue)
-        self.statistic_ = float(self._scale * outcome.statistics[best])
-        self.null_distribution_ = np.sort(self._scale * self._null.sample(resampling.n_resamples))
+        self.pvalue_ = float(combine_sides([each.pvalue for each in by_side.values()]))
+        self.statistic_ = float(self._orientation * evidence.statistics[best])
+        self.null_distribution_ = np.sort(
+            self._orientation * self._null.sample(resampling.n_resamples)
+        )
         self.s_ = int(np.atleast_1d(self.s)[best]) if self.statistic == "stephenson" else None
         self.max_effect_lower_ = limits.get(1, -math.inf)
         self.min_effect_upper_ = 0.0 - limits.get(-1, -math.inf)
@@ -214,8 +212,8 @@ class BoundedNullTest(RandomizationEstimator):
         per_unit = {"strata": strata, "covariates": covariates, "clusters": clusters}
         fresh = self._for_scoring(sample_weight, **per_unit)
         tests, _ = fresh._one_sided_tests(fresh._prepare(Y, Z, **per_unit), Y, Z)
-        pvalue = min(test.outcome(test.delta).pvalue for test in tests.values())
-        return 0.0 - math.log10(min(1.0, len(tests) * pvalue))
+        pvalues = [test.evidence(test.delta).pvalue for test in tests.values()]
+        return 0.0 - math.log10(combine_sides(pvalues))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the statistic, the p-value and the limits as one row."""
@@ -261,9 +259,9 @@ class BoundedNullTest(RandomizationEstimator):
     def plot_null(self, ax: "Axes | None" = None) -> NullDisplay:
         """Draw the null distribution and the observed statistic, on `ax` or a new figure."""
         check_is_fitted(self)
-        values, masses = (each[:: self._scale] for each in self._null.outline())
+        values, masses = (each[:: self._orientation] for each in self._null.outline())
         return NullDisplay(
-            values=self._scale * values,
+            values=self._orientation * values,
             masses=masses,
             observed=self.statistic_,
             pvalue=self.pvalue_,
@@ -316,7 +314,7 @@ class BoundedNullTest(RandomizationEstimator):
             statistic if by_rank else "wilcoxon", self.s, self.stratum_weights
         )
         signs = SIDES[check_choice("alternative", self.alternative, SIDES)]
-        which = check_choice("impute", self.impute, ("control", "treated", "both"))
+        imputed = check_choice("impute", self.impute, ("control", "treated", "both"))
         ranks = check_choice("ranks", self.ranks, ("within", "pooled"))
         ties = check_choice("ties", self.ties, ("average", "random", "conservative"))
         delta: Effects
@@ -326,11 +324,13 @@ class BoundedNullTest(RandomizationEstimator):
         else:
             delta = check_number("delta", self.delta)
 
-        pilot_counts = by_rank and ranks == "within" and is_distribution_free(setting, which, ties)
+        pilot_counts = (
+            by_rank and ranks == "within" and is_distribution_free(setting, imputed, ties)
+        )
         adjustment = adjust(setting, self.adjuster, self.pilot_size, pilot_counts=pilot_counts)
 
         def test(sign: int) -> OneSidedTest:
-            shared = (adjustment.setting, sign, which, delta)
+            shared = (adjustment.setting, sign, imputed, delta)
             if callable(statistic):
                 return UserTest(*shared, statistic)
             return RankSumTest(*shared, scores, ranks, ties) if by_rank else MeanTest(*shared)

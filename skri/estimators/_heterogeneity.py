@@ -9,84 +9,28 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skri._core import distances
 from skri._core.draws import Draws
 from skri._core.effect_model import EffectModel
 from skri._core.nuisance import Region, search, tying_effects
 from skri._core.parallel import Stream, generator
-from skri._core.ties import slack
 from skri._data.columns import listing
 from skri._data.experiment import Experiment
 from skri._data.model_matrix import ModelMatrix, model_matrix
 from skri._data.params import RandomState, check_choice, check_integer, check_number, check_sequence
 from skri.design._base import Design
-from skri.estimators._base import (
-    RandomizationEstimator,
-    Setting,
-    call_user_statistic,
-    warn,
-    warn_if_unattainable,
-)
+from skri.estimators._base import RandomizationEstimator, Setting
+from skri.estimators._heterogeneity_statistics import BY_SUBGROUP, DISTANCES, Statistic
 from skri.estimators._summary import Summary
+from skri.estimators._warnings import warn, warn_if_unattainable
 from skri.exceptions import DiscreteOutcomeWarning, IgnoredInputWarning
 from skri.plotting import ECDFDisplay, PValueDisplay, PValueSurfaceDisplay
+from skri.plotting._heterogeneity import region_display
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BY_SUBGROUP = {
-    "ks-weighted": distances.weighted_ks,
-    "ks-poststratified": distances.poststratified_ks,
-}
-_DISTANCES: dict[str, Callable[..., np.ndarray]] = {
-    "ks": distances.kolmogorov_smirnov,
-    "ks-control": distances.kolmogorov_smirnov,
-    **_BY_SUBGROUP,
-    "variance-ratio": distances.variance_ratio,
-    "quantile": distances.quantile_gap,
-}
-_BATCH_ENTRIES = 2**17
 _MOST_WORK = 1e12
 _MOST_STORED = 10**8
-
-
-class _Statistic:
-    """The statistic of each assignment (rows) under each coefficient vector (columns)."""
-
-    def __init__(self, model: EffectModel, statistic: Any, groups: np.ndarray | None) -> None:
-        self.model, self._statistic = model, statistic
-        self._noise = 100 * float(slack(model.y).mean()) + 1e-150
-        self._groups = (groups,) if not callable(statistic) and statistic in _BY_SUBGROUP else ()
-        self.observed = float(self(np.zeros((1, model.modifiers.shape[1])), model.z[None])[0, 0])
-
-    def residuals(self, assignments: np.ndarray) -> np.ndarray:
-        return self.model.residuals(assignments, self._statistic == "ks-control")
-
-    def __call__(self, betas: np.ndarray, assignments: np.ndarray) -> np.ndarray:
-        model = self.model
-        if callable(self._statistic):
-            switched = 1.0 * assignments - model.z
-            revealed = (model.y + switched * (model.modifiers @ beta) for beta in betas)
-            return np.column_stack(
-                [call_user_statistic(self._statistic, assignments, y) for y in revealed]
-            )
-        residuals, distance = self.residuals(assignments), _DISTANCES[self._statistic]
-        mixes, step = np.insert(-betas, 0, 1, axis=1), max(1, _BATCH_ENTRIES // assignments.size)
-        return np.hstack(
-            [
-                distance(mixes[i : i + step] @ residuals, assignments, self._noise, *self._groups)
-                for i in range(0, len(mixes), step)
-            ]
-        )
-
-    def pvalues(self, draws: Draws, betas: np.ndarray) -> np.ndarray:
-        width = max(len(betas), 4 * betas.shape[1])
-        values = draws.map(
-            partial(self, betas), max(1, _BATCH_ENTRIES // (width * len(self.model.y)))
-        )
-        return draws.pvalue(
-            (values >= self.observed - 1e-9 * np.abs(values).mean(axis=0)).sum(axis=0)
-        )
 
 
 class HeterogeneityFRT(RandomizationEstimator):
@@ -221,10 +165,8 @@ class HeterogeneityFRT(RandomizationEstimator):
             else setting.mechanism.given_counts(terms.groups)
         )
         resampling = mechanism.resolve(setting.resampling)
-        draws, statistic = (
-            mechanism.draws(resampling).kept(),
-            _Statistic(model, self.statistic, terms.groups),
-        )
+        draws = mechanism.draws(resampling).kept()
+        statistic = Statistic(model, self.statistic, terms.groups)
         searching = self.effect is None and method == "ci"
         _check_work(draws.size, n_grid if searching else 1, experiment.n)
         _warn_if_discrete(experiment.y)
@@ -330,38 +272,13 @@ class HeterogeneityFRT(RandomizationEstimator):
         With more terms, the curve is the largest p-value within each distance of the estimate.
         """
         check_is_fitted(self)
-        points, pvalues = self.pvalue_curve_.index.to_frame(), self.pvalue_curve_.to_numpy()
-        shared: dict[str, Any] = {
-            "alpha": self._alpha,
-            "reference_name": "estimate",
-            "title": "The test rejects only if the whole curve is below the dotted line",
-        }
-        if points.shape[1] == 1:
-            return PValueDisplay(
-                values=points.to_numpy().ravel(),
-                pvalues=pvalues,
-                xlabel="Constant effect",
-                reference=float(self.effect_),
-                **shared,
-            ).plot(ax)
-        offsets = (points - self.effect_).to_numpy()
-        if points.shape[1] == 2 == np.linalg.matrix_rank(offsets):
-            return PValueSurfaceDisplay(
-                points=points.to_numpy(),
-                pvalues=pvalues,
-                estimate=np.asarray(self.effect_),
-                names=list(points),
-            ).plot(ax)
-        radii = np.linalg.norm(np.linalg.svd(offsets, full_matrices=False)[0], axis=1)
-        order = radii.argsort()
-        highest = np.maximum.accumulate(pvalues[order])
-        xlabel = "Distance from the estimate (1 is the region's edge)"
-        return PValueDisplay(
-            values=radii[order] / radii.max(),
-            pvalues=highest,
-            xlabel=xlabel,
-            label="largest so far",
-            **shared,
+        points = self.pvalue_curve_.index.to_frame()
+        return region_display(
+            points.to_numpy(),
+            self.pvalue_curve_.to_numpy(),
+            np.atleast_1d(self.effect_),
+            list(points),
+            self._alpha,
         ).plot(ax)
 
     def plot_ecdfs(self, ax: "Axes | None" = None) -> ECDFDisplay:
@@ -373,8 +290,8 @@ class HeterogeneityFRT(RandomizationEstimator):
         by_subgroup = False
         if not callable(self.statistic):
             by_subgroup = (
-                check_choice("statistic", self.statistic, _DISTANCES, other="a callable")
-                in _BY_SUBGROUP
+                check_choice("statistic", self.statistic, DISTANCES, other="a callable")
+                in BY_SUBGROUP
             )
         terms = model_matrix(
             "modifiers", experiment.modifiers, experiment.n, all_categorical=by_subgroup

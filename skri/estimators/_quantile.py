@@ -11,12 +11,14 @@ from skri._data.experiment import Experiment
 from skri._data.params import RandomState, check_choice, check_flag, check_number, check_sequence
 from skri.design._base import Design
 from skri.estimators._adjustment import Adjustment, adjust
-from skri.estimators._base import SIDES, RandomizationEstimator, Setting, warn, warn_if_unattainable
+from skri.estimators._base import RandomizationEstimator, Setting
 from skri.estimators._quantile_analysis import BandAnalysis, BandOptions, target_size
 from skri.estimators._quantile_grid import Quantiles
 from skri.estimators._quantile_result import BandResult
 from skri.estimators._rank_options import check_rank_scores
+from skri.estimators._sides import SIDES
 from skri.estimators._summary import Summary
+from skri.estimators._warnings import warn, warn_if_unattainable
 from skri.exceptions import IgnoredInputWarning, NotRejectedWarning
 from skri.plotting import PValueDisplay, QuantileBandDisplay, SensitivityDisplay, ShareDisplay
 

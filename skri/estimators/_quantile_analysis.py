@@ -16,9 +16,10 @@ from skri._core.scores import RankScores
 from skri._core.worst_case import WorstCase
 from skri._data.experiment import Experiment
 from skri.design._mechanism import Resampling
-from skri.design._stratified import Biased, Randomized
-from skri.estimators._base import Setting, combine_sides
+from skri.design._stratified_mechanisms import matched
+from skri.estimators._base import Setting
 from skri.estimators._quantile_grid import Quantiles
+from skri.estimators._sides import combine_sides
 
 # Costs count array entries. The search evaluates about this many thresholds for each rank.
 _THRESHOLDS_PER_RANK = 3
@@ -114,8 +115,7 @@ class BandAnalysis:
 
     def with_gamma(self, gamma: float) -> "BandAnalysis":
         """Return the same analysis, with the same random numbers, under another hidden bias."""
-        z, stratum = self.setting.experiment.z, self.setting.experiment.stratum
-        mechanism = Biased(z, stratum, gamma) if gamma > 1 else Randomized(z, stratum)
+        mechanism = matched(self.setting.experiment.z, self.setting.experiment.stratum, gamma)
         return BandAnalysis(self.options, replace(self.setting, mechanism=mechanism))
 
     def sensitivity_value(self, c: float, quantile: Quantiles | None) -> float:

@@ -19,7 +19,7 @@ from skri._data.params import (
     check_sequence,
 )
 from skri.datasets import make_experiment
-from skri.design._stratified import reuse_nulls
+from skri.design._null_cache import reuse_nulls
 from skri.estimators._base import RandomizationEstimator, make_workers
 from skri.plotting import PowerDisplay
 

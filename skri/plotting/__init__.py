@@ -3,7 +3,7 @@
 from skri.plotting._bands import QuantileBandDisplay, SensitivityDisplay, ShareDisplay
 from skri.plotting._heterogeneity import ECDFDisplay, PValueSurfaceDisplay
 from skri.plotting._power import PowerDisplay
-from skri.plotting._tests import NullDisplay, PValueDisplay
+from skri.plotting._pvalues import NullDisplay, PValueDisplay
 
 __all__ = [
     "ECDFDisplay",

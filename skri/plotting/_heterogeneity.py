@@ -1,11 +1,12 @@
 """Displays of the heterogeneity test."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from skri.plotting._base import Display
+from skri.plotting._pvalues import PValueDisplay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,3 +70,34 @@ class ECDFDisplay(Display):
             ax.ecdf(values, linewidth=2.2, label=f"{name}: {arm}" if name else arm)
         ax.set(xlabel="Outcome less its fitted value", ylabel="Share of the arm at or below")
         ax.set_title("The arms after removing the fitted effect")
+
+
+def region_display(
+    points: np.ndarray, pvalues: np.ndarray, estimate: np.ndarray, names: list[str], alpha: float
+) -> PValueDisplay | PValueSurfaceDisplay:
+    """Return the display that suits a region of this many dimensions."""
+    shared: dict[str, Any] = {
+        "alpha": alpha,
+        "reference_name": "estimate",
+        "title": "The test rejects only if the whole curve is below the dotted line",
+    }
+    if len(names) == 1:
+        return PValueDisplay(
+            values=points.ravel(),
+            pvalues=pvalues,
+            xlabel="Constant effect",
+            reference=float(estimate[0]),
+            **shared,
+        )
+    offsets = points - estimate
+    if len(names) == 2 == np.linalg.matrix_rank(offsets):
+        return PValueSurfaceDisplay(points=points, pvalues=pvalues, estimate=estimate, names=names)
+    radii = np.linalg.norm(np.linalg.svd(offsets, full_matrices=False)[0], axis=1)
+    order = radii.argsort()
+    return PValueDisplay(
+        values=radii[order] / radii.max(),
+        pvalues=np.maximum.accumulate(pvalues[order]),
+        xlabel="Distance from the estimate (1 is the region's edge)",
+        label="largest so far",
+        **shared,
+    )

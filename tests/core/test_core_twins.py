@@ -21,7 +21,7 @@ from skri._core.scores import RankScores, stephenson
 from skri._core.sums import StratifiedSum
 from skri._core.worst_case import WorstCase
 from skri.design._mechanism import Resampling
-from skri.design._stratified import Randomized
+from skri.design._stratified_mechanisms import Randomized
 from tests.estimators.quantile_twin import assignments
 
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)

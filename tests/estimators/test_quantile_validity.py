@@ -7,7 +7,7 @@ import pytest
 from sklearn.tree import DecisionTreeRegressor
 
 from skri import MatchedSets, QuantileEffectCI, Sampling
-from skri.design._stratified import reuse_nulls
+from skri.design._null_cache import reuse_nulls
 from skri.exceptions import NotRejectedWarning
 from tests.estimators.quantile_twin import assignments
 

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from skri.design._stratified import reuse_nulls
+from skri.design._null_cache import reuse_nulls
 from skri.exceptions import SkriWarning
 
 SCALE = float(sys.argv[1]) if len(sys.argv) > 1 and sys.argv[1][0].isdigit() else 1.0

@@ -21,14 +21,15 @@ from skri._core.parallel import Stream, generator
 from skri._core.scores import RankScores
 from skri._core.ties import slack, sum_tolerance
 from skri.design._mechanism import Resampling
-from skri.estimators._base import Setting, call_user_statistic
+from skri.estimators._base import Setting
+from skri.estimators._user_statistic import call_user_statistic
 
 _FAR = 1e6
 _SCANNED = 64
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Evidence:
     """The observed statistics, one for each score function, with their nulls and p-values."""
 
     statistics: np.ndarray
@@ -36,7 +37,7 @@ class Outcome:
     pvalues: np.ndarray
 
     @classmethod
-    def of(cls, statistics: np.ndarray, nulls: list[Null], rounding: float = 0.0) -> "Outcome":
+    def of(cls, statistics: np.ndarray, nulls: list[Null], rounding: float = 0.0) -> "Evidence":
         pvalues = [null.pvalue(t) for null, t in zip(nulls, statistics - rounding, strict=True)]
         return cls(statistics, nulls, np.array(pvalues))
 
@@ -52,16 +53,20 @@ class OneSidedTest(ABC):
     #: Whether each unit's effect enters only through its arm and outcome.
     _cells_suffice = False
 
-    def __init__(self, setting: Setting, sign: int, which: str, delta: Effects) -> None:
-        self.experiment, self.mechanism, self.which = setting.experiment, setting.mechanism, which
+    def __init__(self, setting: Setting, sign: int, imputed: str, delta: Effects) -> None:
+        self.experiment, self.mechanism, self.imputed = (
+            setting.experiment,
+            setting.mechanism,
+            imputed,
+        )
         self.y, self.z, self.delta = sign * self.experiment.y, self.experiment.z, sign * delta
         self._reach = 2 * float(np.ptp(self.y)) or max(abs(self.y[0]), 1.0)
 
     @abstractmethod
-    def outcome(self, delta: Effects) -> Outcome: ...
+    def evidence(self, delta: Effects) -> Evidence: ...
 
     def pvalue(self, c: float) -> float:
-        return self.outcome(c).pvalue
+        return self.evidence(c).pvalue
 
     @property
     def smallest_pvalue(self) -> float:
@@ -90,14 +95,14 @@ class OneSidedTest(ABC):
             alike = 2 * np.unique(self.y, return_inverse=True)[1] + self.z
         return self.mechanism.draws(self.resampling, alike).kept()
 
-    def _of_sums(self, weights: np.ndarray, rounding: float = 0.0) -> Outcome:
+    def _of_sums(self, weights: np.ndarray, rounding: float = 0.0) -> Evidence:
         observed = weights[self.z].sum(axis=0)
         if self._has_draws:
             return self._of_draws(
                 observed, self._draws.sums(weights), sum_tolerance(weights), rounding
             )
         nulls = [self.mechanism.sum_null(column, self.resampling) for column in weights.T]
-        return Outcome.of(observed, [BonferroniNull(null, len(nulls)) for null in nulls], rounding)
+        return Evidence.of(observed, [BonferroniNull(null, len(nulls)) for null in nulls], rounding)
 
     def _of_statistic(
         self,
@@ -105,19 +110,19 @@ class OneSidedTest(ABC):
         rounding: float = 0.0,
         observed: np.ndarray | None = None,
         precision: float = 1e-12,
-    ) -> Outcome:
+    ) -> Evidence:
         observed = (statistic(self.z[None]) if observed is None else observed).ravel()
         draws = self._draws.map(statistic).reshape(-1, len(observed))
         return self._of_draws(observed, draws, precision * np.abs(draws).max(axis=0), rounding)
 
     def _of_draws(
         self, observed: np.ndarray, draws: np.ndarray, tolerances: np.ndarray, rounding: float
-    ) -> Outcome:
+    ) -> Evidence:
         nulls = [
             DiscreteNull.from_draws(column, self._draws.exact, tolerance)
             for column, tolerance in zip(draws.T, tolerances, strict=True)
         ]
-        return Outcome.of(observed, [BonferroniNull(null, len(nulls)) for null in nulls], rounding)
+        return Evidence.of(observed, [BonferroniNull(null, len(nulls)) for null in nulls], rounding)
 
     @cached_property
     def _rounding(self) -> float:
@@ -128,8 +133,8 @@ class OneSidedTest(ABC):
 class MeanTest(OneSidedTest):
     """The difference in means. It is linear in a constant threshold, so one pass serves all."""
 
-    def __init__(self, setting: Setting, sign: int, which: str, delta: Effects) -> None:
-        super().__init__(setting, sign, which, delta)
+    def __init__(self, setting: Setting, sign: int, imputed: str, delta: Effects) -> None:
+        super().__init__(setting, sign, imputed, delta)
         self._linear = self._cells_suffice = self.mechanism.exchangeable
         self.resampling = self.mechanism.resolve(setting.resampling, linear=self._linear)
         self._mean = MeanDifference(self.z, self.experiment.stratum)
@@ -145,12 +150,12 @@ class MeanTest(OneSidedTest):
         first, second = (np.append(f(self.z[None]), self._draws.map(f)) for f in statistics)
         return first, second
 
-    def outcome(self, delta: Effects) -> Outcome:
+    def evidence(self, delta: Effects) -> Evidence:
         if self._has_draws and np.ndim(delta) == 0:
-            values = self._lines[0] - delta * (self._lines[1] - (self.which == "both"))
+            values = self._lines[0] - delta * (self._lines[1] - (self.imputed == "both"))
             null = DiscreteNull.from_draws(values[1:], self._draws.exact, 1e-13 * abs(float(delta)))
-            return Outcome.of(values[:1], [null], self._rounding)
-        y1, y0 = impute(self.y, self.z, delta, self.which)
+            return Evidence.of(values[:1], [null], self._rounding)
+        y1, y0 = impute(self.y, self.z, delta, self.imputed)
         if self._linear:
             return self._of_sums(self._mean.weights(y1, y0)[:, None], self._rounding)
         return self._of_statistic(partial(self._mean, y1=y1, y0=y0), self._rounding)
@@ -170,13 +175,13 @@ class UserTest(OneSidedTest):
     """A statistic `(z, y)` that the user vouches is effect increasing."""
 
     def __init__(
-        self, setting: Setting, sign: int, which: str, delta: Effects, statistic: Callable
+        self, setting: Setting, sign: int, imputed: str, delta: Effects, statistic: Callable
     ) -> None:
-        super().__init__(setting, sign, which, delta)
+        super().__init__(setting, sign, imputed, delta)
         self.resampling, self._statistic = self.mechanism.resolve(setting.resampling), statistic
 
-    def outcome(self, delta: Effects) -> Outcome:
-        y1, y0 = impute(self.y, self.z, delta, self.which)
+    def evidence(self, delta: Effects) -> Evidence:
+        y1, y0 = impute(self.y, self.z, delta, self.imputed)
 
         def statistic(assignments: np.ndarray) -> np.ndarray:
             return call_user_statistic(self._statistic, assignments, np.where(assignments, y1, y0))
@@ -193,36 +198,36 @@ class RankSumTest(OneSidedTest):
         self,
         setting: Setting,
         sign: int,
-        which: str,
+        imputed: str,
         delta: Effects,
         scores: list[RankScores],
         ranks: str,
         ties: str,
     ) -> None:
-        super().__init__(setting, sign, which, delta)
+        super().__init__(setting, sign, imputed, delta)
         n, stratum = self.experiment.n, self.experiment.stratum
         within = ranks == "within" or not stratum.any()
         group = stratum if within else np.zeros(n, dtype=np.intp)
         sizes = np.bincount(group)
         table = np.column_stack([each.by_stratum(sizes) for each in scores])
-        self._fixed_null = within and is_distribution_free(setting, which, ties)
+        self._fixed_null = within and is_distribution_free(setting, imputed, ties)
         self._joint = within and self.mechanism.exchangeable and len(scores) > 1
         self._conservative = ties == "conservative"
         keys = np.arange(n) if self._fixed_null else None
         if ties == "random":
             keys = generator(setting.resampling.seed, Stream.TIES).permutation(n)
         self._ranking = Ranking(self.y, self.z, group, table, keys)
-        self._cells_suffice = keys is None and which != "both"
+        self._cells_suffice = keys is None and imputed != "both"
 
         lattice, refinement = None, 1
-        if within and len(scores) == 1 and which != "both":
+        if within and len(scores) == 1 and imputed != "both":
             lattice = table[:, 0]
             if keys is None:
                 largest = int(sizes.max())
                 longest_tie = 2 if scores[0].degree(largest) == 1 else min(largest, 20)
                 refinement = math.lcm(*range(1, longest_tie + 1))
         self.resampling = self.mechanism.resolve(
-            setting.resampling, linear=which != "both", scores=lattice, refinement=refinement
+            setting.resampling, linear=imputed != "both", scores=lattice, refinement=refinement
         )
 
     @cached_property
@@ -230,7 +235,7 @@ class RankSumTest(OneSidedTest):
         return self.mechanism.rank_nulls(self._ranking.scores, self.resampling)
 
     @cached_property
-    def _yardsticks(self) -> list[Null]:
+    def _untied_nulls(self) -> list[Null]:
         """Each score's null without ties, from draws of its own."""
         apart = replace(self.resampling, seed=self.resampling.seed + 1)
         return [
@@ -240,31 +245,31 @@ class RankSumTest(OneSidedTest):
 
     def _of_draws(
         self, observed: np.ndarray, draws: np.ndarray, tolerances: np.ndarray, rounding: float
-    ) -> Outcome:
-        outcome = super()._of_draws(observed, draws, tolerances, rounding)
+    ) -> Evidence:
+        marginal = super()._of_draws(observed, draws, tolerances, rounding)
         if not self._joint:
-            return outcome
+            return marginal
         # A bounded null needs one effect-increasing statistic. The smallest p-value is one only if
         # its scales are fixed beforehand, so they may not come from the ties at this threshold.
         rows = np.vstack([observed, draws])
         scaled = np.array(
-            [null.pvalue(t) for null, t in zip(self._yardsticks, rows.T, strict=True)]
+            [null.pvalue(t) for null, t in zip(self._untied_nulls, rows.T, strict=True)]
         )
         n_extreme = (scaled[:, 1:].min(axis=0) <= scaled[:, :1]).sum(axis=1)
-        return replace(outcome, pvalues=self._draws.pvalue(n_extreme))
+        return replace(marginal, pvalues=self._draws.pvalue(n_extreme))
 
-    def outcome(self, delta: Effects, just_above: bool = False) -> Outcome:
+    def evidence(self, delta: Effects, just_above: bool = False) -> Evidence:
         just_above = just_above or self._conservative
-        if self.which == "both" and self._conservative:
+        if self.imputed == "both" and self._conservative:
             # Some ties are between observed outcomes, which no threshold moves.
             losing, winning = (self._ranking.reranker(delta, treated_win=w) for w in (False, True))
             return self._of_statistic(winning, observed=losing(self.z[None]))
-        if self.which == "both":
+        if self.imputed == "both":
             return self._of_statistic(self._ranking.reranker(delta, just_above))
-        shifts = impute(np.zeros(len(self.y)), self.z, delta, self.which)[0]
+        shifts = impute(np.zeros(len(self.y)), self.z, delta, self.imputed)[0]
         scores = self._ranking.unit_scores(shifts, just_above)
         if self._fixed_null:
-            return Outcome.of(scores[self.z].sum(axis=0), self._rank_nulls)
+            return Evidence.of(scores[self.z].sum(axis=0), self._rank_nulls)
         return self._of_sums(scores)
 
     @property
@@ -286,7 +291,7 @@ class RankSumTest(OneSidedTest):
         return limit
 
     def _pvalue_above(self, c: float) -> float:
-        return self.outcome(float(np.clip(c, -self._reach, self._reach)), True).pvalue
+        return self.evidence(float(np.clip(c, -self._reach, self._reach)), True).pvalue
 
     def _scores_above(self, c: float) -> np.ndarray:
         shifts = -np.clip(c, -self._reach, self._reach) * self.z
@@ -295,21 +300,21 @@ class RankSumTest(OneSidedTest):
     def _crossing(self, level: float) -> float:
         narrowing = None
         single = self._ranking.scores.shape[1] == 1
-        if single and self._has_draws and not self._fixed_null and self.which != "both":
+        if single and self._has_draws and not self._fixed_null and self.imputed != "both":
             narrowing = Narrowing(self._draws, self.z, level)
 
-        def evidence(c: float) -> float:
+        def strength(c: float) -> float:
             pvalue = narrowing.pvalue(self._scores_above(c)) if narrowing else self._pvalue_above(c)
             # Normal scores are nearly linear in the threshold, which speeds the search.
             excess = ndtri(level) - ndtri(min(max(pvalue, 1e-9), 1 - 1e-9))
             return max(excess, 1e-9) if pvalue <= level else min(excess, 0.0)
 
-        return float(invert(evidence, np.zeros(1), self._differences.between)[0])
+        return float(invert(strength, np.zeros(1), self._differences.between)[0])
 
     @cached_property
     def _differences(self) -> Differences:
         y, z = self.y, self.z
-        if self.which != "both":
+        if self.imputed != "both":
             return Differences(y, z, self._ranking.group)
         # With both outcomes imputed, ranks change at differences within an arm, and at half of
         # those between the arms.
@@ -318,6 +323,6 @@ class RankSumTest(OneSidedTest):
         return Differences(np.concatenate([y, y, y / 2]), np.concatenate([ones, ~ones, z]), kind)
 
 
-def is_distribution_free(setting: Setting, which: str, ties: str) -> bool:
+def is_distribution_free(setting: Setting, imputed: str, ties: str) -> bool:
     """Return whether ranks within strata have a null that no outcome can change."""
-    return setting.mechanism.exchangeable and which != "both" and ties != "average"
+    return setting.mechanism.exchangeable and imputed != "both" and ties != "average"

@@ -1,9 +1,7 @@
 """The mechanisms of complete randomization within strata, without and with hidden bias."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,22 +17,10 @@ from skri._core.subsets import SubsetSampler
 from skri._core.sums import StratifiedSum
 from skri._core.ties import sum_tolerance
 from skri.design._mechanism import Mechanism, Resampling
+from skri.design._null_cache import reused
 
 # One hypergeometric count takes about as long as drawing this many units.
 _UNITS_PER_CELL = 100
-_MOST_REUSED = 64
-
-_reused: ContextVar[dict[Any, list[Null]] | None] = ContextVar("reused_nulls", default=None)
-
-
-@contextmanager
-def reuse_nulls() -> Iterator[None]:
-    """Within this block, fits with the same seed, design and scores share their rank nulls."""
-    token = _reused.set({})
-    try:
-        yield
-    finally:
-        _reused.reset(token)
 
 
 class Randomized(Mechanism):
@@ -93,16 +79,11 @@ class Randomized(Mechanism):
         return self._nulls(ordered[:, None], resampling)[0]
 
     def rank_nulls(self, scores: np.ndarray, resampling: Resampling) -> list[Null]:
-        reused = _reused.get()
-        if reused is None:
-            return self._nulls(scores, resampling)
-        arrays = (a.tobytes() for a in (scores, self.sizes, self.chosen))
-        key = (*arrays, self.gamma, replace(resampling, workers=Workers()))
-        if key not in reused:
-            if len(reused) == _MOST_REUSED:
-                reused.clear()
-            reused[key] = self._nulls(scores, resampling)
-        return reused[key]
+        def key() -> Hashable:
+            arrays = (a.tobytes() for a in (scores, self.sizes, self.chosen))
+            return (*arrays, self.gamma, replace(resampling, workers=Workers()))
+
+        return reused(key, lambda: self._nulls(scores, resampling))
 
     def _nulls(self, ordered: np.ndarray, resampling: Resampling) -> list[Null]:
         n_tests = ordered.shape[1]
@@ -162,3 +143,8 @@ class Biased(Randomized):
         if resampling.method == "exact" and not resampling.convolve:
             return self._sum(ordered).enumerated()
         return super()._marginal_null(ordered, resampling)
+
+
+def matched(z: np.ndarray, stratum: np.ndarray, gamma: float) -> Mechanism:
+    """Return the mechanism of matched sets with hidden bias up to `gamma`."""
+    return Biased(z, stratum, gamma) if gamma > 1 else Randomized(z, stratum)

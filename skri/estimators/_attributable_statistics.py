@@ -1,0 +1,60 @@
+"""The test that each method of `AttributableEffect` inverts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skri._core.attributable import ClosedFormTest, Totals
+from skri._core.ties import sum_tolerance
+from skri.design._mechanism import Mechanism, Resampling
+from skri.design._stratified_mechanisms import Randomized
+from skri.estimators._base import Setting
+
+_WEIGHT_ENTRIES = 2**23
+
+
+@dataclass(frozen=True)
+class _VarianceMaxTest:
+    """The randomization test of the estimate less the amount, or of its absolute value."""
+
+    totals: Totals
+    signs: tuple[int, ...]
+    mechanism: Mechanism
+    resampling: Resampling
+
+    def __call__(self, amounts: np.ndarray) -> np.ndarray:
+        n_batches = -(-len(amounts) * len(self.totals.y) // _WEIGHT_ENTRIES)
+        return np.concatenate(
+            [self._pvalues(a) for a in np.array_split(amounts, min(n_batches, len(amounts)))]
+        )
+
+    def _pvalues(self, amounts: np.ndarray) -> np.ndarray:
+        weights = np.column_stack([self.totals.weights(amount) for amount in amounts])
+        observed = np.max([sign * (self.totals.estimate - amounts) for sign in self.signs], axis=0)
+        observed -= sum_tolerance(weights) + sum_tolerance(self.totals.y)
+        if self.resampling.method == "asymptotic":
+            tails = [
+                [self.mechanism.sum_null(s * w, self.resampling).pvalue(t) for s in self.signs]
+                for w, t in zip(weights.T, observed, strict=True)
+            ]
+            return np.minimum(np.sum(tails, axis=1), 1.0)
+        draws = self.mechanism.draws(self.resampling)
+        sums = draws.sums(weights)
+        extreme = (np.abs(sums) if len(self.signs) == 2 else self.signs[0] * sums) >= observed
+        return draws.pvalue(extreme.sum(axis=0))
+
+
+def make_test(
+    method: str, totals: Totals, signs: tuple[int, ...], setting: Setting
+) -> tuple[Callable[[np.ndarray], np.ndarray], Resampling]:
+    if method == "variance-max":
+        mechanism = Randomized(totals.z, totals.stratum)
+        resampling = mechanism.resolve(setting.resampling, linear=True)
+        return _VarianceMaxTest(totals, signs, mechanism, resampling), resampling
+    own = "exact" if method == "hypergeometric" else "asymptotic"
+    if setting.resampling.method not in ("auto", own):
+        raise ValueError(
+            f"method={method!r} has an {own} null. Use null='auto', or method='variance-max'."
+        )
+    return ClosedFormTest(totals, signs, own == "exact"), replace(setting.resampling, method=own)

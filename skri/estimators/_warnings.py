@@ -1,0 +1,30 @@
+"""Raising warnings."""
+
+import os
+import sys
+import warnings
+
+from skri.design._mechanism import Resampling
+from skri.exceptions import UnattainableLevelWarning
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line of the user's code that led here."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE + os.sep):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_if_unattainable(smallest_pvalue: float, alpha: float, resampling: Resampling) -> None:
+    """Warn if not even the most extreme outcomes could be rejected."""
+    if smallest_pvalue > alpha:
+        draws = ", or more n_resamples" if resampling.method == "monte-carlo" else ""
+        warn(
+            f"The smallest attainable p-value is {smallest_pvalue:.4g}, above alpha={alpha:g}, so "
+            f"nothing can be rejected and limits are uninformative. Use a larger alpha or more "
+            f"units{draws}.",
+            UnattainableLevelWarning,
+        )
