@@ -1,0 +1,147 @@
+"""What is simulated: every method under every design that serves it, then further options."""
+
+import warnings
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from sklearn.tree import DecisionTreeRegressor
+
+from skri import SCRE
+from skri.exceptions import SkriWarning
+from tests.validation.experiments import DESIGNS, OUTCOMES, SAMPLES, run_trial
+from tests.validation.guarantees import (
+    amount_fails,
+    band_fails,
+    bounded_fails,
+    variance_ratio_fails,
+    variation_fails,
+)
+
+
+@dataclass(frozen=True)
+class Method:
+    """An analysis, the `designs` to try it under, and the pattern of `effects` to try it on."""
+
+    name: str
+    fails: Callable
+    effects: str
+    designs: list
+    options: dict = field(default_factory=dict)
+    outcomes: tuple = tuple(OUTCOMES)
+    n: int = 48
+
+    def simulate(self, design, outcome, runs):
+        """Return whether each run failed, the guarantees claimed, and each refusal's message."""
+        cell = zlib.crc32(repr((self.name, self.effects, self.n, design, outcome)).encode())
+        failed, guarantees, refusals = [], set(), []
+        for run in range(runs):
+            rng = np.random.default_rng([cell, run])
+            trial = run_trial(design, outcome, self.effects, self.n, rng)
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", SkriWarning)
+                    wrong, guarantee = self.fails(trial, int(rng.integers(2**62)), **self.options)
+            except ValueError as error:
+                refusals.append(str(error))
+                continue
+            failed.append(wrong)
+            guarantees.add(guarantee)
+        return np.array(failed, bool), guarantees, refusals
+
+
+def _except(*refused):
+    return [design for design in DESIGNS if design not in refused]
+
+
+BIASED = ["biased pairs", "biased triples"]
+EXCHANGEABLE, UNBIASED = _except("clusters", "rerandomized"), _except(*BIASED)
+UNSTRATIFIED = ["complete", "finite population", "infinite population"]
+RANDOMIZED = ["complete", "strata", "pairs"]
+PLAIN = ["complete"]
+TREE = DecisionTreeRegressor()
+
+
+def median_gap(z, y):
+    return np.median(y[z == 1]) - np.median(y[z == 0])
+
+
+def _band(name, effects, designs, **options):
+    return Method(name, band_fails, effects, designs, options)
+
+
+def _bounded(name, designs, **options):
+    return Method(name, bounded_fails, "even", designs, options)
+
+
+def _amount(name, effects, designs, outcomes=tuple(OUTCOMES), n=48, **options):
+    return Method(name, amount_fails, effects, designs, options, outcomes, n)
+
+
+def _variation(name, designs, effects="constant", n=48, **options):
+    return Method(name, variation_fails, effects, designs, options, n=n)
+
+
+#: Each of these is tried under every design that it does not refuse.
+METHODS = [
+    _band("pooled", "windfall", EXCHANGEABLE),
+    _band("caughey", "even", EXCHANGEABLE, method="caughey"),
+    _band("berger-boos", "windfall", UNSTRATIFIED, method="berger-boos"),
+    _band("treated", "windfall", EXCHANGEABLE, target="treated"),
+    _band("control", "windfall", EXCHANGEABLE, target="control"),
+    *(_bounded(name, DESIGNS, statistic=name) for name in ("stephenson", "wilcoxon", "mean")),
+    _amount("variance-max", "caused", RANDOMIZED, method="variance-max"),
+    _amount("survey", "caused", ["complete", "strata"], method="survey"),
+    _amount("hypergeometric", "caused", PLAIN, ("binary",), method="hypergeometric"),
+    *(_variation(name, UNBIASED, statistic=name) for name in ("ks", "variance-ratio", "quantile")),
+    _variation("ks-control", UNBIASED, statistic="ks-control", covariates="x"),
+    *(
+        _variation(name, UNBIASED, "by subgroup", statistic=name, modifiers="group")
+        for name in ("ks-weighted", "ks-poststratified")
+    ),
+    _variation("known effect", UNBIASED, known=True),
+    _variation("inverted region", UNBIASED, nuisance_interval="inverted", nuisance_alpha=0.03),
+    _variation("plug-in", UNBIASED, method="plugin"),
+]
+
+OPTIONS = [
+    _band("pooled", "even", PLAIN),
+    _band("pooled, two-sided", "even", PLAIN, alternative="two-sided"),
+    _band("pooled, wilcoxon", "windfall", PLAIN, statistic="wilcoxon"),
+    _band("pointwise, one level", "windfall", UNSTRATIFIED, method="berger-boos",
+          simultaneous=False, quantiles=[0.9]),
+    _band("treated, several s", "windfall", ["complete", "strata", "biased pairs"],
+          target="treated", s=[2, 6, 20]),
+    _band("treated, overfitted adjuster", "windfall", RANDOMIZED, target="treated", adjuster=TREE),
+    _band("treated, greedy, raw weights", "windfall", ["strata"], target="treated",
+          solver="greedy", stratum_weights="raw"),
+    _band("treated, asymptotic", "windfall", PLAIN, target="treated", null="asymptotic"),
+    _band("treated, exact bound", "windfall", ["biased triples"], target="treated", null="exact"),
+    _bounded("two-sided", PLAIN, alternative="two-sided"),
+    _bounded("several s", ["complete", "clusters"], s=[2, 6, 20]),
+    _bounded("random ties", PLAIN, ties="random"),
+    _bounded("pooled ranks", ["strata", "biased pairs"], ranks="pooled"),
+    _bounded("both imputed", PLAIN, impute="both"),
+    _bounded("mean, overfitted adjuster", ["complete", "clusters"], statistic="mean", adjuster=TREE),
+    _bounded("mean, asymptotic", PLAIN, statistic="mean", null="asymptotic"),
+    _bounded("mean, sampled bound", ["biased triples"], statistic="mean", null="monte-carlo"),
+    _amount("variance-max", "rare", RANDOMIZED, method="variance-max"),
+    *(_amount(f"auto, {side}", "caused", ["complete", "strata"], alternative=side)
+      for side in ("greater", "less")),
+    _amount("auto, decreasing", "caused", PLAIN, monotonicity="decreasing"),
+    _amount("survey, 4,800 units", "caused", PLAIN, n=4800, method="survey"),
+    _variation("ks, covariate", PLAIN, covariates="x"),
+    *(_variation(f"{name}, subgroups", PLAIN, "by subgroup", statistic=name, modifiers="group")
+      for name in ("ks", "quantile")),
+    _variation("ks, modifier", PLAIN, "linear", modifiers="x"),
+    _variation("plug-in, 960 units", PLAIN, n=960, method="plugin"),
+    *(Method(f"`variance_ratio_test`, {n:,} units", variance_ratio_fails, "constant", PLAIN,
+             outcomes=tuple(o for o in OUTCOMES if o != "binary"), n=n) for n in (48, 4800)),
+]
+
+#: Analyses under the wrong design. They show that the simulation can catch a false guarantee.
+MISTAKES = [
+    _band("band that ignores hidden bias", "windfall", BIASED, target="treated", design=SCRE()),
+    _bounded("mean that ignores hidden bias", BIASED[:1], statistic="mean", design=SCRE()),
+]

@@ -1,0 +1,173 @@
+"""Simulated experiments: a kind of outcome, a pattern of effects and a design.
+
+The patterns are chosen to be hard. Under typical effects the limits are so cautious that even a
+wrong method would rarely be caught.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import special
+
+from skri import Clustered, CustomDesign, MatchedSets, Sampling
+
+GAMMA = 2
+OUTCOMES = {
+    "normal": lambda rng, n: rng.normal(8, 1, n),
+    "heavy-tailed": lambda rng, n: np.abs(rng.standard_t(2.5, n)),
+    "zero-inflated": lambda rng, n: rng.lognormal(size=n) * (rng.random(n) < 0.35),
+    "binary": lambda rng, n: 1.0 * (rng.random(n) < 0.4),
+    "tied": lambda rng, n: 1.0 * rng.poisson(1, n),
+}
+
+
+@dataclass
+class Units:
+    """Control outcomes, effects, a covariate `x` that predicts the outcome, and two subgroups."""
+
+    y0: np.ndarray
+    tau: np.ndarray
+    x: np.ndarray
+    group: np.ndarray
+
+    def __getitem__(self, rows):
+        return Units(self.y0[rows], self.tau[rows], self.x[rows], self.group[rows])
+
+
+def common_effect(outcome):
+    """The effect of most units. Binary outcomes stay binary only if it is 0."""
+    return float(outcome != "binary")
+
+
+def make_units(outcome, effects, n, rng):
+    """Return units in the order of `x`, so that neighbours are alike."""
+    y0 = OUTCOMES[outcome](rng, n)
+    rank = np.lexsort((rng.random(n), y0)).argsort()
+    x = special.ndtri((rank + 0.5) / n) + rng.normal(size=n)
+    order = x.argsort()
+    y0, rank, x, group = y0[order], rank[order], x[order], np.arange(n) // 6 % 2
+    common = common_effect(outcome)
+    tau = np.full(n, common)
+    if effects == "even":
+        tau[rng.permutation(np.flatnonzero(y0 + common >= 1))[:2]] -= 1
+    elif effects == "windfall":
+        tau[rank < n // 10] += 1000 if common else 1
+    elif effects == "caused":
+        caused = (y0 > 0) & (rank < n - 2 * (y0 > 0).sum() / 3)
+        y0, tau = y0 * ~caused, y0 * caused
+    elif effects == "rare":
+        tau = 1.0 * (rng.random(n) < 0.1) * (1 if common else 1 - y0)
+    elif effects == "by subgroup":
+        tau *= 1 + group
+    elif effects == "linear":
+        tau *= 1 + x
+    else:
+        assert effects == "constant"
+    return Units(y0, tau, x, group)
+
+
+@dataclass
+class Trial:
+    """What was run. `population` holds the effects of all units, if these are a sample."""
+
+    units: Units
+    z: np.ndarray
+    design: object = None
+    per_unit: dict = field(default_factory=dict)
+    population: np.ndarray | None = None
+
+    @property
+    def y(self):
+        return self.units.y0 + self.z * self.units.tau
+
+    def with_arms_swapped(self):
+        """The same data, with the treatment called control: every effect changes its sign."""
+        units = replace(self.units, y0=self.units.y0 + self.units.tau, tau=-self.units.tau)
+        return replace(self, units=units, z=~self.z)
+
+
+def _within(sizes, counts, rng):
+    return np.concatenate([rng.permutation(n) < m for n, m in zip(sizes, counts, strict=True)])
+
+
+def complete(units, rng):
+    n = len(units.y0)
+    return Trial(units, rng.permutation(n) < 7 * n // 12)
+
+
+def strata(units, rng):
+    sizes, counts = len(units.y0) // 48 * np.array([[12, 12, 24], [4, 6, 15]])
+    return Trial(units, _within(sizes, counts, rng), None, {"strata": np.repeat([0, 1, 2], sizes)})
+
+
+def _matched(units, size, gamma, rng):
+    """Hidden bias favours the largest outcome of a set, or spares the smallest as its control."""
+    y0 = units.y0.reshape(-1, size)
+    one_treated = (np.arange(len(y0)) % 4 > 0)[:, None]
+    signed = np.where(one_treated, y0, -y0)
+    favoured = signed == signed.max(axis=1, keepdims=True)
+    luck = rng.gumbel(size=y0.shape) + np.log(gamma) * favoured
+    z = (luck == luck.max(axis=1, keepdims=True)) == one_treated
+    return Trial(units, z.ravel(), MatchedSets(gamma), {"strata": np.arange(y0.size) // size})
+
+
+def pairs(units, rng):
+    return _matched(units, 2, 1, rng)
+
+
+def biased_pairs(units, rng):
+    return _matched(units, 2, GAMMA, rng)
+
+
+def biased_triples(units, rng):
+    return _matched(units, 3, GAMMA, rng)
+
+
+def clusters(units, rng):
+    n_clusters = len(units.y0) // 3
+    cluster = np.repeat(np.arange(n_clusters), np.resize([2, 4], n_clusters))
+    z = (rng.permutation(n_clusters) % 2 == 0)[cluster]
+    return Trial(units, z, Clustered(), {"clusters": cluster})
+
+
+def rerandomized(units, rng):
+    x = (units.x - units.x.mean()) / np.linalg.norm(units.x - units.x.mean())
+
+    def balanced(rng, size):
+        rows = np.empty((0, len(x)), bool)
+        while len(rows) < size:
+            tried = rng.permuted(np.tile(np.arange(len(x)) % 2 == 0, (4 * size, 1)), axis=1)
+            rows = np.vstack([rows, tried[np.abs(tried @ x) < 0.2]])
+        return rows[:size]
+
+    return Trial(units, balanced(rng, 1)[0], CustomDesign(balanced))
+
+
+ASSIGNMENTS = {
+    "complete": complete,
+    "strata": strata,
+    "pairs": pairs,
+    "biased pairs": biased_pairs,
+    "biased triples": biased_triples,
+    "clusters": clusters,
+    "rerandomized": rerandomized,
+}
+#: How the sample is assigned, and whether it is drawn with replacement.
+SAMPLES = {
+    "finite population": (complete, False),
+    "infinite population": (complete, True),
+    "population, strata": (strata, False),
+}
+DESIGNS = [*ASSIGNMENTS, *SAMPLES]
+
+
+def run_trial(design, outcome, effects, n, rng):
+    if design in ASSIGNMENTS:
+        return ASSIGNMENTS[design](make_units(outcome, effects, n, rng), rng)
+    assign, endless = SAMPLES[design]
+    size = (50 if endless else 5) * n
+    everyone = make_units(outcome, effects, size, rng)
+    trial = assign(everyone[rng.choice(size, n, replace=endless)], rng)
+    trial.design = Sampling(population_size=None if endless else size)
+    trial.population = everyone.tau
+    return trial

@@ -1,0 +1,76 @@
+"""For each estimator: fit it to a trial, and say whether anything that it claims is false."""
+
+import numpy as np
+
+from skri import (
+    AttributableEffect,
+    BoundedNullTest,
+    HeterogeneityFRT,
+    QuantileEffectCI,
+    variance_ratio_test,
+)
+
+ALPHA = 0.1
+_ROUNDING = 1e-9
+
+
+def _fit(kind, trial, seed, options, **per_unit):
+    options = {"design": trial.design, "n_resamples": 199} | options
+    if "adjuster" in options:
+        per_unit["covariates"] = trial.units.x[:, None]
+    estimator = kind(alpha=ALPHA, random_state=seed, **options)
+    return estimator.fit(trial.y, trial.z, **trial.per_unit, **per_unit)
+
+
+def band_fails(trial, seed, **options):
+    """A limit on the wrong side of its quantile, or a certified share above the true one."""
+    band, tau = _fit(QuantileEffectCI, trial, seed, options), trial.units.tau
+    effects = {"all": tau, "treated": tau[trial.z], "control": tau[~trial.z]}[band.target]
+    if trial.population is not None:
+        effects = trial.population
+    truth = np.sort(effects)[np.ceil(band.quantiles_ * len(effects) - _ROUNDING).astype(int) - 1]
+    wrong = (band.lower_ > truth + _ROUNDING).any() or (band.upper_ < truth - _ROUNDING).any()
+    # Limits cannot show an error at a tie, which is where discrete outcomes make theirs.
+    for c in np.unique(effects):
+        if band.alternative != "less":
+            wrong |= band.share_above(c) > np.mean(effects > c) + _ROUNDING
+        if band.alternative != "greater":
+            wrong |= band.share_below(c) > np.mean(effects < c) + _ROUNDING
+    return wrong, band.guarantee_
+
+
+def bounded_fails(trial, seed, **options):
+    """A limit beyond the most extreme effect, or a true bound rejected."""
+    effects = trial.units.tau if trial.population is None else trial.population
+    test = _fit(BoundedNullTest, trial, seed, {"delta": effects.max()} | options)
+    wrong = (
+        test.max_effect_lower_ > effects.max() + _ROUNDING
+        or test.min_effect_upper_ < effects.min() - _ROUNDING
+        or getattr(test, "effect_range_lower_", 0) > np.ptp(effects) + _ROUNDING
+        or (test.alternative == "greater" and test.pvalue_ <= ALPHA)
+    )
+    return wrong, test.guarantee_
+
+
+def amount_fails(trial, seed, **options):
+    """An interval that misses the amount."""
+    amount = trial.units.tau @ trial.z
+    if options.get("monotonicity") == "decreasing":
+        trial = trial.with_arms_swapped()
+    effect = _fit(AttributableEffect, trial, seed, options)
+    low, high = effect.interval_
+    return not low - _ROUNDING <= amount <= high + _ROUNDING, effect.guarantee_
+
+
+def variation_fails(trial, seed, covariates=None, modifiers=None, known=False, **options):
+    """A true hypothesis rejected. `covariates` and `modifiers` name a column of the units."""
+    names = {"covariates": covariates, "modifiers": modifiers}
+    per_unit = {key: getattr(trial.units, name) for key, name in names.items() if name}
+    effect = trial.units.tau[0] if known else None
+    options = {"effect": effect, "null": "monte-carlo", "n_resamples": 99, "n_grid": 15} | options
+    test = _fit(HeterogeneityFRT, trial, seed, options, **per_unit)
+    return test.pvalue_ <= ALPHA, test.guarantee_
+
+
+def variance_ratio_fails(trial, seed):
+    return variance_ratio_test(trial.y, trial.z).pvalue <= ALPHA, "large-sample"
