@@ -3,6 +3,7 @@
 __all__ = [
     "DiscreteOutcomeWarning",
     "IgnoredInputWarning",
+    "LowConfidenceWarning",
     "MonotonicityWarning",
     "NotRejectedWarning",
     "OneArmStratumWarning",
@@ -24,24 +25,100 @@ class SkriWarning(UserWarning):
 
 
 class OneArmStratumWarning(SkriWarning):
-    """A stratum holds one arm only: it adds no evidence, but its units still count."""
+    """A stratum holds one arm only: it adds no evidence, but its units still count.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri import BoundedNullTest
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = BoundedNullTest().fit(range(21), [0, 1] * 10 + [1], ["a"] * 20 + ["b"])
+    >>> caught[0].category.__name__
+    'OneArmStratumWarning'
+    """
 
 
 class UnattainableLevelWarning(SkriWarning):
-    """No outcome could give a p-value as small as ``alpha``, so nothing can be rejected."""
+    """No outcome could give a p-value as small as ``alpha``, so nothing can be rejected.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri import BoundedNullTest
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = BoundedNullTest().fit([3, 4, 1, 2], [1, 1, 0, 0])
+    >>> caught[0].category.__name__
+    'UnattainableLevelWarning'
+    """
+
+
+class LowConfidenceWarning(SkriWarning):
+    """``alpha`` is 0.8 or more, as when the confidence level is given in its place.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri import BoundedNullTest
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = BoundedNullTest(alpha=0.95).fit(range(20), [0, 1] * 10)
+    >>> caught[0].category.__name__
+    'LowConfidenceWarning'
+    """
 
 
 class IgnoredInputWarning(SkriWarning):
-    """A parameter or a column has no effect on this analysis."""
+    """A parameter or a column has no effect on this analysis.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri import HeterogeneityFRT
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = HeterogeneityFRT().fit(range(30), [0, 1] * 15, covariates=[7] * 30)
+    >>> caught[0].category.__name__
+    'IgnoredInputWarning'
+    """
 
 
 class NotRejectedWarning(SkriWarning):
-    """A sensitivity value was asked of a hypothesis that stands even without hidden bias."""
+    """A sensitivity value was asked of a hypothesis that stands even without hidden bias.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri import MatchedSets, QuantileEffectCI
+    >>> band = QuantileEffectCI(design=MatchedSets())
+    >>> band = band.fit(range(20), [1, 0] * 10, strata=sorted(list(range(10)) * 2))
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = band.sensitivity_value()
+    >>> caught[0].category.__name__
+    'NotRejectedWarning'
+    """
 
 
 class MonotonicityWarning(SkriWarning):
-    """The data contradict the assumed direction of the effects."""
+    """The data contradict the assumed direction of the effects.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri import AttributableEffect
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = AttributableEffect().fit([0, 1] * 10, [1, 0] * 10)
+    >>> caught[0].category.__name__
+    'MonotonicityWarning'
+    """
 
 
 class DiscreteOutcomeWarning(SkriWarning):
-    """A few values hold most of the outcomes, which undermines the analysis."""
+    """A few values hold most of the outcomes, which undermines the analysis.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri import HeterogeneityFRT
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = HeterogeneityFRT().fit([0, 0, 1] * 10, [0, 1] * 15)
+    >>> caught[0].category.__name__
+    'DiscreteOutcomeWarning'
+    """

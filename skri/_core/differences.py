@@ -21,10 +21,15 @@ class Differences:
     """
 
     def __init__(
-        self, y: np.ndarray, z: np.ndarray, stratum: np.ndarray, keys: np.ndarray | None = None
+        self,
+        y: np.ndarray,
+        z: np.ndarray,
+        stratum: np.ndarray,
+        keys: np.ndarray | None = None,
+        carried: float = 0.0,
     ) -> None:
-        y = merge_ties(y)
-        room = slack(y)
+        y = merge_ties(y, carried)
+        room = slack(y, carried)
         order = np.argsort(y) if keys is None else _sort_by(y, np.argsort(keys))
         treated, controls = order[z[order]], order[~z[order]]
         # Searches run on all controls together; `_within` then keeps those of the own stratum.

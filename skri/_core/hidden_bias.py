@@ -11,13 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from skri._core.convolution import distinct_rows
-from skri._core.nulls import DiscreteNull, FlooredNull, MomentNull
+from skri._core.nulls import DiscreteNull, FlooredNull, Null
 from skri._core.parallel import Stream, Workers, generator
 from skri._core.sums import StratifiedSum
 
 _BATCH_ENTRIES = 2**18
-_FEW_SETS = 100
-_FLOOR_COST = 2e7
 
 
 def dominating_masses(size: int, gamma: float) -> np.ndarray:
@@ -28,10 +26,10 @@ def dominating_masses(size: int, gamma: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class BiasedSum(StratifiedSum):
-    """Every null here bounds the upper tail of the sum under any hidden bias up to `gamma`.
+    """Bounds on the upper tail of the sum under any hidden bias up to `gamma`.
 
-    All but `moment_null` add independent terms with `dominating_masses`. That is valid in finite
-    samples, and for pairs it is attained.
+    `convolved`, `enumerated` and `sampled` add independent terms with `dominating_masses`. That is
+    valid in finite samples, and attained where each set has two distinct weights, as pairs do.
     """
 
     gamma: float = 1.0
@@ -44,12 +42,8 @@ class BiasedSum(StratifiedSum):
             else:
                 yield rows if chosen == 1 else rows.sum(axis=1, keepdims=True) - rows[:, ::-1]
 
-    def moment_null(self) -> MomentNull:
-        """Return the Gaussian bound of Gastwirth, Krieger and Rosenbaum (2000).
-
-        For skewed scores and gamma near 1 it can fall below the p-value without any bias, which
-        the true worst case never does, so that is its floor: exact for few sets, else approximate.
-        """
+    def gaussian_bound(self, floor: Null) -> Null:
+        """Return the bound of Gastwirth, Krieger and Rosenbaum (2000), kept above `floor`."""
         mean = variance = 0.0
         for totals in self._outcomes():
             size = totals.shape[1]
@@ -65,9 +59,6 @@ class BiasedSum(StratifiedSum):
             attains = means >= largest - 1e-12 * np.abs(descending).max(axis=1, keepdims=True)
             mean += float((centre + largest).sum())
             variance += float(np.where(attains, squares - means**2, 0).max(axis=1).sum())
-        fair = StratifiedSum(self.weights, self.sizes, self.chosen)
-        lumpy = len(self.sizes) <= _FEW_SETS and fair.convolution_cost() <= _FLOOR_COST
-        floor = fair.convolved() if lumpy else fair.moment_null()
         return FlooredNull(
             mean, math.sqrt(max(variance, 0)), 0.0, self.lowest + self.tolerance, floor
         )

@@ -61,11 +61,12 @@ class Ranking:
     group: np.ndarray
     scores: np.ndarray
     keys: np.ndarray | None
+    carried: float
 
     @cached_property
     def _merged(self) -> tuple[np.ndarray, np.ndarray]:
-        merged = merge_ties(self.y)
-        return merged, slack(merged)
+        merged = merge_ties(self.y, self.carried)
+        return merged, slack(merged, self.carried)
 
     def _sort(
         self, units: np.ndarray, shifts: np.ndarray, nudges: np.ndarray

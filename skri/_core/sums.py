@@ -46,11 +46,24 @@ class StratifiedSum:
     def lowest(self) -> float:
         return sum(float(rows[:, :chosen].sum()) for rows, chosen in self.classes())
 
+    def _centred(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the strata's mean weights, and the weights less those."""
+        means = np.add.reduceat(self.weights, offsets(self.sizes)) / self.sizes
+        return means, self.weights - np.repeat(means, self.sizes)
+
+    def effective_terms(self) -> float:
+        """Return how many equal coin tosses would give a sum as smooth as this one."""
+        _, centred = self._centred()
+        if not (largest := np.abs(centred).max()):
+            return 0.0
+        squares, shares = (centred / largest) ** 2, self.chosen / self.sizes
+        variances = np.repeat(shares * (1 - shares), self.sizes) * squares
+        return float(4 * variances.sum() ** 2 / (variances @ squares or 1.0))
+
     def moment_null(self) -> MomentNull:
         """Return the curve with the sum's exact mean, variance and skewness."""
         starts, n, m = offsets(self.sizes), self.sizes.astype(float), self.chosen.astype(float)
-        means = np.add.reduceat(self.weights, starts) / n
-        centred = self.weights - np.repeat(means, self.sizes)
+        means, centred = self._centred()
         factor = m * (n - m) / (n * np.maximum(n - 1, 1))
         variance = factor @ np.add.reduceat(centred**2, starts)
         third = (factor * (n - 2 * m) / np.maximum(n - 2, 1)) @ np.add.reduceat(centred**3, starts)

@@ -7,17 +7,24 @@ _ROUNDING = 4 * np.finfo(float).eps
 _INHERITED = 1e-12
 
 
-def slack(values: np.ndarray) -> np.ndarray:
+def slack(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
     """Return how far rounding may have moved each value. Values whose ranges overlap are tied.
 
     The part that all values share follows the median gap to the centre, so it scales with the
-    data, ignores a shift, and is not widened by an outlier.
+    data, ignores a shift, and is not widened by an outlier. Values that were computed from larger
+    ones have also `carried` their rounding along.
     """
     # A value at rounding distance from the centre must not count as a gap.
     gaps = np.abs(values - np.median(values))
     gaps = gaps[gaps > _INHERITED * np.quantile(gaps, 0.99)]
     spread = np.median(gaps) if len(gaps) else 0.0
-    return _ROUNDING * np.abs(values) + _INHERITED * spread
+    return _ROUNDING * np.abs(values) + _INHERITED * spread + carried
+
+
+def carried_rounding(values: np.ndarray, subtracted: np.ndarray) -> float:
+    """Return the rounding in `values - subtracted` that the differences' own size does not show."""
+    cancelled = np.minimum(np.abs(values), np.abs(subtracted))
+    return float(slack(values).min() + 2 * _ROUNDING * cancelled.max())
 
 
 def tie_blocks(values: np.ndarray, margin: np.ndarray) -> np.ndarray:
@@ -29,9 +36,9 @@ def tie_blocks(values: np.ndarray, margin: np.ndarray) -> np.ndarray:
     return blocks
 
 
-def merge_ties(values: np.ndarray) -> np.ndarray:
+def merge_ties(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
     """Return `values` with those that differ only by rounding made equal."""
-    blocks = tie_blocks(values, slack(values))
+    blocks = tie_blocks(values, slack(values, carried))
     smallest = np.full(blocks.max() + 1, np.inf)
     np.minimum.at(smallest, blocks, values)
     return smallest[blocks]

@@ -35,6 +35,8 @@ class Experiment:
     clusters: Grouping | None = None
     covariates: Any = None
     modifiers: Any = None
+    #: The rounding error that `y` carries from larger numbers, if it holds residuals.
+    carried: float = 0.0
 
     def __post_init__(self) -> None:
         self.y.flags.writeable = self.z.flags.writeable = False

@@ -21,7 +21,7 @@ class ModelMatrix:
     groups: np.ndarray | None
 
 
-def _columns(name: str, data: Any) -> list[tuple[str, Any]]:
+def named_columns(name: str, data: Any) -> list[tuple[str, Any]]:
     if data is None:
         return []
     if hasattr(data, "iter_columns"):
@@ -42,7 +42,7 @@ def _is_categorical(column: Any) -> bool:
 def model_matrix(name: str, data: Any, n: int, *, all_categorical: bool = False) -> ModelMatrix:
     """Expand text and categorical columns to indicators, and drop collinear columns."""
     terms, groups = [("intercept", np.ones(n))], None
-    columns = _columns(name, data)
+    columns = named_columns(name, data)
     for label, column in columns:
         where = f"Column {label!r} of {name}"
         codes, levels = as_labels(where, column)

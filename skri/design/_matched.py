@@ -23,8 +23,9 @@ class MatchedSets(Design):
 
     Notes
     -----
-    For pairs the worst case is known exactly. For larger sets ``null="auto"`` is the large-sample
-    Gaussian bound of Gastwirth, Krieger and Rosenbaum (2000), while ``"exact"`` and
+    The worst case is known exactly where a set's scores take two values: in pairs, and with one
+    Stephenson `s` that is at least the size of every set. Otherwise ``null="auto"`` is the
+    large-sample Gaussian bound of Gastwirth, Krieger and Rosenbaum (2000), while ``"exact"`` and
     ``"monte-carlo"`` add per-set distributions that dominate every possible one: more cautious,
     and valid in finite samples.
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,6 +20,8 @@ _MOST_LISTED_ENTRIES = 2 * 10**9
 _AUTO_CONVOLUTION = 2e7
 _MOST_CONVOLUTION = 5e8
 _AUTO_ASYMPTOTIC_UNITS = 200_000
+# With fewer, the steps of the true distribution move a p-value near 0.05 by over 0.003.
+_AUTO_ASYMPTOTIC_TERMS = 1000
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,24 @@ class Resampling:
     workers: Workers = field(default_factory=Workers)
     #: Whether an "exact" null comes from a convolution, in which case there are no `draws`.
     convolve: bool = False
+    #: How to get the null without hidden bias, below which a Gaussian bound may not fall.
+    unbiased: "Resampling | None" = None
 
     @property
     def guarantee(self) -> str:
         return "large-sample" if self.method == "asymptotic" else "finite-sample"
+
+
+@dataclass(frozen=True)
+class ScoreSum:
+    """What is known in advance of a statistic that adds up weights of the treated units."""
+
+    #: Returns per-unit weights like those to come, in columns. They show if a curve would fit.
+    typical: Callable[[], np.ndarray]
+    #: Rank scores as `RankScores.by_stratum` gives them. Their lattice may allow a convolution.
+    lattice: np.ndarray | None = None
+    #: How many times finer averaged ties can make that lattice.
+    refinement: int = 1
 
 
 class Mechanism(ABC):
@@ -60,27 +77,23 @@ class Mechanism(ABC):
         stratum that have the same code. Heavy ties are then drawn as counts.
         """
 
-    def resolve(
-        self,
-        resampling: Resampling,
-        *,
-        linear: bool = False,
-        scores: np.ndarray | None = None,
-        refinement: int = 1,
-    ) -> Resampling:
-        """Settle the null method, or refuse one that is not possible. Outcomes play no part.
+    def resolve(self, resampling: Resampling, total: ScoreSum | None = None) -> Resampling:
+        """Settle the null method, or refuse one that is not possible.
 
-        `linear` says that the null will come from `sum_null`, which allows "asymptotic". `scores`
-        are rank scores as `RankScores.by_stratum` gives them. They show the lattice of the weights
-        to come, which averaged ties make up to `refinement` times finer, and allow a convolution.
+        Giving `total` says that the null will come from `sum_null` or `rank_nulls`, which allows
+        a convolution or an asymptotic null.
         """
         method = resampling.method
-        cost = math.inf if scores is None else self._convolution_cost(scores, refinement)
-        can_approximate = linear and self._has_moments
+        cost = math.inf if total is None else self._convolution_cost(total)
+        can_approximate = total is not None and self._has_moments
         if method == "auto":
             if self._can_list(_AUTO_ASSIGNMENTS) or cost <= _AUTO_CONVOLUTION:
                 method = "exact"
-            elif can_approximate and len(self.z) > _AUTO_ASYMPTOTIC_UNITS:
+            elif (
+                total
+                and len(self.z) > _AUTO_ASYMPTOTIC_UNITS
+                and self._effective_terms(total) >= _AUTO_ASYMPTOTIC_TERMS
+            ):
                 method = "asymptotic"
             else:
                 method = "monte-carlo"
@@ -129,8 +142,11 @@ class Mechanism(ABC):
 
     _has_moments = False
 
-    def _convolution_cost(self, scores: np.ndarray, refinement: int) -> float:
+    def _convolution_cost(self, total: ScoreSum) -> float:
         return math.inf
+
+    def _effective_terms(self, total: ScoreSum) -> float:
+        return 0.0
 
     @property
     def _most_listed(self) -> int:

@@ -18,13 +18,17 @@ class Sampling(Design):
     design : CRE, SCRE, MatchedSets or None, default=None
         How the sampled units were assigned. None is ``CRE()``, or ``SCRE()`` with ``strata``.
     population_size : int or None, default=None
-        The size of the population; None for an infinite one. With ``target="treated"`` (or
-        ``"control"``) it is the size of the population that this arm was sampled from.
+        The size of the population; None for an infinite one.
 
     Notes
     -----
     Quantile bands follow Chen and Li, section 5. A bounded null or a constant effect that holds in
     the population holds in the sample, so the tests of those need no correction.
+
+    With ``target="treated"`` (or ``"control"``) that arm alone is the sample. Under :class:`CRE`
+    it stands for the whole population. Under :class:`MatchedSets` it must itself have been sampled
+    at random, and the population is the one that it came from. Under :class:`SCRE` an arm is no
+    simple random sample, so this is refused.
 
     Examples
     --------

@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -16,11 +15,12 @@ from skri._core.parallel import Workers
 from skri._core.subsets import SubsetSampler
 from skri._core.sums import StratifiedSum
 from skri._core.ties import sum_tolerance
-from skri.design._mechanism import Mechanism, Resampling
+from skri.design._mechanism import Mechanism, Resampling, ScoreSum
 from skri.design._null_cache import reused
 
 # One hypergeometric count takes about as long as drawing this many units.
 _UNITS_PER_CELL = 100
+_FEW_SETS = 100
 
 
 class Randomized(Mechanism):
@@ -69,19 +69,26 @@ class Randomized(Mechanism):
     def _sum(self, ordered: np.ndarray) -> StratifiedSum:
         return StratifiedSum(ordered, self.sizes, self.chosen)
 
-    def _convolution_cost(self, scores: np.ndarray, refinement: int) -> float:
-        if not self.exchangeable:
+    def _convolution_cost(self, total: ScoreSum) -> float:
+        if total.lattice is None or not self.exchangeable:
             return math.inf
-        return self._sum(scores).convolution_cost(refinement)
+        return self._sum(total.lattice).convolution_cost(total.refinement)
+
+    def _effective_terms(self, total: ScoreSum) -> float:
+        columns = total.typical().reshape(len(self.z), -1).T
+        return min(self._sum(self._ordered(weights)).effective_terms() for weights in columns)
+
+    def _ordered(self, weights: np.ndarray) -> np.ndarray:
+        """Return the totals of the units or clusters, stratum after stratum."""
+        return np.bincount(self._member, weights)[self._order]
 
     def sum_null(self, weights: np.ndarray, resampling: Resampling) -> Null:
-        ordered = np.bincount(self._member, weights)[self._order]
-        return self._nulls(ordered[:, None], resampling)[0]
+        return self._nulls(self._ordered(weights)[:, None], resampling)[0]
 
     def rank_nulls(self, scores: np.ndarray, resampling: Resampling) -> list[Null]:
         def key() -> Hashable:
             arrays = (a.tobytes() for a in (scores, self.sizes, self.chosen))
-            return (*arrays, self.gamma, replace(resampling, workers=Workers()))
+            return (*arrays, self.gamma, replace(resampling, workers=Workers(), unbiased=None))
 
         return reused(key, lambda: self._nulls(scores, resampling))
 
@@ -115,17 +122,39 @@ class Biased(Randomized):
         super().__init__(z, stratum)
         self.gamma = gamma
 
-    def resolve(
-        self, resampling: Resampling, *, linear: bool = False, **lattice: Any
-    ) -> Resampling:
-        if not linear:
+    def resolve(self, resampling: Resampling, total: ScoreSum | None = None) -> Resampling:
+        if total is None:
             raise ValueError(
                 f"Hidden bias (gamma={self.gamma:g}) can be bounded only for a sum of scores, and "
                 "this analysis uses another kind of statistic. Use gamma=1 or SCRE()."
             )
-        if resampling.method == "auto" and (self.sizes[self.chosen % self.sizes > 0] > 2).any():
-            return replace(resampling, method="asymptotic")
-        return super().resolve(resampling, linear=True, **lattice)
+        if resampling.method == "auto" and not self._bound_is_attained(total.lattice):
+            resampling = replace(resampling, method="asymptotic")
+        resampling = super().resolve(resampling, total)
+        if resampling.method != "asymptotic":
+            return resampling
+        # With many sets and symmetric scores the two curves meet at gamma=1, so a floor could add
+        # only a continuity correction, and the bound stays as it was published.
+        published = len(self.sizes) > _FEW_SETS and self._is_symmetric(total.lattice)
+        unbiased = replace(resampling, method="asymptotic" if published else "auto")
+        return replace(resampling, unbiased=self._unbiased.resolve(unbiased, total))
+
+    @cached_property
+    def _unbiased(self) -> Randomized:
+        return Randomized(self.z, self.stratum)
+
+    def _is_symmetric(self, scores: np.ndarray | None) -> bool:
+        return scores is not None and abs(self._sum(scores).moment_null().skewness) < 1e-9
+
+    def _bound_is_attained(self, scores: np.ndarray | None) -> bool:
+        """Return whether some bias gives the dominating distribution: no set has three scores."""
+        if scores is None:
+            return bool((self.sizes[self.chosen % self.sizes > 0] <= 2).all())
+        return all(
+            ((rows == rows[:, :1]) | (rows == rows[:, -1:])).all()
+            for rows, chosen in self._sum(scores).classes()
+            if chosen % rows.shape[1]
+        )
 
     def draws(self, resampling: Resampling, alike: np.ndarray | None = None) -> Draws:
         raise TypeError("Under hidden bias the assignments are not equally likely.")
@@ -137,6 +166,11 @@ class Biased(Randomized):
         return BiasedSum(ordered, self.sizes, self.chosen, self.gamma)
 
     def _marginal_null(self, ordered: np.ndarray, resampling: Resampling) -> Null:
+        if resampling.unbiased is not None:
+            # For skewed scores or few sets the Gaussian bound can fall below the p-value without
+            # any bias, which the true worst case never does.
+            floor = self._unbiased._nulls(ordered[:, None], resampling.unbiased)[0]
+            return self._sum(ordered).gaussian_bound(floor)
         if resampling.method == "monte-carlo":
             size, seed = resampling.n_resamples, resampling.seed
             return self._sum(ordered).sampled(size, seed, resampling.workers)

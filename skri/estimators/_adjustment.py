@@ -13,6 +13,7 @@ from sklearn.frozen import FrozenEstimator
 
 from skri._core.parallel import Stream, generator
 from skri._core.runs import positions_within
+from skri._core.ties import carried_rounding
 from skri._data.columns import as_numbers
 from skri._data.experiment import Experiment, Grouping
 from skri._data.params import check_number
@@ -43,8 +44,8 @@ def adjust(
     if adjuster is None:
         return Adjustment(setting)
     if isinstance(adjuster, FrozenEstimator):
-        residuals = experiment.y - _predict(adjuster, experiment.covariates, experiment.n)
-        return Adjustment(replace(setting, experiment=replace(experiment, y=residuals)), adjuster)
+        adjusted = _less(experiment, _predict(adjuster, experiment.covariates, experiment.n))
+        return Adjustment(replace(setting, experiment=adjusted), adjuster)
 
     seed = setting.resampling.seed
     pilot = _choose_pilot(experiment, share, generator(seed, Stream.PILOT))
@@ -57,10 +58,15 @@ def adjust(
     # The model should learn the outcome, not the arm, so the mean effect is taken off first.
     effect = y[z].mean() - y[~z].mean()
     model.fit(_rows(experiment.covariates, pilot), y - effect * z)
-    residuals = experiment.y.copy()
-    residuals[~pilot] -= _predict(model, _rows(experiment.covariates, ~pilot), int((~pilot).sum()))
-    adjusted = replace(experiment, y=residuals, strata=Grouping(stratum, labels))
+    predictions = np.zeros(experiment.n)
+    predictions[~pilot] = _predict(model, _rows(experiment.covariates, ~pilot), int((~pilot).sum()))
+    adjusted = replace(_less(experiment, predictions), strata=Grouping(stratum, labels))
     return Adjustment(replace(setting, experiment=adjusted, mechanism=mechanism), model, pilot)
+
+
+def _less(experiment: Experiment, predictions: np.ndarray) -> Experiment:
+    carried = carried_rounding(experiment.y, predictions)
+    return replace(experiment, y=experiment.y - predictions, carried=carried)
 
 
 def _check_adjuster(adjuster: Any, covariates: Any) -> None:

@@ -14,7 +14,7 @@ from skri.design._base import Design
 from skri.estimators._attributable_statistics import make_test
 from skri.estimators._base import RandomizationEstimator, Setting
 from skri.estimators._sides import SIDES
-from skri.estimators._summary import Summary, percent
+from skri.estimators._summary import Summary, percent, rounded_down, rounded_up
 from skri.estimators._warnings import warn, warn_if_unattainable
 from skri.exceptions import DiscreteOutcomeWarning, MonotonicityWarning
 from skri.plotting import PValueDisplay
@@ -188,18 +188,20 @@ class AttributableEffect(RandomizationEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        low, high, total, estimate = (
-            f"{v:,.7g}" for v in (*self.interval_, self.total_, self.estimate_)
-        )
+        low, high = rounded_down(self.interval_[0]), rounded_up(self.interval_[1])
+        total, estimate = f"{self.total_:,.7g}", f"{self.estimate_:,.7g}"
+        if self.interval_[1] == self.total_:
+            high = total
         rows = self._summary_rows() | {
             "Method": self.method_,
             "Estimate": estimate,
             "Interval": f"{low} to {high}",
         }
-        shares = "{:.1%} to {:.1%}".format(*self.share_interval_)
+        least, most = (100 * share for share in self.share_interval_)
+        shares = f"{rounded_down(least, 3)}% to {rounded_up(most, 3)}%"
         verb, arm, never = (
             ("caused", "treated", "lowered")
-            if self.monotonicity == "increasing"
+            if self._as_fitted.monotonicity == "increasing"
             else ("would have removed", "control", "raised")
         )
         sentence = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from skri._core.attributable import ClosedFormTest, Totals
 from skri._core.ties import sum_tolerance
-from skri.design._mechanism import Mechanism, Resampling
+from skri.design._mechanism import Mechanism, Resampling, ScoreSum
 from skri.design._stratified_mechanisms import Randomized
 from skri.estimators._base import Setting
 
@@ -50,7 +50,9 @@ def make_test(
 ) -> tuple[Callable[[np.ndarray], np.ndarray], Resampling]:
     if method == "variance-max":
         mechanism = Randomized(totals.z, totals.stratum)
-        resampling = mechanism.resolve(setting.resampling, linear=True)
+        resampling = mechanism.resolve(
+            setting.resampling, ScoreSum(lambda: totals.weights(max(totals.estimate, 0)))
+        )
         return _VarianceMaxTest(totals, signs, mechanism, resampling), resampling
     own = "exact" if method == "hypergeometric" else "asymptotic"
     if setting.resampling.method not in ("auto", own):

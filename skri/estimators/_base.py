@@ -6,12 +6,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Bunch
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from skri._core.parallel import Workers
 from skri._data.columns import listing
 from skri._data.experiment import Experiment, check_experiment
+from skri._data.leaks import check_no_leak
 from skri._data.params import (
     as_seed,
     check_choice,
@@ -24,7 +26,7 @@ from skri.design._mechanism import NULL_METHODS, Mechanism, Resampling
 from skri.design._randomized import check_design
 from skri.estimators._summary import percent
 from skri.estimators._warnings import warn
-from skri.exceptions import OneArmStratumWarning
+from skri.exceptions import LowConfidenceWarning, OneArmStratumWarning
 
 _MOST_RESAMPLES = 10**8
 
@@ -76,6 +78,12 @@ class RandomizationEstimator(BaseEstimator):
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
         alpha = check_number("alpha", self.alpha, 0, 1)
+        if alpha >= 0.8:
+            warn(
+                f"alpha={alpha:g} gives only {percent(1 - alpha)} confidence. For "
+                f"{percent(alpha)} confidence, use alpha={1 - alpha:.10g}.",
+                LowConfidenceWarning,
+            )
         resampling = Resampling(
             check_choice("null", self.null, NULL_METHODS),
             check_integer("n_resamples", self.n_resamples, 1, _MOST_RESAMPLES),
@@ -87,6 +95,7 @@ class RandomizationEstimator(BaseEstimator):
         self._check_design(design)
         mechanism = design.bind(experiment)
         _check_arms_within_strata(experiment)
+        check_no_leak(experiment, mechanism.n_assignments)
         population, sampled = design._population_size, self._n_sampled(experiment)
         if population is not None and population < sampled:
             raise ValueError(
@@ -110,6 +119,8 @@ class RandomizationEstimator(BaseEstimator):
         self.guarantee_ = resampling.guarantee
         self.n_units_, self.n_treated_ = experiment.n, experiment.n_treated
         self._alpha, self._n_resamples = setting.alpha, resampling.n_resamples
+        # Results describe this fit, whatever `set_params` changes afterwards.
+        self._as_fitted = Bunch(**self.get_params(deep=False))
         self._n_strata = len(experiment.stratum_sizes)
         self._given = [
             name

@@ -23,8 +23,8 @@ from skri.estimators._bounded_statistics import (
     is_distribution_free,
 )
 from skri.estimators._rank_options import check_rank_scores
-from skri.estimators._sides import SIDES, combine_sides
-from skri.estimators._summary import Summary, percent
+from skri.estimators._sides import SIDES, combine_sides, other_side_hint
+from skri.estimators._summary import Summary, percent, rounded_down, rounded_up
 from skri.estimators._warnings import warn_if_unattainable
 from skri.plotting import NullDisplay, PValueDisplay
 
@@ -71,7 +71,8 @@ class BoundedNullTest(RandomizationEstimator):
     pvalue_ : float
     statistic_ : float
         The observed statistic, on the side with the smaller p-value. Rank scores are scaled to a
-        top score of 1. For "less", all but the mean are statistics of the negated outcomes.
+        top score of 1, and centred for clusters and custom designs. For "less", all but the mean
+        are statistics of the negated outcomes.
     null_distribution_ : ndarray
         Its sorted values over the draws; where the null is computed without draws, `n_resamples`
         evenly spaced quantiles of it.
@@ -155,12 +156,17 @@ class BoundedNullTest(RandomizationEstimator):
         tests = self._tests
         resampling = next(iter(tests.values())).resampling
         smallest = len(tests) * min(test.smallest_pvalue for test in tests.values())
-        warn_if_unattainable(min(smallest, 1.0), setting.alpha, resampling)
+        warn_if_unattainable(
+            min(smallest, 1.0), setting.alpha, resampling, has_s=self.statistic == "stephenson"
+        )
 
         by_side = {sign: test.evidence(test.delta) for sign, test in tests.items()}
         sign = min(by_side, key=lambda each: by_side[each].pvalue)
         evidence, best = by_side[sign], int(by_side[sign].pvalues.argmin())
-        limits = {side: test.limit(setting.alpha / len(tests)) for side, test in tests.items()}
+        limits = {
+            side: test.limit(setting.alpha / len(tests), by_side[side].pvalue)
+            for side, test in tests.items()
+        }
         self._orientation = sign if self.statistic == "mean" else 1
         self._null, self._curve = evidence.nulls[best], None
 
@@ -245,13 +251,16 @@ class BoundedNullTest(RandomizationEstimator):
                 f"There is no clear evidence that any unit had {claim} (p = {self.pvalue_:.3g}), "
                 "which does not show that none had."
             )
-        limits = {
-            "largest effect is at least": self.max_effect_lower_,
-            "smallest effect is at most": self.min_effect_upper_,
-            "range of the effects is at least": getattr(self, "effect_range_lower_", 0) or math.inf,
-        }
-        if known := [f"the {what} {v:.6g}" for what, v in limits.items() if math.isfinite(v)]:
-            sentence += f" With {percent(1 - self._alpha)} confidence, {' and '.join(known)}."
+        lowest, highest = self.max_effect_lower_, self.min_effect_upper_
+        spread = getattr(self, "effect_range_lower_", 0.0)
+        known = [f"the largest effect is at least {rounded_down(lowest)}"] * (lowest > -math.inf)
+        known += [f"the smallest effect is at most {rounded_up(highest)}"] * (highest < math.inf)
+        known += [f"the range of the effects is at least {rounded_down(spread)}"] * (spread > 0)
+        if known:
+            listed = " and ".join(filter(None, [", ".join(known[:-1]), known[-1]]))
+            sentence += f" With {percent(1 - self._alpha)} confidence, {listed}."
+        if self.pvalue_ > self._alpha:
+            sentence += other_side_hint(list(self._tests))
         gamma = next(iter(self._tests.values())).mechanism.gamma
         notes = (f"This allows for hidden bias up to gamma={gamma:g}.",) if gamma > 1 else ()
         return Summary("Bounded null test", rows, sentence, notes)
@@ -299,7 +308,8 @@ class BoundedNullTest(RandomizationEstimator):
             "wilcoxon": "Wilcoxon rank sum",
             "stephenson": f"Stephenson rank sum, s={self.s_}",
         }
-        return "User statistic" if callable(self.statistic) else names[self.statistic]
+        statistic = self._as_fitted.statistic
+        return "User statistic" if callable(statistic) else names[statistic]
 
     def _one_sided_tests(
         self, setting: Setting, Y: Any, Z: Any

@@ -18,14 +18,16 @@ from skri._core.draws import BlockFunction, Draws, Narrowing
 from skri._core.imputed import Effects, MeanDifference, Ranking, impute
 from skri._core.nulls import BonferroniNull, DiscreteNull, Null
 from skri._core.parallel import Stream, generator
+from skri._core.runs import offsets
 from skri._core.scores import RankScores
-from skri._core.ties import slack, sum_tolerance
-from skri.design._mechanism import Resampling
+from skri._core.ties import carried_rounding, merge_ties, slack, sum_tolerance
+from skri.design._mechanism import Resampling, ScoreSum
 from skri.estimators._base import Setting
 from skri.estimators._user_statistic import call_user_statistic
 
 _FAR = 1e6
 _SCANNED = 64
+_STATISTIC_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,17 @@ class OneSidedTest(ABC):
     def smallest_pvalue(self) -> float:
         return self.pvalue(-_FAR * self._reach)
 
-    def limit(self, level: float) -> float:
+    def limit(self, level: float, pvalue: float) -> float:
+        """Return the limit for the largest effect, given the `pvalue` at `delta`."""
+        limit = self._search(level)
+        # Neither rounding nor a dip that a search missed may lift it above an accepted bound.
+        return (
+            min(limit, float(self.delta) + 0.0)
+            if pvalue > level and not np.ndim(self.delta)
+            else limit
+        )
+
+    def _search(self, level: float) -> float:
         """Scan for the first threshold that is not rejected, and close in on it from below."""
         grid = self._reach * np.concatenate([[-_FAR, -1], np.linspace(-0.5, 0.5, 17), [1, _FAR]])
         first = next((i for i, c in enumerate(grid) if self.pvalue(c) > level), None)
@@ -83,6 +95,11 @@ class OneSidedTest(ABC):
             middle = (low + high) / 2
             low, high = (low, middle) if self.pvalue(middle) > level else (middle, high)
         return float(low)
+
+    @property
+    def _aligning_shifts(self) -> np.ndarray:
+        """Shifts that give both arms one median, as thresholds near the limit roughly do."""
+        return self.z * (np.median(self.y[~self.z]) - np.median(self.y[self.z]))
 
     @property
     def _has_draws(self) -> bool:
@@ -113,7 +130,10 @@ class OneSidedTest(ABC):
     ) -> Evidence:
         observed = (statistic(self.z[None]) if observed is None else observed).ravel()
         draws = self._draws.map(statistic).reshape(-1, len(observed))
-        return self._of_draws(observed, draws, precision * np.abs(draws).max(axis=0), rounding)
+        tolerances = precision * np.ptp(draws, axis=0) + _STATISTIC_ROUNDING * np.abs(draws).max(
+            axis=0
+        )
+        return self._of_draws(observed, draws, tolerances, rounding)
 
     def _of_draws(
         self, observed: np.ndarray, draws: np.ndarray, tolerances: np.ndarray, rounding: float
@@ -127,7 +147,7 @@ class OneSidedTest(ABC):
     @cached_property
     def _rounding(self) -> float:
         """How far rounding in the outcomes can move a difference of their means."""
-        return 4 * float(slack(self.y).mean())
+        return 4 * float(slack(self.y, self.experiment.carried).mean())
 
 
 class MeanTest(OneSidedTest):
@@ -136,7 +156,8 @@ class MeanTest(OneSidedTest):
     def __init__(self, setting: Setting, sign: int, imputed: str, delta: Effects) -> None:
         super().__init__(setting, sign, imputed, delta)
         self._linear = self._cells_suffice = self.mechanism.exchangeable
-        self.resampling = self.mechanism.resolve(setting.resampling, linear=self._linear)
+        total = ScoreSum(lambda: self.y + self._aligning_shifts) if self._linear else None
+        self.resampling = self.mechanism.resolve(setting.resampling, total)
         self._mean = MeanDifference(self.z, self.experiment.stratum)
 
     @cached_property
@@ -160,9 +181,9 @@ class MeanTest(OneSidedTest):
             return self._of_sums(self._mean.weights(y1, y0)[:, None], self._rounding)
         return self._of_statistic(partial(self._mean, y1=y1, y0=y0), self._rounding)
 
-    def limit(self, level: float) -> float:
+    def _search(self, level: float) -> float:
         if not self._has_draws:
-            return super().limit(level)
+            return super()._search(level)
         lead, slope = (line[0] - line[1:] for line in self._lines)
         # A draw counts from the threshold at which it catches up; the observed one, always.
         moves = slope > 1e-12
@@ -181,7 +202,10 @@ class UserTest(OneSidedTest):
         self.resampling, self._statistic = self.mechanism.resolve(setting.resampling), statistic
 
     def evidence(self, delta: Effects) -> Evidence:
-        y1, y0 = impute(self.y, self.z, delta, self.imputed)
+        carried = self.experiment.carried + carried_rounding(self.y, np.asarray(delta))
+        y1, y0 = merge_ties(np.ravel(impute(self.y, self.z, delta, self.imputed)), carried).reshape(
+            2, -1
+        )
 
         def statistic(assignments: np.ndarray) -> np.ndarray:
             return call_user_statistic(self._statistic, assignments, np.where(assignments, y1, y0))
@@ -210,13 +234,20 @@ class RankSumTest(OneSidedTest):
         group = stratum if within else np.zeros(n, dtype=np.intp)
         sizes = np.bincount(group)
         table = np.column_stack([each.by_stratum(sizes) for each in scores])
+        self._score_rounding = 0.0
+        if not self.mechanism.exchangeable:
+            # The number treated can vary, and a sum of positive scores would mostly count them.
+            self._score_rounding = float(sum_tolerance(table).max())
+            table -= np.repeat(
+                np.add.reduceat(table, offsets(sizes)) / sizes[:, None], sizes, axis=0
+            )
         self._fixed_null = within and is_distribution_free(setting, imputed, ties)
         self._joint = within and self.mechanism.exchangeable and len(scores) > 1
         self._conservative = ties == "conservative"
         keys = np.arange(n) if self._fixed_null else None
         if ties == "random":
             keys = generator(setting.resampling.seed, Stream.TIES).permutation(n)
-        self._ranking = Ranking(self.y, self.z, group, table, keys)
+        self._ranking = Ranking(self.y, self.z, group, table, keys, self.experiment.carried)
         self._cells_suffice = keys is None and imputed != "both"
 
         lattice, refinement = None, 1
@@ -226,8 +257,11 @@ class RankSumTest(OneSidedTest):
                 largest = int(sizes.max())
                 longest_tie = 2 if scores[0].degree(largest) == 1 else min(largest, 20)
                 refinement = math.lcm(*range(1, longest_tie + 1))
+        total = ScoreSum(
+            lambda: self._ranking.unit_scores(self._aligning_shifts, False), lattice, refinement
+        )
         self.resampling = self.mechanism.resolve(
-            setting.resampling, linear=imputed != "both", scores=lattice, refinement=refinement
+            setting.resampling, None if imputed == "both" else total
         )
 
     @cached_property
@@ -263,20 +297,25 @@ class RankSumTest(OneSidedTest):
         if self.imputed == "both" and self._conservative:
             # Some ties are between observed outcomes, which no threshold moves.
             losing, winning = (self._ranking.reranker(delta, treated_win=w) for w in (False, True))
-            return self._of_statistic(winning, observed=losing(self.z[None]))
+            return self._of_statistic(winning, self._score_rounding, observed=losing(self.z[None]))
         if self.imputed == "both":
-            return self._of_statistic(self._ranking.reranker(delta, just_above))
+            return self._of_statistic(
+                self._ranking.reranker(delta, just_above), self._score_rounding
+            )
         shifts = impute(np.zeros(len(self.y)), self.z, delta, self.imputed)[0]
         scores = self._ranking.unit_scores(shifts, just_above)
         if self._fixed_null:
             return Evidence.of(scores[self.z].sum(axis=0), self._rank_nulls)
-        return self._of_sums(scores)
+        return self._of_sums(scores, self._score_rounding)
 
     @property
     def smallest_pvalue(self) -> float:
+        if self.imputed == "both":
+            # No threshold lifts the observed treated outcomes, so lift them here.
+            return self._of_sums(self._ranking.unit_scores(self._reach * self.z, False)).pvalue
         return self.pvalue(-self._reach)
 
-    def limit(self, level: float) -> float:
+    def _search(self, level: float) -> float:
         limit = self._crossing(level)
         if not self._joint or self._fixed_null or not self._has_draws or math.isinf(limit):
             return limit
@@ -313,14 +352,16 @@ class RankSumTest(OneSidedTest):
 
     @cached_property
     def _differences(self) -> Differences:
-        y, z = self.y, self.z
+        y, z, carried = self.y, self.z, self.experiment.carried
         if self.imputed != "both":
-            return Differences(y, z, self._ranking.group)
+            return Differences(y, z, self._ranking.group, carried=carried)
         # With both outcomes imputed, ranks change at differences within an arm, and at half of
         # those between the arms.
         ones = np.ones(len(y), dtype=bool)
         kind = np.concatenate([1 + z, 1 + z, 0 * z])
-        return Differences(np.concatenate([y, y, y / 2]), np.concatenate([ones, ~ones, z]), kind)
+        return Differences(
+            np.concatenate([y, y, y / 2]), np.concatenate([ones, ~ones, z]), kind, carried=carried
+        )
 
 
 def is_distribution_free(setting: Setting, imputed: str, ties: str) -> bool:

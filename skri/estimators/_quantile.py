@@ -53,8 +53,9 @@ class QuantileEffectCI(RandomizationEstimator):
         Lower limits, upper limits, or both at ``alpha / 2`` each.
     quantiles : array-like of float in (0, 1], default=None
         The levels to report; a level q names the rank ``ceil(q * n)``. None is every rank up to
-        10,000 units and about 100 above. With :class:`Sampling` or simultaneous "berger-boos"
-        only these levels are tested, and None is 0.5, 0.6, ..., 0.9 (mirrored for upper limits).
+        10,000 units and about 100 above. With :class:`Sampling` or "berger-boos" only these levels
+        are tested, which limits counts too. None is then 0.5, 0.6, ..., 0.9 (mirrored for upper
+        limits), except for pointwise "berger-boos" without :class:`Sampling`.
     threshold : float, default=0.0
         The effect that `summary`, `score` and the plots compare with.
     ties : {"random", "conservative"}, default="random"
@@ -104,7 +105,7 @@ class QuantileEffectCI(RandomizationEstimator):
         Their ranks, from 1; None for an infinite population.
     lower_, upper_ : ndarray of shape (n_quantiles,)
         The limits, infinite where nothing is known. Above 10,000 units, pooled limits may be
-        conservative by one step of the grid; counts and p-values are not.
+        conservative by one step of the grid; their counts and p-values are not.
     null_method_ : str
         The null distribution that was used.
     guarantee_ : {"finite-sample", "large-sample"}
@@ -267,15 +268,17 @@ class QuantileEffectCI(RandomizationEstimator):
         """Return the largest hidden bias gamma under which :meth:`pvalue` still rejects.
 
         It needs :class:`MatchedSets`, and takes the arguments of :meth:`pvalue`. If the hypothesis
-        stands even without hidden bias, it warns; if no gamma rejects, the value is NaN. For sets
-        larger than pairs the value is large-sample, whatever `guarantee_` says of the fit, unless
-        `null` is "exact" or "monte-carlo".
+        stands even without hidden bias, it warns; if no gamma rejects, the value is NaN. Where
+        :class:`MatchedSets` takes the Gaussian bound, the value is large-sample, even if this fit
+        had no hidden bias and `guarantee_` says "finite-sample".
         """
         analysis = self._matched_analysis("sensitivity_value")
         chosen = Quantiles.single(analysis.size, k, quantile)
         gamma = analysis.sensitivity_value(check_number("c", c), chosen)
         if analysis.with_gamma(1).pvalues(c, chosen)[0] > self._alpha:
-            approximate = f" Only the large-sample bound rejects it, up to gamma={gamma:.4g}."
+            approximate = (
+                f" Only the approximation used for gamma above 1 rejects it, up to {gamma:.4g}."
+            )
             warn(
                 "This hypothesis is not rejected even without hidden bias, so there is no finding "
                 "to protect." + approximate * (gamma > 1),
@@ -324,7 +327,10 @@ class QuantileEffectCI(RandomizationEstimator):
         return self._fitted.pvalue_display().plot(ax)
 
     def plot_sensitivity(self, gammas: Any, ax: "Axes | None" = None) -> SensitivityDisplay:
-        """Draw the band under each hidden bias in `gammas`. It needs :class:`MatchedSets`."""
+        """Draw the band under each hidden bias in `gammas`.
+
+        It needs :class:`MatchedSets`, and has the guarantee of :meth:`sensitivity_value`.
+        """
         analysis = self._matched_analysis("plot_sensitivity")
         values = [check_number("gammas", g, 1, ends="[)") for g in check_sequence("gammas", gammas)]
         threshold = self._result.threshold
@@ -384,9 +390,15 @@ class QuantileEffectCI(RandomizationEstimator):
         )
         if options.method == "berger-boos":
             _check_berger_boos(options, setting)
+        _check_sampled_arm(options, setting)
         adjustment = adjust(setting, self.adjuster, self.pilot_size)
         analysis = BandAnalysis(options, adjustment.setting)
-        warn_if_unattainable(analysis.smallest_pvalue, setting.alpha, analysis.resampling)
+        warn_if_unattainable(
+            analysis.smallest_pvalue,
+            setting.alpha,
+            analysis.resampling,
+            has_s=self.statistic == "stephenson",
+        )
         return analysis, adjustment
 
     def _n_sampled(self, experiment: Experiment) -> int:
@@ -402,16 +414,27 @@ class QuantileEffectCI(RandomizationEstimator):
 
 
 def _check_berger_boos(options: BandOptions, setting: Setting) -> None:
-    if len(setting.experiment.stratum_sizes) > 1:
+    if len(setting.experiment.stratum_sizes) > 1 or setting.mechanism.gamma > 1:
         raise ValueError(
             "method='berger-boos' needs each arm to be a simple random sample of all units, which "
-            "is not so with strata. Use method='pooled'."
+            "is not so with strata or hidden bias. Use method='pooled'."
         )
     if options.target != "all":
         warn(
             f"method='berger-boos' extends limits from one arm to all units, so it has no effect "
             f"with target={options.target!r}.",
             IgnoredInputWarning,
+        )
+
+
+def _check_sampled_arm(options: BandOptions, setting: Setting) -> None:
+    design, stratified = setting.design, len(setting.experiment.stratum_sizes) > 1
+    sampled_arm = design._population_size is not None and options.target != "all"
+    if sampled_arm and stratified and not design._is_matched:
+        raise ValueError(
+            f"target={options.target!r} under Sampling takes that arm as a simple random sample of "
+            "the population, which it is not when treatment was assigned within strata. Use "
+            "target='all', or leave out Sampling to learn about this arm's own units."
         )
 
 

@@ -15,7 +15,7 @@ from skri._core.parallel import Stream, generator
 from skri._core.scores import RankScores
 from skri._core.worst_case import WorstCase
 from skri._data.experiment import Experiment
-from skri.design._mechanism import Resampling
+from skri.design._mechanism import Resampling, ScoreSum
 from skri.design._stratified_mechanisms import matched
 from skri.estimators._base import Setting
 from skri.estimators._quantile_grid import Quantiles
@@ -145,7 +145,9 @@ class BandAnalysis:
     def _resolve(self) -> Resampling:
         # Several statistics are calibrated on joint draws, which a convolution does not give.
         lattice = self._scores[:, 0] if len(self.options.scores) == 1 else None
-        return self.setting.mechanism.resolve(self.setting.resampling, linear=True, scores=lattice)
+        stratum = self.setting.experiment.stratum
+        total = ScoreSum(lambda: self._scores[stratum.argsort().argsort()], lattice)
+        return self.setting.mechanism.resolve(self.setting.resampling, total)
 
     def _flips(self) -> list[np.ndarray]:
         treated, control = np.zeros(len(self._sizes), bool), np.ones(len(self._sizes), bool)
@@ -205,7 +207,7 @@ class BandAnalysis:
         # Swapping the arms and negating the outcomes leaves every effect as it is.
         y = sign * np.where(flips, -experiment.y[used], experiment.y[used])
         keys = None if self._tie_keys is None else np.argsort(np.argsort(self._tie_keys[used]))
-        differences = Differences(y, experiment.z[used] ^ flips, stratum, keys)
+        differences = Differences(y, experiment.z[used] ^ flips, stratum, keys, experiment.carried)
         return Arm(differences, plan.tests, bool(stratum.any()), plan.exact)
 
     def _side(self, sign: int) -> Side:

@@ -9,6 +9,7 @@ import pandas as pd
 from skri._core.ties import slack
 from skri.estimators._quantile_analysis import BandAnalysis
 from skri.estimators._quantile_grid import Quantiles
+from skri.estimators._sides import other_side_hint
 from skri.estimators._summary import Summary, percent
 from skri.plotting import PValueDisplay, QuantileBandDisplay, ShareDisplay
 
@@ -73,10 +74,12 @@ class BandResult:
 
     @property
     def _units(self) -> str:
-        target = self.analysis.options.target
+        target, design = self.analysis.options.target, self.analysis.setting.design
         units = "units" if target == "all" else f"{target} units"
-        sampled = self.analysis.setting.design._population_size is not None
-        return f"{units} in the population" if sampled else units
+        if design._population_size is None:
+            return units
+        # A randomized arm stands for everyone; the arm of a matched study only for its own kind.
+        return f"{units if design._is_matched else 'units'} in the population"
 
     @property
     def _label(self) -> str:
@@ -137,10 +140,11 @@ class BandResult:
                 continue
             # Rounded down: a lower limit must not be rounded up.
             share = f"{math.floor(1000 * self.quantiles.share(tail) + 1e-9) / 10:g}%"
+            least = "more than" if tail == 0 and size == math.inf else "at least"
             amount = share if size == math.inf else f"{tail + 1:,} of {size:,} ({share})"
-            rows[f"Effects {_BEYOND[sign]} {c:g}"] = f"at least {amount}"
+            rows[f"Effects {_BEYOND[sign]} {c:g}"] = f"{least} {amount}"
             if size == math.inf:
-                findings.append(f"at least {share} of the {self._units} had {beyond}")
+                findings.append(f"{least} {share} of the {self._units} had {beyond}")
             else:
                 findings.append(
                     f"at least {tail + 1:,} of the {size:,} {self._units} ({share}) had {beyond}"
@@ -154,11 +158,15 @@ class BandResult:
                 f"With {confidence}, none of the {self._units} can be certified as having "
                 f"{' or '.join(nothing)}. That does not show that none had."
             )
+            sentence += other_side_hint(list(analysis.sides))
         return Summary("Quantiles of individual effects", rows, sentence, tuple(self._notes()))
 
     def _notes(self) -> list[str]:
         analysis, notes = self.analysis, []
-        nudge = 8 * np.quantile(slack(analysis.setting.experiment.y), 0.99) + np.finfo(float).tiny
+        experiment = analysis.setting.experiment
+        nudge = (
+            8 * np.quantile(slack(experiment.y, experiment.carried), 0.99) + np.finfo(float).tiny
+        )
         if any(
             side.largest_rejected(sign * self.threshold - nudge)
             != side.largest_rejected(sign * self.threshold + nudge)
@@ -174,6 +182,8 @@ class BandResult:
                 f"Some limits equal the threshold {self.threshold:g}, so the count and the "
                 f"p-values there depend on how ties are broken. {rule}"
             )
+        if np.isin(experiment.y, (0, 1)).all():
+            notes.append("For 0/1 outcomes, AttributableEffect gives a count that no tie can move.")
         if not analysis.simultaneous:
             notes.append("Limits are pointwise: each holds on its own, not all of them together.")
         if analysis.resampling.method == "asymptotic":

@@ -1,7 +1,9 @@
 """What `summary()` returns."""
 
+import math
 import textwrap
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from html import escape
 
 
@@ -58,3 +60,22 @@ class Summary:
 def percent(share: float) -> str:
     """Format a confidence level without rounding it up to one that was not asked for."""
     return f"{100 * share:.10g}%"
+
+
+def rounded_down(limit: float, digits: int = 4) -> str:
+    """Format a lower limit without raising it. Whole numbers keep all their digits."""
+    return _rounded(limit, digits, ROUND_FLOOR)
+
+
+def rounded_up(limit: float, digits: int = 4) -> str:
+    """Format an upper limit without lowering it."""
+    return _rounded(limit, digits, ROUND_CEILING)
+
+
+def _rounded(limit: float, digits: int, direction: str) -> str:
+    if not limit or not math.isfinite(limit):
+        return f"{limit + 0.0:g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(limit))), 0)
+    # A rounding error is dropped first, lest it turn 0.3 into 0.2999.
+    scaled = Decimal(round(limit * 10.0**decimals, 6)).to_integral_value(direction)
+    return f"{scaled.scaleb(-decimals).normalize():,f}"

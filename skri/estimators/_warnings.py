@@ -18,13 +18,17 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def warn_if_unattainable(smallest_pvalue: float, alpha: float, resampling: Resampling) -> None:
+def warn_if_unattainable(
+    smallest_pvalue: float, alpha: float, resampling: Resampling, *, has_s: bool = False
+) -> None:
     """Warn if not even the most extreme outcomes could be rejected."""
     if smallest_pvalue > alpha:
-        draws = ", or more n_resamples" if resampling.method == "monte-carlo" else ""
+        cures = ["a smaller s"] * has_s + ["more n_resamples"] * (
+            resampling.method == "monte-carlo"
+        )
         warn(
             f"The smallest attainable p-value is {smallest_pvalue:.4g}, above alpha={alpha:g}, so "
-            f"nothing can be rejected and limits are uninformative. Use a larger alpha or more "
-            f"units{draws}.",
+            f"nothing can be rejected and limits are uninformative. Use "
+            f"{', '.join([*cures, 'a larger alpha'])} or more units.",
             UnattainableLevelWarning,
         )

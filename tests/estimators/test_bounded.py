@@ -283,3 +283,50 @@ def test_conservative_ties_give_a_larger_pvalue_than_random_ones(seed, which):
 def test_a_population_cannot_be_smaller_than_its_sample():
     with pytest.raises(ValueError, match="sample of 6"):
         fit([1, 2, 3], [4, 5, 6], design=Sampling(population_size=5))
+
+
+@pytest.mark.parametrize("statistic", ["stephenson", "mean"])
+def test_rare_events_among_many_units_are_not_left_to_a_curve(statistic):
+    units = np.arange(200_002)
+    test = BoundedNullTest(statistic=statistic, random_state=0)
+    test.fit(np.isin(units, [0, 2, 4]), units % 2 == 0)
+    assert test.pvalue_ == pytest.approx(1 / 8, abs=0.014)
+    assert test.guarantee_ == "finite-sample"
+    assert test.fit(units % 7, units % 2).null_method_ == "asymptotic"
+
+
+def test_few_clusters_of_many_units_are_not_left_to_a_curve():
+    units = np.arange(200_020)
+    test = BoundedNullTest(design=Clustered(), n_resamples=99)
+    assert test.fit(units // 3000, units % 2, clusters=units % 20).null_method_ == "monte-carlo"
+
+
+@pytest.mark.parametrize("impute", ["control", "both"])
+@pytest.mark.parametrize("statistic", ["stephenson", "wilcoxon"])
+def test_treating_the_larger_clusters_is_no_evidence(statistic, impute):
+    cluster = np.repeat(np.arange(8), [20] * 4 + [4] * 4)
+    z, test = cluster < 4, BoundedNullTest(statistic=statistic, impute=impute, design=Clustered())
+    assert test.fit(0 * z, z, clusters=cluster).pvalue_ == 1
+    test.fit(np.random.default_rng(0).normal(-100 * z), z, clusters=cluster)
+    assert test.pvalue_ > 0.5
+    assert test.max_effect_lower_ == pytest.approx(-50 if impute == "both" else -100, abs=5)
+
+
+@pytest.mark.parametrize("shift", [10**6, 10**8])
+def test_a_user_statistic_that_moves_with_the_outcomes_keeps_its_pvalue(shift):
+    arms = np.random.default_rng(0).normal([[1.5], [0]], size=(2, 6))
+    found = [fit(*arms + k, lambda z, y: y[z == 1].mean()).pvalue_ for k in (0, shift)]
+    assert found == [fit(*arms).pvalue_] * 2
+
+
+def test_rounding_lifts_no_limit():
+    assert fit([0.4, 0.4, 0.4, 0.2], [0.3, 0.3, 0, 0.1]).max_effect_lower_ == 0
+    assert "at least 1,234,567." in fit([1234567.6] * 5, [0] * 5).summary().sentence
+    less = fit([0.3 - 2 / 3] * 5, [0.3] * 5, alternative="less")
+    assert "at most -0.6666." in less.summary().sentence
+    assert "at least 0.3." in fit([0.7] * 5, [0.4] * 5).summary().sentence
+
+
+def test_a_large_harm_does_not_make_the_level_unattainable(recwarn):
+    fit([0] * 9, [5] * 9, "stephenson", impute="both")
+    assert not recwarn

@@ -98,6 +98,12 @@ def test_results_need_a_successful_fit(estimator):
             method()
 
 
+def test_a_summary_describes_the_fit_and_not_later_parameters(estimator):
+    before = str(estimator.fit(Y, Z).summary())
+    estimator.set_params(**dict.fromkeys(estimator.get_params(deep=False), "changed"))
+    assert str(estimator.summary()) == before
+
+
 def test_summary_plots_and_html(estimator, capsys):
     estimator.set_params(verbose=True).fit(Y, Z)
     assert "Assignments" in capsys.readouterr().err

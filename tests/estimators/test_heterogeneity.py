@@ -163,7 +163,7 @@ def test_warnings_and_refusals(skewed):
     with pytest.raises(ValueError, match="Column 'a' of covariates has missing"):
         test.fit(y, z, covariates=pd.DataFrame({"a": ["u", None] * 40}))
     with pytest.raises(ValueError, match="cannot be estimated"):
-        test.fit(y, z, covariates=z)
+        test.fit(y, z, covariates=np.c_[z + np.arange(80), np.arange(80)])
     with pytest.raises(ValueError, match="cannot finish"):
         HeterogeneityFRT(n_grid=10**7).fit(y, z)
     with pytest.raises(ValueError, match="Hidden bias"):

@@ -10,7 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
+from scipy.stats import rankdata
+from sklearn.base import clone
 from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
@@ -30,7 +33,12 @@ from skri import (
     QuantileEffectCI,
     Sampling,
 )
-from skri.exceptions import NotRejectedWarning, OneArmStratumWarning, UnattainableLevelWarning
+from skri.exceptions import (
+    LowConfidenceWarning,
+    NotRejectedWarning,
+    OneArmStratumWarning,
+    UnattainableLevelWarning,
+)
 
 Z = np.arange(40) % 2
 Y = (np.random.default_rng(0).exponential(size=40) + Z).round(2)
@@ -137,6 +145,16 @@ def test_warnings(kind):
         result(kind, Y, Z, [2, *STRATA[1:]])
     with pytest.warns(UnattainableLevelWarning):
         result(kind, Y, Z, n_resamples=9)
+    with pytest.warns(LowConfidenceWarning, match="use alpha=0.05"):
+        result(kind, Y, Z, alpha=0.95)
+
+
+@pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest])
+def test_too_large_an_s_is_named_and_so_is_the_untested_side(kind):
+    with pytest.warns(UnattainableLevelWarning, match="a smaller s"):
+        result(kind, Y, Z, s=40)
+    assert "alternative='less'" in kind(random_state=0).fit(-Y, Z).summary().sentence
+    assert "alternative" not in kind(random_state=0).fit(Y + Z, Z).summary().sentence
 
 
 @pytest.mark.parametrize(
@@ -146,6 +164,7 @@ def test_warnings(kind):
         ({"design": Clustered()}, None, "exchangeable"),
         ({"design": CustomDesign([Z])}, None, "exchangeable"),
         ({"design": Sampling(population_size=30)}, None, "smaller than the sample"),
+        ({"design": Sampling(), "target": "treated"}, STRATA, "Use target='all'"),
         ({"quantiles": [50]}, None, "quantiles"),
         ({"s": 1}, None, "s must be"),
         ({"statistic": lambda n: -np.arange(n)}, None, "nondecreasing"),
@@ -204,3 +223,66 @@ def test_adjusters(kind):
     )
     with pytest.raises(ValueError, match="would be ignored"):
         kind().fit(Y, Z, covariates=x)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        QuantileEffectCI(adjuster=LinearRegression()),
+        BoundedNullTest(adjuster=LinearRegression()),
+        HeterogeneityFRT(),
+    ],
+    ids=lambda e: type(e).__name__,
+)
+@pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize(
+    ("column", "what"),
+    [
+        (Z, "assignment"),
+        (np.where(Z, "a", "b"), "assignment"),
+        (Y, "outcome"),
+        (-np.log1p(Y), "outcome"),
+    ],
+)
+def test_covariates_may_not_hold_the_assignment_or_the_outcome(estimator, table, column, what):
+    with pytest.raises(ValueError, match=f"Column 'leak' of covariates is the {what}"):
+        estimator.fit(Y, Z, covariates=table({"age": INDEX, "leak": column}))
+
+
+def test_a_covariate_may_match_by_chance_or_be_anything_the_adjuster_reads():
+    test = BoundedNullTest(statistic="mean", adjuster=DummyRegressor(), pilot_size=0.3, alpha=0.2)
+    assert test.fit(Y[:12], Z[:12], covariates=Z[:12, None]).pilot_.sum() == 4
+    texts = [f"patient {i}" for i in range(40)]
+    for covariates in (
+        texts,
+        [{"a": [i]} for i in range(40)],
+        [[0] * i for i in range(40)],
+        np.ones((40, 2, 2)),
+    ):
+        assert test.fit(Y, Z, covariates=covariates).pilot_.sum() == 12
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+@pytest.mark.parametrize("side", ["greater", "less"])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        QuantileEffectCI(threshold=0.1, ties="conservative"),
+        BoundedNullTest(0.1),
+        BoundedNullTest(0.1, statistic="mean"),
+        BoundedNullTest(0.1, impute="both"),
+        BoundedNullTest(0.1, statistic=lambda z, y: z @ rankdata(y), n_resamples=39),
+    ],
+    ids=range(5),
+)
+def test_residuals_keep_the_ties_of_large_outcomes(estimator, side, frozen):
+    z, x = np.arange(100) < 50, 1.0 * (np.arange(100) % 2)[:, None]
+    estimator = clone(estimator).set_params(alternative=side, random_state=0)
+    scores = []
+    for offset in (0, 5000, 10**7):
+        model = LinearRegression().fit(x, offset + x[:, 0])
+        estimator.set_params(adjuster=FrozenEstimator(model) if frozen else model)
+        y = offset + x[:, 0] + 0.1 * z
+        scores.append(estimator.fit(y, z, covariates=x).score(y, z, covariates=x))
+    assert scores == [scores[0]] * 3
+    assert scores[0] < 1 if isinstance(estimator, BoundedNullTest) else scores[0] == 0

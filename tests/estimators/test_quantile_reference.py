@@ -75,6 +75,6 @@ def test_cadmium(reference):
     assert band.guarantee_ == "large-sample"
     gammas = [band.sensitivity_value(quantile=q) for q in (0.6, 0.7, 0.8, 0.9, 1)]
     # At the 55% quantile the Gaussian bound just rejects, and the exact test just does not.
-    with pytest.warns(NotRejectedWarning, match="Only the large-sample"):
+    with pytest.warns(NotRejectedWarning, match="Only the approximation"):
         gammas.insert(0, band.sensitivity_value(quantile=0.55))
     assert_allclose(gammas, [1.002, 1.338, 2.292, 4.045, 8.356, 38.459], atol=1e-3)

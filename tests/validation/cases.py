@@ -10,7 +10,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from skri import SCRE
 from skri.exceptions import SkriWarning
-from tests.validation.experiments import DESIGNS, OUTCOMES, SAMPLES, run_trial
+from tests.validation.experiments import DESIGNS, OUTCOMES, run_trial
 from tests.validation.guarantees import (
     amount_fails,
     band_fails,
@@ -109,13 +109,30 @@ OPTIONS = [
     _band("pooled", "even", PLAIN),
     _band("pooled, two-sided", "even", PLAIN, alternative="two-sided"),
     _band("pooled, wilcoxon", "windfall", PLAIN, statistic="wilcoxon"),
-    _band("pointwise, one level", "windfall", UNSTRATIFIED, method="berger-boos",
-          simultaneous=False, quantiles=[0.9]),
-    _band("treated, several s", "windfall", ["complete", "strata", "biased pairs"],
-          target="treated", s=[2, 6, 20]),
+    _band(
+        "pointwise, one level",
+        "windfall",
+        UNSTRATIFIED,
+        method="berger-boos",
+        simultaneous=False,
+        quantiles=[0.9],
+    ),
+    _band(
+        "treated, several s",
+        "windfall",
+        ["complete", "strata", "biased pairs"],
+        target="treated",
+        s=[2, 6, 20],
+    ),
     _band("treated, overfitted adjuster", "windfall", RANDOMIZED, target="treated", adjuster=TREE),
-    _band("treated, greedy, raw weights", "windfall", ["strata"], target="treated",
-          solver="greedy", stratum_weights="raw"),
+    _band(
+        "treated, greedy, raw weights",
+        "windfall",
+        ["strata"],
+        target="treated",
+        solver="greedy",
+        stratum_weights="raw",
+    ),
     _band("treated, asymptotic", "windfall", PLAIN, target="treated", null="asymptotic"),
     _band("treated, exact bound", "windfall", ["biased triples"], target="treated", null="exact"),
     _bounded("two-sided", PLAIN, alternative="two-sided"),
@@ -123,21 +140,36 @@ OPTIONS = [
     _bounded("random ties", PLAIN, ties="random"),
     _bounded("pooled ranks", ["strata", "biased pairs"], ranks="pooled"),
     _bounded("both imputed", PLAIN, impute="both"),
-    _bounded("mean, overfitted adjuster", ["complete", "clusters"], statistic="mean", adjuster=TREE),
+    _bounded(
+        "mean, overfitted adjuster", ["complete", "clusters"], statistic="mean", adjuster=TREE
+    ),
     _bounded("mean, asymptotic", PLAIN, statistic="mean", null="asymptotic"),
     _bounded("mean, sampled bound", ["biased triples"], statistic="mean", null="monte-carlo"),
     _amount("variance-max", "rare", RANDOMIZED, method="variance-max"),
-    *(_amount(f"auto, {side}", "caused", ["complete", "strata"], alternative=side)
-      for side in ("greater", "less")),
+    *(
+        _amount(f"auto, {side}", "caused", ["complete", "strata"], alternative=side)
+        for side in ("greater", "less")
+    ),
     _amount("auto, decreasing", "caused", PLAIN, monotonicity="decreasing"),
     _amount("survey, 4,800 units", "caused", PLAIN, n=4800, method="survey"),
     _variation("ks, covariate", PLAIN, covariates="x"),
-    *(_variation(f"{name}, subgroups", PLAIN, "by subgroup", statistic=name, modifiers="group")
-      for name in ("ks", "quantile")),
+    *(
+        _variation(f"{name}, subgroups", PLAIN, "by subgroup", statistic=name, modifiers="group")
+        for name in ("ks", "quantile")
+    ),
     _variation("ks, modifier", PLAIN, "linear", modifiers="x"),
     _variation("plug-in, 960 units", PLAIN, n=960, method="plugin"),
-    *(Method(f"`variance_ratio_test`, {n:,} units", variance_ratio_fails, "constant", PLAIN,
-             outcomes=tuple(o for o in OUTCOMES if o != "binary"), n=n) for n in (48, 4800)),
+    *(
+        Method(
+            f"`variance_ratio_test`, {n:,} units",
+            variance_ratio_fails,
+            "constant",
+            PLAIN,
+            outcomes=tuple(o for o in OUTCOMES if o != "binary"),
+            n=n,
+        )
+        for n in (48, 4800)
+    ),
 ]
 
 #: Analyses under the wrong design. They show that the simulation can catch a false guarantee.
