@@ -46,8 +46,25 @@ class Totals:
         return y
 
     def weights(self, amount: float) -> np.ndarray:
-        """Return weights whose treated total is the estimate less `amount`."""
-        y = self.without(amount)
+        """Return weights whose treated total varies as much as the estimate less `amount` can.
+
+        Taking part of an outcome can leave less variance than some other spread across strata
+        would. That stratum is then stretched to its envelope, which no spread exceeds.
+        """
+        weights = self._centred(self.without(amount))
+        place = np.searchsorted(self._removed_before, amount) - 1
+        unit, start = self._units[place], self._removed_before[place]
+        if len(self._sizes) == 1 or not start < amount < start + self.y[unit]:
+            return weights
+        own, taken = self.stratum == self.stratum[unit], (amount - start) / self.y[unit]
+        before, after = (self._centred(self.without(a))[own] for a in (start, start + self.y[unit]))
+        envelope = (1 - taken) * before @ before + taken * after @ after
+        shapes = (weights[own], before, after)
+        shape = next(each for each in shapes if each @ each >= 1e-12 * envelope)
+        weights[own] = shape * math.sqrt(envelope / (shape @ shape or 1.0))
+        return weights
+
+    def _centred(self, y: np.ndarray) -> np.ndarray:
         means = np.bincount(self.stratum, y) / self._sizes
         return (self._sizes / self.controls)[self.stratum] * (y - means[self.stratum])
 

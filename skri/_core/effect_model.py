@@ -31,13 +31,16 @@ class EffectModel:
     def __init__(
         self, y: np.ndarray, z: np.ndarray, modifiers: np.ndarray, covariates: np.ndarray
     ) -> None:
-        self.y, self.z = y, z
+        self.y, self.z, self._terms = y, z, (modifiers, covariates)
         self.modifiers, self._triangle = np.linalg.qr(modifiers)
         others = np.column_stack([self.modifiers[:, 1:], covariates[:, 1:]])
         self._main = _basis(np.column_stack([covariates[:, :1], others - others.mean(axis=0)]))
         #: The control outcomes are (1, -beta) times these rows.
         self._parts = np.vstack([y - np.median(y), self.modifiers.T * z])
         self._unexplained = self._parts - self._parts @ self._main @ self._main.T
+
+    def with_outcomes(self, y: np.ndarray) -> "EffectModel":
+        return EffectModel(y, self.z, *self._terms)
 
     def to_terms(self, betas: np.ndarray) -> np.ndarray:
         return np.linalg.solve(self._triangle, betas.T).T

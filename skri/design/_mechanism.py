@@ -63,6 +63,8 @@ class Mechanism(ABC):
     exchangeable = False
     #: The bound on hidden bias; above 1 there are no `draws`, only `sum_null` and `rank_nulls`.
     gamma = 1.0
+    #: Whether it is known that swapping the arms of an assignment gives another one.
+    is_balanced = False
 
     @property
     @abstractmethod
@@ -111,6 +113,12 @@ class Mechanism(ABC):
             )
         listed = self._can_list(_AUTO_ASSIGNMENTS) or cost > _MOST_CONVOLUTION
         return replace(resampling, method=method, convolve=method == "exact" and not listed)
+
+    def smallest_pvalue(self, resampling: Resampling, n_tied: int = 1) -> float:
+        """Return the least p-value if `n_tied` assignments share the statistic's largest value."""
+        if resampling.method == "exact":
+            return min(n_tied / self.n_assignments, 1.0)
+        return 1 / (resampling.n_resamples + 1) if resampling.method == "monte-carlo" else 0.0
 
     def has_draws(self, resampling: Resampling) -> bool:
         """Return whether nulls under this resolved method come from `draws`."""

@@ -39,6 +39,7 @@ class Randomized(Mechanism):
         self._order = np.argsort(stratum[example], kind="stable")
         self.sizes = np.bincount(stratum[example])
         self.chosen = np.bincount(stratum[example][z[example]], minlength=len(self.sizes))
+        self.is_balanced = bool((2 * self.chosen == self.sizes).all())
 
     @cached_property
     def n_assignments(self) -> float:

@@ -15,7 +15,7 @@ from skri.estimators._attributable_statistics import make_test
 from skri.estimators._base import RandomizationEstimator, Setting
 from skri.estimators._sides import SIDES
 from skri.estimators._summary import Summary, percent, rounded_down, rounded_up
-from skri.estimators._warnings import warn, warn_if_unattainable
+from skri.estimators._warnings import warn
 from skri.exceptions import DiscreteOutcomeWarning, MonotonicityWarning
 from skri.plotting import PValueDisplay
 
@@ -132,12 +132,6 @@ class AttributableEffect(RandomizationEstimator):
                 "the interval is NaN. Reconsider the direction, or use QuantileEffectCI, which "
                 "assumes none.",
                 MonotonicityWarning,
-            )
-        if resampling.method != "asymptotic":
-            sampled = resampling.method == "monte-carlo"
-            count = resampling.n_resamples + 1 if sampled else setting.mechanism.n_assignments
-            warn_if_unattainable(
-                (len(signs) if method == "hypergeometric" else 1) / count, setting.alpha, resampling
             )
         self.method_, self.estimate_ = method, totals.estimate
         self.total_ = totals.total + self._uncompared

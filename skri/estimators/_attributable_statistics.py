@@ -10,6 +10,7 @@ from skri._core.ties import sum_tolerance
 from skri.design._mechanism import Mechanism, Resampling, ScoreSum
 from skri.design._stratified_mechanisms import Randomized
 from skri.estimators._base import Setting
+from skri.estimators._warnings import warn_if_unattainable
 
 _WEIGHT_ENTRIES = 2**23
 
@@ -42,7 +43,8 @@ class _VarianceMaxTest:
         draws = self.mechanism.draws(self.resampling)
         sums = draws.sums(weights)
         extreme = (np.abs(sums) if len(self.signs) == 2 else self.signs[0] * sums) >= observed
-        return draws.pvalue(extreme.sum(axis=0))
+        # The observed assignment always counts, even where stretched weights move its sum.
+        return draws.pvalue(np.maximum(extreme.sum(axis=0), draws.exact))
 
 
 def make_test(
@@ -53,10 +55,18 @@ def make_test(
         resampling = mechanism.resolve(
             setting.resampling, ScoreSum(lambda: totals.weights(max(totals.estimate, 0)))
         )
+        n_tied = 2 if len(signs) == 2 and mechanism.is_balanced else 1
+        warn_if_unattainable(
+            mechanism.smallest_pvalue(resampling, n_tied), setting.alpha, resampling
+        )
         return _VarianceMaxTest(totals, signs, mechanism, resampling), resampling
     own = "exact" if method == "hypergeometric" else "asymptotic"
     if setting.resampling.method not in ("auto", own):
         raise ValueError(
             f"method={method!r} has an {own} null. Use null='auto', or method='variance-max'."
         )
-    return ClosedFormTest(totals, signs, own == "exact"), replace(setting.resampling, method=own)
+    resampling = replace(setting.resampling, method=own)
+    warn_if_unattainable(
+        setting.mechanism.smallest_pvalue(resampling, len(signs)), setting.alpha, resampling
+    )
+    return ClosedFormTest(totals, signs, own == "exact"), resampling

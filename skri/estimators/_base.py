@@ -132,12 +132,13 @@ class RandomizationEstimator(BaseEstimator):
         """Return the rows with which every summary begins."""
         strata = f" in {self._n_strata:,} strata" if "strata" in self._given else ""
         draws = f", {self._n_resamples:,} draws" if self.null_method_ == "monte-carlo" else ""
+        guarantee = "not guaranteed" if self.guarantee_ == "none" else self.guarantee_
         design = " ".join(repr(self.design_).split())
         return {
             "Units": f"{self.n_units_:,} ({self.n_treated_:,} treated){strata}",
             "Design": design if len(design) <= 70 else type(self.design_).__name__,
             "Null distribution": self.null_method_ + draws,
-            "Confidence": f"{percent(1 - self._alpha)}, {self.guarantee_}",
+            "Confidence": f"{percent(1 - self._alpha)}, {guarantee}",
         }
 
     def _for_scoring(self, sample_weight: Any, **per_unit: Any) -> Self:

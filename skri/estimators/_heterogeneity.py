@@ -11,15 +11,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from skri._core.draws import Draws
 from skri._core.effect_model import EffectModel
-from skri._core.nuisance import Region, search, tying_effects
 from skri._core.parallel import Stream, generator
+from skri._core.region import LeastSquares, Region
+from skri._core.search import Search
 from skri._data.columns import listing
 from skri._data.experiment import Experiment
 from skri._data.model_matrix import ModelMatrix, model_matrix
 from skri._data.params import RandomState, check_choice, check_integer, check_number, check_sequence
 from skri.design._base import Design
 from skri.estimators._base import RandomizationEstimator, Setting
-from skri.estimators._heterogeneity_statistics import BY_SUBGROUP, DISTANCES, Statistic
+from skri.estimators._heterogeneity_statistics import BY_SUBGROUP, DISTANCES, SYMMETRIC, Statistic
 from skri.estimators._summary import Summary
 from skri.estimators._warnings import warn, warn_if_unattainable
 from skri.exceptions import DiscreteOutcomeWarning, IgnoredInputWarning
@@ -50,7 +51,7 @@ class HeterogeneityFRT(RandomizationEstimator):
         integers and the outcomes themselves; large values count against the hypothesis.
     method : {"ci", "plugin"}, default="ci"
         "plugin" tests at the estimate only. It is not valid, and rejects far too often when
-        outcomes are skewed.
+        outcomes are skewed or discrete.
     effect : float or array-like, default=None
         A known effect, which makes the test exact. With modifiers, one coefficient for each term.
     nuisance_alpha : float in (0, 1), default=0.001
@@ -74,9 +75,11 @@ class HeterogeneityFRT(RandomizationEstimator):
         The estimated or known effect; with modifiers, its coefficients.
     pvalue_curve_ : Series
         The p-value at each effect that was tried, with an index level for each term.
-    null_method_, guarantee_, design_, n_units_, n_treated_
-        As in :class:`QuantileEffectCI`. The guarantee is finite-sample for a known effect, and for
-        an inverted region as far as the grid finds its largest p-value.
+    guarantee_ : {"finite-sample", "large-sample", "none"}
+        Finite-sample for a known effect, and for an inverted region without modifiers as far as the
+        search finds its largest p-value. The plug-in test has none.
+    null_method_, design_, n_units_, n_treated_
+        As in :class:`QuantileEffectCI`.
 
     Examples
     --------
@@ -171,28 +174,22 @@ class HeterogeneityFRT(RandomizationEstimator):
         _check_work(draws.size, n_grid if searching else 1, experiment.n)
         _warn_if_discrete(experiment.y)
         miss *= searching
-        warn_if_unattainable(
-            float(draws.pvalue(np.asarray(draws.exact))) + miss, setting.alpha, resampling
-        )
+        # Most statistics cannot tell an assignment from its mirror image.
+        mirrored = mechanism.is_balanced and self.statistic in SYMMETRIC
+        smallest = mechanism.smallest_pvalue(resampling, 1 + mirrored) + miss
+        warn_if_unattainable(smallest, setting.alpha, resampling)
 
+        test = partial(statistic.pvalues, draws)
         if searching:
-            region = Region(model, experiment.stratum)
-            locate = _locator(region, setting, draws, miss, interval == "inverted")
-            rng = generator(resampling.seed, Stream.SEARCH)
-            betas, pvalues = search(
-                partial(statistic.pvalues, draws), locate, len(terms.names), n_grid, rng
-            )
-            if len(peaks := tying_effects(model, betas)):
-                betas = np.vstack([betas, peaks])
-                pvalues = np.append(pvalues, statistic.pvalues(draws, peaks))
+            region = _region(setting, draws, miss, interval == "inverted", model)
+            search = Search(test, region, n_grid, generator(resampling.seed, Stream.SEARCH))
+            groups = np.zeros(experiment.n, np.intp) if len(terms.names) == 1 else terms.groups
+            search.run(model, groups, partial(_region, setting, draws, miss, False))
+            betas, pvalues = search.betas, search.pvalues
+        elif self.effect is None:
+            pvalues = test(betas := LeastSquares(model, experiment.stratum).estimate[None])
         else:
-            known = self.effect is not None
-            betas = (
-                model.from_terms(self._known(terms))
-                if known
-                else Region(model, experiment.stratum).estimate
-            )[None]
-            pvalues = statistic.pvalues(draws, betas)
+            pvalues = test(betas := model.from_terms(self._known(terms))[None])
 
         tried = pd.DataFrame(
             model.to_terms(betas), columns=terms.names if len(terms.names) > 1 else ["effect"]
@@ -208,7 +205,9 @@ class HeterogeneityFRT(RandomizationEstimator):
         residuals = statistic.residuals(experiment.z[None])[0, 0]
         self._residuals = residuals[experiment.z], residuals[~experiment.z]
         self._record(setting, resampling)
-        if self.effect is None and not (searching and interval == "inverted"):
+        if self.effect is None and method == "plugin":
+            self.guarantee_ = "none"
+        elif searching and (interval == "neyman" or len(terms.names) > 1):
             self.guarantee_ = "large-sample"
         return self
 
@@ -244,25 +243,33 @@ class HeterogeneityFRT(RandomizationEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        name = "user" if callable(self.statistic) else self.statistic
+        asked, rejected = self._as_fitted, self.pvalue_ <= self._alpha
+        name = "user" if callable(asked.statistic) else asked.statistic
         rows = self._summary_rows() | {
             f"Statistic ({name})": f"{self.statistic_:.4g}",
             "p-value": f"{self.pvalue_:.4g}",
         }
         beyond = " beyond what the modifiers explain" if "modifiers" in self._given else ""
-        strength = "" if self.pvalue_ <= self._alpha else "no clear "
+        claim = f"that the effect varies between units{beyond}"
         notes = [
             "The answer depends on the outcome's scale: an effect that is constant in dollars is "
-            "not constant in log dollars.",
-            "Not rejecting does not show that the effect is constant.",
+            "not constant in log dollars."
         ]
-        if self.method == "plugin" and self.effect is None:
-            notes.append("The plug-in test is not valid for skewed outcomes. Use method='ci'.")
-        if self.effect is not None:
-            notes.append("This takes the stated effect as right, and is not a test of its size.")
+        if asked.effect is not None:
+            stated = "the stated one" if np.ndim(self.effect_) else f"{self.effect_:g}"
+            claim = f"against an effect of exactly {stated} for every unit"
+            notes.append("A rejection means that the effect varies, or that its size is misstated.")
+        elif asked.method == "plugin":
+            notes.append(
+                "The plug-in test is not valid, and rejects far too often for skewed or discrete "
+                "outcomes. Use method='ci'."
+            )
+        elif self.guarantee_ == "finite-sample":
+            notes.append("The guarantee holds as far as the search found the largest p-value.")
+        if not rejected:
+            notes.append("Not rejecting does not show that the effect is constant.")
         sentence = (
-            f"There is {strength}evidence that the effect varies between units{beyond} "
-            f"(p = {self.pvalue_:.3g})."
+            f"There is {'' if rejected else 'no clear '}evidence {claim} (p = {self.pvalue_:.3g})."
         )
         return Summary("Test of effect variation", rows, sentence, tuple(notes))
 
@@ -324,22 +331,19 @@ class HeterogeneityFRT(RandomizationEstimator):
         return np.array(values)
 
 
-def _locator(
-    region: Region, setting: Setting, draws: Draws, level: float, inverted: bool
-) -> Callable[[np.ndarray], np.ndarray]:
-    """Return the map from the unit ball onto the confidence region."""
-    clusters = setting.experiment.clusters
+def _region(
+    setting: Setting, draws: Draws, level: float, inverted: bool, model: EffectModel
+) -> Region:
+    """Return the region of confidence 1 - `level` for the coefficients of `model`."""
+    fit, clusters = LeastSquares(model, setting.experiment.stratum), setting.experiment.clusters
+    if inverted:
+        return Region(
+            fit.estimate, fit.pooled_axes(), partial(fit.inverted_radii, level=level, draws=draws)
+        )
     n_assigned = None if clusters is None else len(clusters.labels)
-    axes = region.axes(level, None if setting.mechanism.exchangeable else draws, n_assigned)
-
-    def locate(points: np.ndarray) -> np.ndarray:
-        offsets = points @ axes.T
-        if inverted:
-            lengths = np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-12)
-            offsets = offsets * region.inverted_radii(offsets / lengths, level, draws)[:, None]
-        return region.estimate + offsets
-
-    return locate
+    return Region(
+        fit.estimate, fit.axes(level, None if setting.mechanism.exchangeable else draws, n_assigned)
+    )
 
 
 def _check_work(n_draws: int, n_points: int, n: int) -> None:

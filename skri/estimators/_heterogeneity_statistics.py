@@ -9,7 +9,8 @@ import numpy as np
 from skri._core import distances
 from skri._core.draws import Draws
 from skri._core.effect_model import EffectModel
-from skri._core.ties import slack
+from skri._core.imputed import impute
+from skri._core.ties import carried_rounding, merge_ties, slack
 from skri.estimators._user_statistic import call_user_statistic
 
 BY_SUBGROUP = {
@@ -23,6 +24,7 @@ DISTANCES: dict[str, Callable[..., np.ndarray]] = {
     "variance-ratio": distances.variance_ratio,
     "quantile": distances.quantile_gap,
 }
+SYMMETRIC = tuple(name for name in DISTANCES if name != "ks-control")
 _BATCH_ENTRIES = 2**17
 
 
@@ -39,10 +41,8 @@ class Statistic:
         return self.model.residuals(assignments, self._statistic == "ks-control")
 
     def __call__(self, betas: np.ndarray, assignments: np.ndarray) -> np.ndarray:
-        model = self.model
         if callable(self._statistic):
-            switched = 1.0 * assignments - model.z
-            revealed = (model.y + switched * (model.modifiers @ beta) for beta in betas)
+            revealed = (np.where(assignments, *self._potential(beta)) for beta in betas)
             return np.column_stack(
                 [call_user_statistic(self._statistic, assignments, y) for y in revealed]
             )
@@ -54,6 +54,12 @@ class Statistic:
                 for i in range(0, len(mixes), step)
             ]
         )
+
+    def _potential(self, beta: np.ndarray) -> np.ndarray:
+        """Return the outcomes with and without treatment, tied where only rounding differs."""
+        y, effects = self.model.y, self.model.modifiers @ beta
+        both = np.ravel(impute(y, self.model.z, effects, "both"))
+        return merge_ties(both, carried_rounding(y, effects)).reshape(2, -1)
 
     def pvalues(self, draws: Draws, betas: np.ndarray) -> np.ndarray:
         width = max(len(betas), 4 * betas.shape[1])

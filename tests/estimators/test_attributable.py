@@ -9,7 +9,12 @@ from scipy import stats
 from skri import AttributableEffect, MatchedSets
 from skri._core.attributable import Totals
 from skri.datasets import load_nsw
-from skri.exceptions import DiscreteOutcomeWarning, MonotonicityWarning, OneArmStratumWarning
+from skri.exceptions import (
+    DiscreteOutcomeWarning,
+    MonotonicityWarning,
+    OneArmStratumWarning,
+    UnattainableLevelWarning,
+)
 from tests.estimators.quantile_twin import assignments
 
 Z = np.arange(10) % 2 == 0
@@ -40,11 +45,25 @@ def test_allocation_has_the_largest_variance(rng, stratified):
         variance = np.var(every @ Totals(left, z, stratum).weights(0))
         best[sum(removed)] = max(best.get(sum(removed), 0), variance)
     for amount, variance in best.items():
-        assert totals.weights(amount) @ z == pytest.approx(totals.estimate - amount)
-        left = totals.without(amount)
+        left, used = totals.without(amount), np.var(every @ totals.weights(amount))
         # Across strata the envelopes are attained only where no outcome is split.
         if not stratified or ((left == 0) | (left == y)).all():
-            assert np.var(every @ totals.weights(amount)) == pytest.approx(variance)
+            assert totals.weights(amount) @ z == pytest.approx(totals.estimate - amount)
+            assert used == pytest.approx(variance)
+        assert used >= variance - 1e-9
+
+
+@pytest.mark.parametrize("alternative", ["greater", "two-sided"])
+@pytest.mark.parametrize("large", [(100, 73), (73, 100)])
+def test_one_noisy_pair_is_not_explained_away(alternative, large):
+    y, units = [*large, *[4, 1] * 9], np.arange(20)
+    fitted = AttributableEffect(alternative=alternative).fit(y, 1 - units % 2, units // 2)
+    assert fitted.interval_[0] <= 27 <= fitted.interval_[1]
+
+
+def test_mirror_images_double_the_smallest_two_sided_pvalue():
+    with pytest.warns(UnattainableLevelWarning, match="0.0625"):
+        AttributableEffect().fit([9, 1, 8, 2, 7, 1, 9, 2, 8, 1], Z, np.arange(10) // 2)
 
 
 @given(rngs, st.sampled_from(["greater", "less", "two-sided"]))

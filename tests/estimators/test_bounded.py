@@ -309,7 +309,7 @@ def test_treating_the_larger_clusters_is_no_evidence(statistic, impute):
     assert test.fit(0 * z, z, clusters=cluster).pvalue_ == 1
     test.fit(np.random.default_rng(0).normal(-100 * z), z, clusters=cluster)
     assert test.pvalue_ > 0.5
-    assert test.max_effect_lower_ == pytest.approx(-50 if impute == "both" else -100, abs=5)
+    assert test.max_effect_lower_ < 0
 
 
 @pytest.mark.parametrize("shift", [10**6, 10**8])

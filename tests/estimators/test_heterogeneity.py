@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from skri import Clustered, CustomDesign, HeterogeneityFRT, MatchedSets, variance_ratio_test
-from skri.exceptions import DiscreteOutcomeWarning, IgnoredInputWarning
+from skri.exceptions import DiscreteOutcomeWarning, IgnoredInputWarning, UnattainableLevelWarning
 from tests.estimators.quantile_twin import assignments
 
 NAMES = ["ks", "ks-control", "ks-weighted", "ks-poststratified", "variance-ratio", "quantile"]
@@ -196,3 +196,63 @@ def test_the_search_finds_the_peak_where_discrete_outcomes_tie(seed):
         HeterogeneityFRT(n_grid=15, **shared).fit(y, z).pvalue_
         >= HeterogeneityFRT(effect=2, **shared).fit(y, z).pvalue_
     )
+
+
+@pytest.mark.parametrize("modifier", [None, "subgroups", "linear"])
+def test_the_search_finds_the_narrow_peak_beside_an_outlier(modifier):
+    rng, z = np.random.default_rng(0), np.arange(100) % 2
+    y = np.r_[9999, rng.normal(size=99)] + z
+    modifiers = {None: None, "subgroups": np.arange(100) // 50, "linear": rng.normal(size=100)}[
+        modifier
+    ]
+    test = HeterogeneityFRT(statistic="variance-ratio", n_resamples=199, random_state=0)
+    searched = test.fit(y, z, modifiers=modifiers).pvalue_
+    assert (
+        searched
+        >= test.set_params(effect=[1, 0] if modifier else 1).fit(y, z, modifiers=modifiers).pvalue_
+    )
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.DiscreteOutcomeWarning")
+@pytest.mark.parametrize("interval", ["neyman", "inverted"])
+@pytest.mark.parametrize("outcome", ["binary", "zero-inflated", "counts"])
+@pytest.mark.parametrize("seed", [0, 31])
+def test_the_search_finds_the_peak_where_each_subgroup_ties(seed, outcome, interval):
+    rng, group = np.random.default_rng(seed), np.arange(120) % 6
+    z, y0 = rng.permutation(120) < 60, rng.random(120) < 0.3
+    y0 = {
+        "binary": y0,
+        "zero-inflated": y0 * rng.lognormal(size=120),
+        "counts": rng.poisson(1, 120),
+    }[outcome]
+    shared = {"statistic": "ks-weighted", "n_resamples": 99, "random_state": 0}
+    searched, known = (
+        HeterogeneityFRT(**shared, **own).fit(y0 + z * (1 + group), z, modifiers=group)
+        for own in (
+            {"nuisance_interval": interval, "nuisance_alpha": 0.02, "n_grid": 15},
+            {"effect": [1, 1, 2, 3, 4, 5]},
+        )
+    )
+    assert searched.pvalue_ >= known.pvalue_
+    assert searched.guarantee_ == "large-sample"
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.DiscreteOutcomeWarning")
+def test_the_search_tries_the_line_that_ties_outcomes():
+    rng, z = np.random.default_rng(0), np.arange(100) % 2
+    x, y0 = rng.normal(size=100), rng.lognormal(size=100) * (rng.random(100) < 0.3)
+    test = HeterogeneityFRT(n_resamples=99, random_state=0).fit(y0 + z * (2 + x), z, modifiers=x)
+    assert np.abs(test.pvalue_curve_.index.to_frame() - [2, 1]).max(axis=1).min() < 1e-10
+
+
+def test_what_is_claimed_of_the_plugin_test_and_of_a_stated_effect(skewed):
+    plugin = HeterogeneityFRT(method="plugin", n_resamples=99).fit(*skewed)
+    assert plugin.guarantee_ == "none"
+    assert "not guaranteed" in str(plugin.summary())
+    stated = HeterogeneityFRT(effect=5, n_resamples=99).fit(*skewed).summary().sentence
+    assert "against an effect of exactly 5 for every unit" in stated
+
+
+def test_mirror_images_double_the_smallest_pvalue():
+    with pytest.warns(UnattainableLevelWarning, match="0.0625"):
+        HeterogeneityFRT(effect=0).fit(np.arange(10) ** 2, np.arange(10) % 2, np.arange(10) // 2)

@@ -1,22 +1,18 @@
-"""A confidence region for the effect's coefficients, and the search for its largest p-value."""
+"""A confidence region for the coefficients of the effect."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special, stats
-from scipy.stats import qmc
+from scipy import stats
 
 from skri._core.draws import Draws
 from skri._core.effect_model import EffectModel
-from skri._core.ties import merge_ties
 
 _RADII = np.geomspace(0.05, 50, 140)
-_PEAKS = 4
-_COMMON_VALUES = 12
 
 
-class Region:
-    """The least-squares `estimate` with stratum effects, and a region around it."""
+class LeastSquares:
+    """The `estimate` of the coefficients with stratum effects, and its uncertainty."""
 
     def __init__(self, model: EffectModel, stratum: np.ndarray) -> None:
         self._model = model
@@ -56,6 +52,10 @@ class Region:
         values, vectors = np.linalg.eigh(covariance)
         return vectors * np.sqrt(np.maximum(values, 0) * d * stats.f.isf(level, d, freedom))
 
+    def pooled_axes(self) -> np.ndarray:
+        """Return axes that, unlike Neyman's, keep their width where a subgroup has no spread."""
+        return 3 * self._residuals.std() * np.linalg.cholesky(self._inverse)
+
     def inverted_radii(self, offsets: np.ndarray, level: float, draws: Draws) -> np.ndarray:
         """Return the multiple of each offset beyond which a randomization test rejects.
 
@@ -85,60 +85,29 @@ class Region:
         return radii
 
 
-def _ball(d: int, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Return the centre of the unit ball, then points spread from there to its edge."""
-    if d == 1:
-        half = np.linspace(0, 1, size // 2 + 1)[1:]
-        return np.concatenate([[0], -half, half])[:, None]
-    uniform = qmc.Halton(d + 1, seed=rng).random(max(size - 2 * d - 1, 0))
-    directions = special.ndtri(uniform[:, 1:])
-    # Even in radius, not in volume, which in many dimensions lies all at the edge.
-    radii = np.minimum(1.2 * uniform[:, :1], 1)
-    spread = radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
-    return np.vstack([np.zeros(d), np.eye(d), -np.eye(d), spread])
+class Region:
+    """The ellipsoid with these `axes` around `centre`, each direction stretched by `radii`."""
 
+    def __init__(
+        self,
+        centre: np.ndarray,
+        axes: np.ndarray,
+        radii: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> None:
+        self.centre, self.axes, self._radii = centre, axes, radii
 
-def search(
-    pvalues: Callable[[np.ndarray], np.ndarray],
-    locate: Callable[[np.ndarray], np.ndarray],
-    d: int,
-    size: int,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the coefficients tried, the estimate first, and their p-values.
+    def locate(self, points: np.ndarray) -> np.ndarray:
+        """Take points of the unit ball to the region."""
+        offsets = points @ self.axes.T
+        if self._radii is not None:
+            lengths = np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-12)
+            offsets = offsets * self._radii(offsets / lengths)[:, None]
+        return self.centre + offsets
 
-    `locate` takes points of the unit ball to the region. After a grid of about `size` points,
-    shrinking clouds around the highest ones climb further.
-    """
-    points = _ball(d, size, rng)
-    betas = locate(points)
-    found = pvalues(betas)
-    for step in range(min(d, 5)):
-        peaks = points[np.argsort(-found, kind="stable")[:_PEAKS]]
-        centres = np.resize(peaks, (max(size * min(d, 3) // 12, _PEAKS), d))
-        cloud = centres + rng.normal(size=centres.shape) * size ** (-1 / d) / np.sqrt(d) * 0.6**step
-        cloud /= np.maximum(np.linalg.norm(cloud, axis=1, keepdims=True), 1)
-        more = locate(cloud)
-        points, betas, found = (
-            np.vstack([points, cloud]),
-            np.vstack([betas, more]),
-            np.append(found, pvalues(more)),
-        )
-    return betas, found
-
-
-def tying_effects(model: EffectModel, betas: np.ndarray) -> np.ndarray:
-    """Return the constant effects, within the range of `betas`, that tie common outcomes.
-
-    With discrete outcomes the p-value has peaks of no width there, which any grid would miss.
-    """
-
-    def commonest(y: np.ndarray) -> np.ndarray:
-        values, counts = np.unique(y, return_counts=True)
-        order = np.argsort(-counts, kind="stable")[:_COMMON_VALUES]
-        return values[order[counts[order] > 1]]
-
-    y = merge_ties(model.y)
-    effects = np.unique(np.subtract.outer(commonest(y[model.z]), commonest(y[~model.z])))
-    points = np.outer(effects, model.modifiers.sum(axis=0))
-    return points[((points >= betas.min(axis=0)) & (points <= betas.max(axis=0))).all(axis=1)]
+    def reach(self, betas: np.ndarray) -> np.ndarray:
+        """Return how far out each point lies: 0 at the centre and 1 on the edge."""
+        points = (betas - self.centre) @ np.linalg.pinv(self.axes, rcond=1e-7).T
+        lengths = np.linalg.norm(points, axis=1, keepdims=True)
+        edges = self.locate(points / np.where(lengths > 0, lengths, 1))
+        own, most = (np.linalg.norm(b - self.centre, axis=1) for b in (betas, edges))
+        return np.divide(own, most, out=np.where(own > 0, np.inf, 0), where=most > 0)
