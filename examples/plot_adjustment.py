@@ -4,8 +4,10 @@ Gradient boosting as adjuster in an A/B test
 
 Simulated data. A model that predicts the outcome removes noise and leaves every effect as it is.
 skri trains it on a random pilot, which keeps the band valid however badly the model fits.
+The covariates must have been measured before treatment.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.ensemble import GradientBoostingRegressor
 
@@ -20,3 +22,4 @@ adjusted = QuantileEffectCI(adjuster=GradientBoostingRegressor(), random_state=0
 adjusted.fit(Y, Z, covariates=X)
 print(f"Certified as helped: {plain.count_above(0)} plain, {adjusted.count_above(0)} adjusted")
 adjusted.plot_quantiles(plain.plot_quantiles().ax_)
+plt.show()

@@ -6,6 +6,8 @@ Simulated data, after section A6.2 of Caughey et al. (2023). The outcome is a ri
 treatment raises it by 2 for 95% of the units, and lowers it by 50 for the rest.
 """
 
+import matplotlib.pyplot as plt
+
 from skri import QuantileEffectCI
 from skri.datasets import make_experiment
 
@@ -20,3 +22,4 @@ for method in ("pooled", "caughey"):
     print(f"{method}: at least {band.count_above(0)} of 120 were harmed (truth: 114)")
     ax = band.plot_shares(ax).ax_
 ax.set_xlim(-3, 3)
+plt.show()

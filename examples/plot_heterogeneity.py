@@ -5,6 +5,7 @@ Does the effect vary beyond a model?
 Simulated data: the effect is 0 for the young and 3 for the old, and constant within each group.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -26,3 +27,4 @@ test.plot_ecdfs()
 # their confidence region, plus the small chance that the region misses them.
 print(test.fit(Y, Z, modifiers=age).summary())
 test.plot_pvalues()
+plt.show()

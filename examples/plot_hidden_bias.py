@@ -3,9 +3,11 @@ Hidden bias in matched pairs
 ============================
 
 Simulated observational data. We pair each treated unit with a similar control, then ask how much
-bias from covariates that we did not see it would take to undo the finding.
+bias from covariates that we did not see it would take to undo the finding. A bias of gamma
+means that one unit of a pair may have had up to gamma times the other's odds of treatment.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import pairwise_distances
@@ -27,5 +29,11 @@ pair = np.tile(np.arange(len(treated)), 2)
 
 band = QuantileEffectCI(design=MatchedSets(gamma=2), target="treated", alpha=0.1, random_state=0)
 print(band.fit(Y[rows], Z[rows], strata=pair).summary())
-print(f"The 80% quantile stays positive up to gamma = {band.sensitivity_value(quantile=0.8):.1f}")
+
+# %%
+# The more units we claim were helped, the less bias it takes to undo the claim.
+for share in (0.05, 0.1, 0.2):
+    gamma = band.sensitivity_value(quantile=1 - share)
+    print(f"'Over {share:.0%} of the treated were helped' stands up to gamma = {gamma:.2f}")
 band.plot_sensitivity([1, 2, 4])
+plt.show()

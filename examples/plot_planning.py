@@ -2,8 +2,12 @@
 Planning a sample size
 ======================
 
-Simulated data. How many units does it take to certify that a tenth, or a quarter, benefit?
+Simulated data. We expect effects of about 1.5 standard deviations. How many units does it take to
+certify that over a quarter of them benefit? That is the claim that the 75% quantile of the effects
+is positive.
 """
+
+import matplotlib.pyplot as plt
 
 from skri import QuantileEffectCI
 from skri.model_selection import simulate_power
@@ -11,11 +15,18 @@ from skri.model_selection import simulate_power
 plan = simulate_power(
     QuantileEffectCI(alpha=0.1, n_resamples=999),
     {"s": [2, 6]},
-    n=[50, 100, 200],
-    experiment={"effect": "normal", "effect_size": 1, "effect_sd": 0.5},
-    quantiles=[0.75, 0.9],
+    n=[20, 40, 80, 160],
+    experiment={"effect": "normal", "effect_size": 1.5, "effect_sd": 0.5},
+    quantiles=0.75,
     n_simulations=50,
     random_state=0,
 )
 print(plan)
+
+# %%
+# Power is the chance that the experiment will certify the claim. With only 50 simulations it is
+# rough: use more for a real plan.
+for s, enough in plan.frame.query("power >= 0.8").groupby("s"):
+    print(f"With s={s}, {enough.n.min()} units give a power of at least 80%.")
 plan.plot()
+plt.show()

@@ -2,9 +2,13 @@
 Testing the monotonicity of an instrument
 =========================================
 
-A December birth is used as an instrument for starting school young. That assumes it makes no child
-start older: a bounded null. The data are rebuilt from published counts (Caughey et al. 2023).
+Economists use birth month as a natural lottery for the age of starting school: December children
+usually start almost a year younger than January ones. Such an "instrument" needs monotonicity, that
+a December birth makes no child start *older*. That is a bounded null, so it can be tested. The data
+are rebuilt from published counts (Caughey et al. 2023).
 """
+
+import matplotlib.pyplot as plt
 
 from skri import BoundedNullTest
 from skri.datasets import load_school_entry
@@ -17,5 +21,7 @@ for statistic in ("mean", "wilcoxon", "stephenson"):
     print(f"{statistic}: p = {test.pvalue_:g}, largest effect at least {months:.1f} months")
 
 # %%
-# Only Stephenson scores, which look at the oldest starters, see the violation.
+# The mean and Wilcoxon scores follow the typical child, and their negative limits say nothing
+# against monotonicity. Stephenson scores look at the oldest starters, and find the violation.
 test.plot_pvalues().ax_.set_xlabel("Bound on the effects, in years")
+plt.show()

@@ -8,6 +8,7 @@ that no effect is positive, then let skri do it.
 
 from itertools import combinations
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 from skri import BoundedNullTest
@@ -37,3 +38,4 @@ test.plot_null()
 # %%
 # Step 5: try every bound. The smallest one that is not rejected is a limit for the largest effect.
 test.plot_pvalues()
+plt.show()

@@ -9,9 +9,9 @@ from sklearn.utils import Bunch
 from skri._data.columns import as_numbers
 from skri._data.params import RandomState, as_seed, check_choice, check_integer, check_number
 
-Drawer = Callable[[np.random.Generator, int], Any]
+Source = Callable[[np.random.Generator, int], Any]
 
-_CONTROLS: dict[str, Drawer] = {
+_CONTROLS: dict[str, Source] = {
     "normal": lambda rng, n: rng.normal(size=n),
     "t": lambda rng, n: rng.standard_t(3, n),
     "exponential": lambda rng, n: rng.exponential(size=n),
@@ -79,7 +79,7 @@ def make_experiment(
     rho = check_number("correlation", correlation, -1, 1, ends="[]")
     share = check_number("treated_share", treated_share, 0, 1)
     count = 1 if n_strata is None else check_integer("n_strata", n_strata, 1, n // 2)
-    effects: dict[str, Drawer] = {
+    effects: dict[str, Source] = {
         "constant": lambda rng, n: np.full(n, size),
         "normal": lambda rng, n: rng.normal(size, spread, n),
         "exponential": lambda rng, n: size * rng.exponential(size=n),
@@ -103,7 +103,7 @@ def make_experiment(
 
 
 def _draw(
-    name: str, source: Any, named: dict[str, Drawer], rng: np.random.Generator, n: int
+    name: str, source: Any, named: dict[str, Source], rng: np.random.Generator, n: int
 ) -> np.ndarray:
     if isinstance(source, str):
         source = named[check_choice(name, source, named, other="a sample or distribution")]

@@ -100,7 +100,21 @@ class AttributableEffect(RandomizationEstimator):
         self.verbose = verbose
 
     def fit(self, Y: Any, Z: Any, strata: Any = None) -> Self:
-        """Find the interval, from outcomes `Y`, the assignment `Z` and any `strata`."""
+        """Find the interval.
+
+        Parameters
+        ----------
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes, none of them negative.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata : array-like of shape (n,), default=None
+            Each unit's stratum or matched set.
+
+        Returns
+        -------
+        self
+        """
         setting = self._prepare(Y, Z, strata)
         signs = SIDES[check_choice("alternative", self.alternative, SIDES)]
         direction = check_choice("monotonicity", self.monotonicity, ("increasing", "decreasing"))
@@ -143,7 +157,24 @@ class AttributableEffect(RandomizationEstimator):
         return self
 
     def pvalue(self, a: float = 0.0) -> float:
-        """Return the p-value of the hypothesis that the attributable amount is `a`."""
+        """Test that the attributable amount is `a`.
+
+        Parameters
+        ----------
+        a : float, default=0.0
+            An amount from 0 to `total_`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import AttributableEffect
+        >>> Y, Z = [1] * 5 + [0] * 5, [1] * 5 + [0] * 5
+        >>> round(AttributableEffect(alternative="greater").fit(Y, Z).pvalue(0), 4)  # 1 in 252
+        0.004
+        """
         check_is_fitted(self)
         amount = check_number("a", a, 0, self.total_, ends="[]")
         if self.method_ == "hypergeometric" and amount != round(amount):

@@ -148,8 +148,16 @@ class BoundedNullTest(RandomizationEstimator):
     ) -> Self:
         """Run the test and find the limits.
 
-        It takes the arguments of :meth:`QuantileEffectCI.fit`, and each unit's cluster in
-        `clusters` under :class:`Clustered`.
+        Parameters
+        ----------
+        Y, Z, strata, covariates
+            As in :meth:`QuantileEffectCI.fit`.
+        clusters : array-like of shape (n,), default=None
+            Each unit's cluster, under :class:`Clustered`.
+
+        Returns
+        -------
+        self
         """
         setting = self._prepare(Y, Z, strata, covariates=covariates, clusters=clusters)
         self._tests, adjustment = self._one_sided_tests(setting, Y, Z)

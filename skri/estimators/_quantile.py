@@ -241,25 +241,100 @@ class QuantileEffectCI(RandomizationEstimator):
         Returns
         -------
         float
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(100, 110), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(s=2).fit(Y, Z).pvalue(50, quantile=0.75) < 0.05
+        True
         """
         analysis = self._fitted.analysis
         chosen = Quantiles.single(analysis.size, k, quantile)
         return float(analysis.pvalues(check_number("c", c), chosen)[0])
 
     def count_above(self, c: float = 0.0) -> int:
-        """Return the lower confidence limit for the number of effects above `c`."""
+        """Return the lower confidence limit for the number of effects above `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold. `alternative` must be "greater" or "two-sided".
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(100, 110), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(s=2, alternative="greater").fit(Y, Z).count_above(50)
+        6
+        """
         return self._count(1, c)
 
     def count_below(self, c: float = 0.0) -> int:
-        """Return the lower confidence limit for the number of effects below `c`."""
+        """Return the lower confidence limit for the number of effects below `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold. `alternative` must be "less" or "two-sided".
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(100, 110), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(s=2, alternative="less").fit(Y, Z).count_below(150)
+        6
+        """
         return self._count(-1, c)
 
     def share_above(self, c: float = 0.0) -> float:
-        """Return the lower confidence limit for the share of effects above `c`."""
+        """Return the lower confidence limit for the share of effects above `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold. `alternative` must be "greater" or "two-sided".
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(100, 110), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(s=2, alternative="greater").fit(Y, Z).share_above(50)
+        0.3
+        """
         return _share(self._fitted.analysis, 1, c)
 
     def share_below(self, c: float = 0.0) -> float:
-        """Return the lower confidence limit for the share of effects below `c`."""
+        """Return the lower confidence limit for the share of effects below `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold. `alternative` must be "less" or "two-sided".
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(100, 110), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(s=2, alternative="less").fit(Y, Z).share_below(150)
+        0.3
+        """
         return _share(self._fitted.analysis, -1, c)
 
     def sensitivity_value(
@@ -271,6 +346,18 @@ class QuantileEffectCI(RandomizationEstimator):
         stands even without hidden bias, it warns; if no gamma rejects, the value is NaN. Where
         :class:`MatchedSets` takes the Gaussian bound, the value is large-sample, even if this fit
         had no hidden bias and `guarantee_` says "finite-sample".
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import MatchedSets, QuantileEffectCI
+        >>> Y, Z, pair = [3, 1] * 10, [1, 0] * 10, sorted(list(range(10)) * 2)
+        >>> band = QuantileEffectCI(design=MatchedSets(), target="treated").fit(Y, Z, pair)
+        >>> round(band.sensitivity_value(), 2)
+        2.86
         """
         analysis = self._matched_analysis("sensitivity_value")
         chosen = Quantiles.single(analysis.size, k, quantile)

@@ -21,49 +21,13 @@ def fit(treated, control, statistic="mean", **options):
     return BoundedNullTest(statistic=statistic, **options).fit([*treated, *control], z)
 
 
-def test_sixteen_units_of_caughey_dafoe_and_miratrix():
-    treated = [2.98, 0.86, 1.42, 1.98, 0.61, -0.04, 2.78, -1.31]
-    control = [-0.9, 0.18, 1.59, -1.13, -0.08, 0.13, 0.71, -0.24]
-    vector = np.zeros(16)
-    vector[[3, 9]] = -1, -2
-    cases = [
-        (0, "control"),
-        (-1, "control"),
-        *((vector, i) for i in ("both", "control", "treated")),
-    ]
-    found = [12870 * fit(treated, control, delta=d, impute=i).pvalue_ for d, i in cases]
-    assert found == pytest.approx([522, 27, 349, 451, 327])
-
-
-def test_benin(reference):
-    data = pd.read_csv(reference / "data/benin.csv")
-
-    def fits(arm, **options):
-        rows = data[data.arm.isin([arm, "control"])]
-        options |= {"ranks": "pooled", "treated_label": arm, "alpha": 0.1}
-        tests = (
-            BoundedNullTest(statistic=s, **options) for s in ("mean", "wilcoxon", "stephenson")
-        )
-        return [test.fit(rows.vote_share, rows.arm, rows.district) for test in tests]
-
-    assert [256 * t.pvalue_ for t in fits("clientelist")] == [10, 8, 5]
-    assert [256 * t.pvalue_ for t in fits("policy")] == [201, 138, 22]
-    assert [256 * t.pvalue_ for t in fits("policy", alternative="less")] == [57, 124, 32]
-    limits = [t.max_effect_lower_ for arm in ("clientelist", "policy") for t in fits(arm)[1:]]
-    assert limits == pytest.approx([0.05, 0.05, -0.14, 0.01])
-
-
-def test_school_entry():
+def test_only_stephenson_scores_see_the_late_starters():
     data = load_school_entry()
-    mean, wilcoxon, top = (
-        BoundedNullTest(statistic=name, s=10, alpha=0.1, random_state=0).fit(data.Y, data.Z)
+    tests = (
+        BoundedNullTest(statistic=name, s=10, random_state=0)
         for name in ("mean", "wilcoxon", "stephenson")
     )
-    assert (mean.pvalue_, wilcoxon.pvalue_, top.pvalue_) == (1, 1, 1e-4)
-    assert mean.max_effect_lower_ == pytest.approx(-0.669, abs=6e-4)
-    assert (wilcoxon.max_effect_lower_, top.max_effect_lower_) == pytest.approx((-11 / 12, 1 / 12))
-    top.set_params(alternative="two-sided").fit(data.Y, data.Z)
-    assert top.effect_range_lower_ == pytest.approx(1)
+    assert [test.fit(data.Y, data.Z).pvalue_ for test in tests] == [1, 1, 1e-4]
 
 
 def test_small_inputs_that_broke_other_tools():

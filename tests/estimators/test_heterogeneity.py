@@ -12,25 +12,6 @@ from tests.estimators.quantile_twin import assignments
 NAMES = ["ks", "ks-control", "ks-weighted", "ks-poststratified", "variance-ratio", "quantile"]
 
 
-def test_penn_statistics_of_hettx(reference):
-    data = pd.read_csv(reference / "data/penn_reemployment.csv")
-    X, W = (
-        data[["female", "black", "hispanic", "ndependents", "young", "old"]],
-        data[["recall", "durable"]],
-    )
-    for name, covariates, modifiers, expected in [
-        ("ks", None, None, 0.189624919558),
-        ("ks", X, None, 0.0546585427774),
-        ("ks", None, W, 0.150783754583),
-        ("ks", X, W, 0.0519881684054),
-        ("ks-control", X, None, 0.0592040241591),
-        ("ks-weighted", None, data.ndependents, 0.181973013607),
-    ]:
-        test = HeterogeneityFRT(statistic=name, method="plugin", n_resamples=19)
-        test.fit(np.log(data.duration), data.treatment, covariates=covariates, modifiers=modifiers)
-        assert test.statistic_ == pytest.approx(expected, abs=1e-11)
-
-
 def twin_statistic(name, y, z, x, group):
     def fitted(columns, rows, v):
         return (

@@ -1,14 +1,9 @@
-"""Input as users really have it, for all four estimators."""
-
-import io
-from decimal import Decimal
+"""Input that is refused or warned of, and covariates."""
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 from scipy.stats import rankdata
 from sklearn.base import clone
@@ -24,7 +19,6 @@ from sklearn.preprocessing import OneHotEncoder
 from skri import (
     CRE,
     SCRE,
-    AttributableEffect,
     BoundedNullTest,
     Clustered,
     CustomDesign,
@@ -39,66 +33,7 @@ from skri.exceptions import (
     OneArmStratumWarning,
     UnattainableLevelWarning,
 )
-
-Z = np.arange(40) % 2
-Y = (np.random.default_rng(0).exponential(size=40) + Z).round(2)
-STRATA, INDEX = np.arange(40) // 20, np.arange(40)[::-1]
-every_estimator = pytest.mark.parametrize(
-    "kind", [QuantileEffectCI, BoundedNullTest, AttributableEffect, HeterogeneityFRT]
-)
-
-
-def result(kind, *data, **options):
-    return kind(**{"n_resamples": 99, "random_state": 0} | options).fit(*data).to_frame()
-
-
-NUMBERS = [
-    list,
-    lambda v: v[:, None],
-    lambda v: v.astype(np.float32),
-    lambda v: [Decimal(str(x)) for x in v],
-    lambda v: pd.Series(v, INDEX, dtype="Float64"),
-    lambda v: pd.Series(v, INDEX, dtype=object),
-    lambda v: pd.DataFrame({"v": v}, INDEX),
-    pl.Series,
-    lambda v: pl.DataFrame({"v": v}),
-]
-LABELS = [
-    lambda v: [("site", int(x)) for x in v],
-    lambda v: [[1, "1"][x] for x in v],
-    lambda v: pd.Series(pd.Categorical(v, categories=[5, 1, 0]), INDEX),
-    lambda v: pd.Series(pd.to_datetime(v, unit="D"), INDEX),
-    lambda v: pl.Series(v.astype(str)),
-]
-
-
-@every_estimator
-@settings(max_examples=15)
-@given(
-    st.sampled_from(NUMBERS), st.sampled_from([*NUMBERS, lambda v: v == 1]), st.sampled_from(LABELS)
-)
-def test_containers_do_not_matter(kind, as_y, as_z, as_strata):
-    assert_frame_equal(
-        result(kind, as_y(Y), as_z(Z), as_strata(STRATA)), result(kind, Y, Z, STRATA)
-    )
-
-
-@every_estimator
-def test_columns_from_files(kind, tmp_path):
-    table = pd.DataFrame({"y": Y, "arm": np.where(Z, "drug", "placebo"), "site": STRATA})
-    table.to_excel(tmp_path / "trial.xlsx")
-    read = [pd.read_excel(tmp_path / "trial.xlsx"), pd.read_csv(io.StringIO(table.to_csv()))]
-    for frame in [*read, read[1].convert_dtypes()]:
-        assert_frame_equal(
-            result(kind, frame.y, frame.arm, frame.site, treated_label="drug"),
-            result(kind, Y, Z, STRATA),
-        )
-    commas = pd.read_csv(io.StringIO(table.to_csv(sep=";", decimal=",")), sep=";")
-    with pytest.raises(TypeError, match=r"text.*decimal="):
-        result(kind, commas.y, Z)
-    stray = pd.read_csv(io.StringIO(table.assign(y=[*Y[:-1], "<0.1"]).to_csv()))
-    with pytest.raises(TypeError, match=r"1 row .*39.*'<0.1'"):
-        result(kind, stray.y, Z)
+from tests.estimators.sample import INDEX, STRATA, Y, Z, every_estimator, result
 
 
 @every_estimator
@@ -189,6 +124,12 @@ def test_questions_a_band_cannot_answer():
     with pytest.warns(NotRejectedWarning):
         band.set_params(design=MatchedSets()).fit(Y, Z, np.arange(40) // 2)
         assert np.isnan(band.sensitivity_value(99))
+
+
+def test_a_rank_beyond_the_three_treated_is_an_error():
+    band = QuantileEffectCI(s=2, target="treated").fit([4, 5, 6, 1, 2, 3], [1, 1, 1, 0, 0, 0])
+    with pytest.raises(ValueError, match="from 1 to 3; got 4"):
+        band.pvalue(k=4)
 
 
 def test_an_exact_knapsack_that_cannot_finish_is_refused():

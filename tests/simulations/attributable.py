@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from skri import AttributableEffect
-from tests.simulations.tables import header, percent, repeat, row
+from tests.markdown import percent
+from tests.simulations.tables import header, repeat, row
 
 
 def covers(n, zeros, size, n_strata, rng, seed):
@@ -23,6 +24,14 @@ def covers(n, zeros, size, n_strata, rng, seed):
     return covered
 
 
+def covers_pairs(effect, rng, seed):
+    """A few pairs hold most of the variance, so it matters from which pair an amount is taken."""
+    pair, z = np.arange(100) // 2, rng.permuted(np.tile([0, 1], (50, 1)), axis=1).ravel()
+    y0 = np.exp(3 * rng.normal(size=50)[pair] + 0.3 * rng.normal(size=100))
+    fitted = AttributableEffect(n_resamples=999, random_state=rng).fit(y0 + effect * z, z, pair)
+    return fitted.interval_[0] <= 50 * effect <= fitted.interval_[1]
+
+
 if __name__ == "__main__":
     header("n", "zeros", "effect, in sd", "strata", "variance-max", "survey", "binary, auto")
     for case in [
@@ -37,3 +46,6 @@ if __name__ == "__main__":
         (100, 0.5, 0.1, 25),
     ]:
         row(*case, *map(percent, repeat(partial(covers, *case), 1000).T))
+    header("effect in 50 very unequal pairs", "variance-max")
+    for effect in (0, 0.3, 3):
+        row(effect, percent(repeat(partial(covers_pairs, effect), 1000)))

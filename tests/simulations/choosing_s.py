@@ -8,7 +8,8 @@ from sklearn.linear_model import LinearRegression
 
 from skri import QuantileEffectCI
 from skri.datasets import make_experiment
-from tests.simulations.tables import header, percent, repeat, row
+from tests.markdown import percent
+from tests.simulations.tables import header, repeat, row
 
 GRID = [2, 6, 10, 30, 60]
 

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from skri import HeterogeneityFRT
-from tests.simulations.tables import header, percent, repeat, row
+from tests.markdown import percent
+from tests.simulations.tables import header, repeat, row
 
 DRAW = {
     "normal": lambda rng, n: rng.normal(size=n),

@@ -7,6 +7,7 @@ import numpy as np
 
 from skri.design._null_cache import reuse_nulls
 from skri.exceptions import SkriWarning
+from tests.markdown import line, table
 
 SCALE = float(sys.argv[1]) if len(sys.argv) > 1 and sys.argv[1][0].isdigit() else 1.0
 _BATCH = 50
@@ -22,16 +23,9 @@ def repeat(trial, runs):
         )
 
 
-def percent(events):
-    """A rate and its Monte Carlo standard error, in percent."""
-    return f"{100 * events.mean():.1f} ({100 * events.std() / np.sqrt(len(events)):.1f})"
-
-
 def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    print(line(cells), flush=True)
 
 
 def header(*cells):
-    print()
-    row(*cells)
-    print("|" + "---|" * len(cells))
+    print("\n" + table(cells))

@@ -1,5 +1,6 @@
 """What is simulated: every method under every design that serves it, then further options."""
 
+import statistics
 import warnings
 import zlib
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from tests.validation.guarantees import (
     variance_ratio_fails,
     variation_fails,
 )
+from tests.validation.report import Cell
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Method:
     n: int = 48
 
     def simulate(self, design, outcome, runs):
-        """Return whether each run failed, the guarantees claimed, and each refusal's message."""
+        """Return a `Cell`. No two runs of any cells share their data or their draws."""
         cell = zlib.crc32(repr((self.name, self.effects, self.n, design, outcome)).encode())
         failed, guarantees, refusals = [], set(), []
         for run in range(runs):
@@ -48,7 +50,7 @@ class Method:
                 continue
             failed.append(wrong)
             guarantees.add(guarantee)
-        return np.array(failed, bool), guarantees, refusals
+        return Cell(np.array(failed, bool), guarantees, refusals)
 
 
 def _except(*refused):
@@ -57,6 +59,7 @@ def _except(*refused):
 
 BIASED = ["biased pairs", "biased triples"]
 EXCHANGEABLE, UNBIASED = _except("clusters", "rerandomized"), _except(*BIASED)
+ONE_ARM = _except("clusters", "rerandomized", "population, strata")
 UNSTRATIFIED = ["complete", "finite population", "infinite population"]
 RANDOMIZED = ["complete", "strata", "pairs"]
 PLAIN = ["complete"]
@@ -64,11 +67,16 @@ TREE = DecisionTreeRegressor()
 
 
 def median_gap(z, y):
-    return np.median(y[z == 1]) - np.median(y[z == 0])
+    return statistics.median(y[z == 1].tolist()) - statistics.median(y[z == 0].tolist())
 
 
 def _band(name, effects, designs, **options):
     return Method(name, band_fails, effects, designs, options)
+
+
+def _treated(variant, designs, **options):
+    """One arm's band has no slack to hide a fault in, so further options are tried on it."""
+    return _band(f"treated, {variant}", "windfall", designs, target="treated", **options)
 
 
 def _bounded(name, designs, **options):
@@ -88,8 +96,7 @@ METHODS = [
     _band("pooled", "windfall", EXCHANGEABLE),
     _band("caughey", "even", EXCHANGEABLE, method="caughey"),
     _band("berger-boos", "windfall", UNSTRATIFIED, method="berger-boos"),
-    _band("treated", "windfall", EXCHANGEABLE, target="treated"),
-    _band("control", "windfall", EXCHANGEABLE, target="control"),
+    *(_band(arm, "windfall", ONE_ARM, target=arm) for arm in ("treated", "control")),
     *(_bounded(name, DESIGNS, statistic=name) for name in ("stephenson", "wilcoxon", "mean")),
     _amount("variance-max", "caused", RANDOMIZED, method="variance-max"),
     _amount("survey", "caused", ["complete", "strata"], method="survey"),
@@ -110,41 +117,31 @@ OPTIONS = [
     _band("pooled, two-sided", "even", PLAIN, alternative="two-sided"),
     _band("pooled, wilcoxon", "windfall", PLAIN, statistic="wilcoxon"),
     _band(
-        "pointwise, one level",
+        "berger-boos, pointwise",
         "windfall",
-        UNSTRATIFIED,
+        PLAIN,
         method="berger-boos",
         simultaneous=False,
         quantiles=[0.9],
     ),
-    _band(
-        "treated, several s",
-        "windfall",
-        ["complete", "strata", "biased pairs"],
-        target="treated",
-        s=[2, 6, 20],
-    ),
-    _band("treated, overfitted adjuster", "windfall", RANDOMIZED, target="treated", adjuster=TREE),
-    _band(
-        "treated, greedy, raw weights",
-        "windfall",
-        ["strata"],
-        target="treated",
-        solver="greedy",
-        stratum_weights="raw",
-    ),
-    _band("treated, asymptotic", "windfall", PLAIN, target="treated", null="asymptotic"),
-    _band("treated, exact bound", "windfall", ["biased triples"], target="treated", null="exact"),
+    _treated("one level", ["finite population", "infinite population"], quantiles=[0.9]),
+    _treated("several s", ["complete", "strata", "biased pairs"], s=[2, 6, 20]),
+    _treated("overfitted adjuster", RANDOMIZED, adjuster=TREE),
+    _treated("greedy, raw weights", ["strata"], solver="greedy", stratum_weights="raw"),
+    _treated("asymptotic", PLAIN, null="asymptotic"),
+    _treated("wilcoxon", ["biased triples"], statistic="wilcoxon"),
+    _treated("wilcoxon, exact", ["biased triples"], statistic="wilcoxon", null="exact"),
     _bounded("two-sided", PLAIN, alternative="two-sided"),
     _bounded("several s", ["complete", "clusters"], s=[2, 6, 20]),
     _bounded("random ties", PLAIN, ties="random"),
     _bounded("pooled ranks", ["strata", "biased pairs"], ranks="pooled"),
     _bounded("both imputed", PLAIN, impute="both"),
+    _bounded("medians, a callable", PLAIN, statistic=median_gap, n_resamples=39),
     _bounded(
         "mean, overfitted adjuster", ["complete", "clusters"], statistic="mean", adjuster=TREE
     ),
     _bounded("mean, asymptotic", PLAIN, statistic="mean", null="asymptotic"),
-    _bounded("mean, sampled bound", ["biased triples"], statistic="mean", null="monte-carlo"),
+    _bounded("mean, monte-carlo", ["biased triples"], statistic="mean", null="monte-carlo"),
     _amount("variance-max", "rare", RANDOMIZED, method="variance-max"),
     *(
         _amount(f"auto, {side}", "caused", ["complete", "strata"], alternative=side)
@@ -160,20 +157,23 @@ OPTIONS = [
     _variation("ks, modifier", PLAIN, "linear", modifiers="x"),
     _variation("plug-in, 960 units", PLAIN, n=960, method="plugin"),
     *(
-        Method(
-            f"`variance_ratio_test`, {n:,} units",
-            variance_ratio_fails,
-            "constant",
-            PLAIN,
-            outcomes=tuple(o for o in OUTCOMES if o != "binary"),
-            n=n,
-        )
+        Method(f"`variance_ratio_test`, {n:,} units", variance_ratio_fails, "constant", PLAIN, n=n)
         for n in (48, 4800)
     ),
 ]
 
+SECTIONS = {
+    name: [method for method in METHODS + OPTIONS if method.fails in own]
+    for name, own in {
+        "bands": [band_fails],
+        "bounded nulls": [bounded_fails],
+        "attributable effects": [amount_fails],
+        "heterogeneity": [variation_fails, variance_ratio_fails],
+    }.items()
+}
+
 #: Analyses under the wrong design. They show that the simulation can catch a false guarantee.
 MISTAKES = [
-    _band("band that ignores hidden bias", "windfall", BIASED, target="treated", design=SCRE()),
-    _bounded("mean that ignores hidden bias", BIASED[:1], statistic="mean", design=SCRE()),
+    _bounded("mean, ignoring hidden bias", BIASED, statistic="mean", design=SCRE()),
+    _treated("ignoring hidden bias", BIASED, design=SCRE()),
 ]

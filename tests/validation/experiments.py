@@ -14,7 +14,7 @@ from skri import Clustered, CustomDesign, MatchedSets, Sampling
 GAMMA = 2
 OUTCOMES = {
     "normal": lambda rng, n: rng.normal(8, 1, n),
-    "heavy-tailed": lambda rng, n: np.abs(rng.standard_t(2.5, n)),
+    "heavy-tailed": lambda rng, n: np.abs(rng.standard_cauchy(n)),
     "zero-inflated": lambda rng, n: rng.lognormal(size=n) * (rng.random(n) < 0.35),
     "binary": lambda rng, n: 1.0 * (rng.random(n) < 0.4),
     "tied": lambda rng, n: 1.0 * rng.poisson(1, n),

@@ -16,10 +16,13 @@ _ROUNDING = 1e-9
 
 def _fit(kind, trial, seed, options, **per_unit):
     options = {"design": trial.design, "n_resamples": 199} | options
+    per_unit |= trial.per_unit
+    if "clusters" in per_unit and kind in (QuantileEffectCI, AttributableEffect):
+        del per_unit["clusters"]  # They take none, and refuse the design.
     if "adjuster" in options:
         per_unit["covariates"] = trial.units.x[:, None]
     estimator = kind(alpha=ALPHA, random_state=seed, **options)
-    return estimator.fit(trial.y, trial.z, **trial.per_unit, **per_unit)
+    return estimator.fit(trial.y, trial.z, **per_unit)
 
 
 def band_fails(trial, seed, **options):

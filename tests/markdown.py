@@ -1,0 +1,16 @@
+"""The tables that simulations print."""
+
+import numpy as np
+
+
+def percent(events):
+    """A rate and its Monte Carlo standard error, in percent."""
+    return f"{100 * events.mean():.1f} ({100 * events.std() / np.sqrt(len(events)):.1f})"
+
+
+def line(cells):
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def table(header, rows=()):
+    return "\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)])

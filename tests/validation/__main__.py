@@ -1,0 +1,78 @@
+"""Simulate every guarantee and recompute the published values: `python -m tests.validation`.
+
+It fails if a published value differs, if a finite-sample guarantee is broken more often than chance
+explains, or if a deliberately wrong analysis goes unnoticed.
+"""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from tests.validation import report
+from tests.validation.cases import MISTAKES, SECTIONS
+from tests.validation.published import SELF_CONTAINED, STUDIES
+
+PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
+
+
+def simulate(sections, runs, n_jobs):
+    """Return each section's rows: a method, a design, and a cell for each outcome."""
+    rows = {
+        name: [(m, d, {}) for m in methods for d in m.designs] for name, methods in sections.items()
+    }
+    tasks = [(row, outcome) for own in rows.values() for row in own for outcome in row[0].outcomes]
+    cells = Parallel(n_jobs, return_as="generator")(
+        delayed(method.simulate)(design, outcome, runs) for (method, design, _), outcome in tasks
+    )
+    for (row, outcome), cell in zip(tasks, tqdm(cells, "Cells", len(tasks)), strict=True):
+        row[2][outcome] = cell
+    return rows, len(tasks)
+
+
+def faults(rows, n_cells, values):
+    found = [f"{value.what} differs" for value in values if not value.agrees]
+    for section, own in rows.items():
+        for method, design, cells in own:
+            high = [cell for cell in cells.values() if cell.is_excessive(n_cells)]
+            if section == "mistakes" and not high:
+                found.append(f"{method.name} was not caught; use more runs")
+            if section != "mistakes" and any("finite-sample" in cell.guarantees for cell in high):
+                found.append(f"{section}, {method.name}, {design} breaks its guarantee")
+    return found
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=500, help="for each cell (default 500)")
+    parser.add_argument("--jobs", type=int, default=-1, help="workers (default: all cores)")
+    parser.add_argument("--write", action="store_true", help="update docs/validation.md")
+    arguments = parser.parse_args()
+    folder = os.environ.get("SKRI_REFERENCE_DIR")
+    if not folder and arguments.write:
+        parser.error("--write needs all published values: set SKRI_REFERENCE_DIR")
+    if not folder:
+        print("SKRI_REFERENCE_DIR is not set, so most published values are left out.")
+
+    studies = STUDIES if folder else SELF_CONTAINED
+    values = [value for study in studies for value in study(folder and Path(folder))]
+    rows, n_cells = simulate(SECTIONS | {"mistakes": MISTAKES}, arguments.runs, arguments.jobs)
+    sound = [row for name in SECTIONS for row in rows[name]]
+    tables = {
+        "published": report.values_table(values),
+        "verdict": f"There are {arguments.runs:,} runs a cell.\n\n"
+        + report.verdict_table(sound, n_cells),
+        **{name: report.rates_table(own, n_cells) for name, own in rows.items()},
+        "refusals": report.refusals_table(sound),
+    }
+    print("\n\n".join(f"## {name}\n\n{text}" for name, text in tables.items()))
+    if arguments.write:
+        PAGE.write_text(report.fill(PAGE.read_text(encoding="utf-8"), tables), encoding="utf-8")
+    sys.exit("\n".join(faults(rows, n_cells, values)) or 0)
+
+
+if __name__ == "__main__":
+    main()
