@@ -1,6 +1,9 @@
 import os
+import sys
 
 import skri
+
+sys.path.insert(0, os.path.dirname(__file__))
 
 project, release = "skri", skri.__version__
 copyright = "2026, the skri developers"
@@ -24,6 +27,7 @@ autodoc_typehints = "none"
 sphinx_gallery_conf = {
     "examples_dirs": os.path.join("..", "examples"),
     "gallery_dirs": "auto_examples",
+    "within_subsection_order": "gallery_order.position",
     "abort_on_example_error": True,
     "capture_repr": (),
 }

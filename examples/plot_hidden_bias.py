@@ -32,7 +32,7 @@ print(band.fit(Y[rows], Z[rows], strata=pair).summary())
 
 # %%
 # The more units we claim were helped, the less bias it takes to undo the claim.
-for share in (0.05, 0.1, 0.2):
+for share in (0.05, 0.1, 0.15):
     gamma = band.sensitivity_value(quantile=1 - share)
     print(f"'Over {share:.0%} of the treated were helped' stands up to gamma = {gamma:.2f}")
 band.plot_sensitivity([1, 2, 4])

@@ -26,7 +26,7 @@ print(plan)
 # %%
 # Power is the chance that the experiment will certify the claim. With only 50 simulations it is
 # rough: use more for a real plan.
-for s, enough in plan.frame.query("power >= 0.8").groupby("s"):
-    print(f"With s={s}, {enough.n.min()} units give a power of at least 80%.")
+best = plan.frame.query("power >= 0.8").iloc[0]
+print(f"The smallest plan with 80% power has {best.n:.0f} units and s={best.s:.0f}.")
 plan.plot()
 plt.show()

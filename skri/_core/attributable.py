@@ -12,6 +12,7 @@ from skri._core.runs import offsets
 from skri._core.ties import round_probability
 
 _GRID = 33
+_FEW_UNITS = 40
 _PROBES = 7
 _RESOLUTION = 1e-5
 
@@ -111,6 +112,7 @@ def accepted_hull(
     estimate: float,
     alpha: float,
     whole: bool,
+    n_units: int,
     resolution: float = _RESOLUTION,
 ) -> tuple[float, float]:
     """Return the smallest and largest amounts up to `total` that are not rejected, or NaNs.
@@ -123,9 +125,11 @@ def accepted_hull(
         points = np.linspace(low, high, count)
         return np.unique(np.rint(points) if whole else points)
 
+    # Among few units, single outcomes move the p-value up as well as down.
+    size = 8 * _GRID if n_units <= _FEW_UNITS else _GRID
     centre = min(max(estimate, 0), total)
     grid = np.union1d(
-        between(0, total, int(total) + 1 if whole and total < 8 * _GRID else _GRID),
+        between(0, total, int(total) + 1 if whole and total < 8 * _GRID else size),
         [math.floor(centre), math.ceil(centre)] if whole else [centre],
     )
     accepted = np.flatnonzero(pvalues(grid) > alpha)

@@ -104,7 +104,7 @@ class Search:
     def _climb_subgroups(
         self, starts: np.ndarray, ties: list[np.ndarray], basis: np.ndarray
     ) -> None:
-        """From the best start, change one subgroup's effect at a time to another that ties."""
+        """From the best start, move subgroups' effects to others that tie, while that helps."""
         if not any(map(len, ties)):
             return
         likeliest = [
@@ -113,16 +113,23 @@ class Search:
         starts = np.vstack([likeliest, starts])
         found = self._try_inside(starts @ basis)
         best, height = starts[found.argmax()], found.max()
+        options = [
+            np.unique(np.append(own[:_TRIES_PER_SUBGROUP], starts[:, g]))
+            for g, own in enumerate(ties)
+        ]
+        group = np.repeat(np.arange(len(ties)), [len(own) for own in options])
+        values = np.concatenate(options)
         for _ in range(_SWEEPS):
-            before = height
-            for group, own in enumerate(ties):
-                options = np.unique(np.append(own[:_TRIES_PER_SUBGROUP], starts[:, group]))
-                effects = np.where(np.arange(len(best)) == group, options[:, None], best)
-                found = self._try_inside(effects @ basis)
-                if found.max() > height:
-                    best, height = effects[found.argmax()], found.max()
-            if height == before:
+            moves = np.where(group[:, None] == np.arange(len(ties)), values[:, None], best)
+            found = self._try_inside(moves @ basis)
+            gains = np.argsort(found, kind="stable")[np.sort(found) > height]
+            if not len(gains):
                 break
+            together = best.copy()
+            together[group[gains]] = values[gains]  # A subgroup's best move comes last, and stays.
+            jointly = self._try_inside(together[None] @ basis)[0]
+            best = together if jointly > found.max() else moves[found.argmax()]
+            height = max(jointly, found.max())
 
 
 def _ball(d: int, size: int, rng: np.random.Generator) -> np.ndarray:

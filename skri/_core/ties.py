@@ -5,6 +5,7 @@ import numpy as np
 _ROUNDING = 4 * np.finfo(float).eps
 # Covers digits lost before the data arrived, as in a gain computed from two large scores.
 _INHERITED = 1e-12
+_LONGEST_TIE = 8
 
 
 def slack(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
@@ -23,16 +24,25 @@ def slack(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
 
 def carried_rounding(values: np.ndarray, subtracted: np.ndarray) -> float:
     """Return the rounding in `values - subtracted` that the differences' own size does not show."""
-    cancelled = np.minimum(np.abs(values), np.abs(subtracted))
-    return float(slack(values).min() + 2 * _ROUNDING * cancelled.max())
+    errors = 2 * _ROUNDING * np.minimum(np.abs(values), np.abs(subtracted))
+    # One huge value must not blur the ties of all the others.
+    most = max(100 * np.median(errors), 1e6 * slack(values - subtracted).min())
+    return float(slack(values).min() + min(errors.max(), most))
 
 
 def tie_blocks(values: np.ndarray, margin: np.ndarray) -> np.ndarray:
     """Number the distinct values from 0 upward; values within their `margin` share a number."""
     order = np.argsort(values)
     ascending, room = values[order], margin[order]
-    blocks = np.zeros(len(values), dtype=np.intp)
-    blocks[order[1:]] = np.cumsum(np.diff(ascending) > room[1:] + room[:-1])
+    gaps = np.diff(ascending, prepend=-np.inf)
+    starts = gaps > room + np.roll(room, 1)
+    if (gaps[~starts] > 0).any():
+        # Values that lie closer together than their margins must not chain into one long tie.
+        first, chain = np.flatnonzero(starts), np.cumsum(starts) - 1
+        width = _LONGEST_TIE * np.maximum.reduceat(room, first) + np.finfo(float).tiny
+        starts[1:] |= np.diff((ascending - ascending[first][chain]) // width[chain]) > 0
+    blocks = np.empty(len(values), dtype=np.intp)
+    blocks[order] = np.cumsum(starts) - 1
     return blocks
 
 

@@ -30,6 +30,8 @@ def check_no_leak(experiment: Experiment, n_assignments: float) -> None:
             continue  # Not a table: what it holds is the adjuster's business.
         for label, column in columns:
             values = np.asarray(column)
+            if values.ndim != 1:
+                continue
             if _matches(_tells_arms_apart, values, z) and _rare(n_assignments, z):
                 raise ValueError(_message(name, label, "assignment Z"))
             if _matches(_ranks_alike, values, y) and _rare(math.inf, y):
@@ -55,7 +57,8 @@ def _ranks_alike(values: np.ndarray, y: np.ndarray) -> bool:
     if pd.api.types.infer_dtype(values, skipna=False) not in _NUMERIC or pd.isna(values).any():
         return False
     order = np.argsort(y)
-    steps, own = np.sign(np.diff(values.astype(float)[order])), np.sign(np.diff(y[order]))
+    ranks = np.unique(values.astype(float), return_inverse=True)[1]
+    steps, own = np.sign(np.diff(ranks[order])), np.sign(np.diff(y[order]))
     return bool((steps == own).all() or (steps == -own).all())
 
 
@@ -69,5 +72,6 @@ def _rare(at_most: float, values: np.ndarray) -> bool:
 def _message(name: str, label: str, what: str) -> str:
     return (
         f"Column {label!r} of {name} is the {what}, or a recoding of it, which would make the "
-        f"result false. {name} must be measured before treatment: pass only such columns."
+        f"result false. {name} must be measured before treatment: pass only such columns. (If it "
+        "was, and matches all the same, leave it out.)"
     )

@@ -21,6 +21,7 @@ from skri.design._null_cache import reused
 # One hypergeometric count takes about as long as drawing this many units.
 _UNITS_PER_CELL = 100
 _FEW_SETS = 100
+_SMOOTH_TERMS = 100
 
 
 class Randomized(Mechanism):
@@ -134,11 +135,13 @@ class Biased(Randomized):
         resampling = super().resolve(resampling, total)
         if resampling.method != "asymptotic":
             return resampling
+        unbiased = self._unbiased.resolve(replace(resampling, method="auto"), total)
         # With many sets and symmetric scores the two curves meet at gamma=1, so a floor could add
         # only a continuity correction, and the bound stays as it was published.
         published = len(self.sizes) > _FEW_SETS and self._is_symmetric(total.lattice)
-        unbiased = replace(resampling, method="asymptotic" if published else "auto")
-        return replace(resampling, unbiased=self._unbiased.resolve(unbiased, total))
+        # Draws at every threshold are slow, and no more accurate than a curve for a smooth sum.
+        smooth = unbiased.method == "monte-carlo" and self._effective_terms(total) > _SMOOTH_TERMS
+        return replace(resampling, unbiased=resampling if published or smooth else unbiased)
 
     @cached_property
     def _unbiased(self) -> Randomized:

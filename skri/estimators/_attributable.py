@@ -138,7 +138,13 @@ class AttributableEffect(RandomizationEstimator):
 
         precision = {"resolution": 1e-12} if method == "survey" else {}
         low, high = accepted_hull(
-            self._test, totals.total, totals.estimate, setting.alpha, self._whole, **precision
+            self._test,
+            totals.total,
+            totals.estimate,
+            setting.alpha,
+            self._whole,
+            len(totals.y),
+            **precision,
         )
         if math.isnan(low):
             warn(
@@ -214,9 +220,7 @@ class AttributableEffect(RandomizationEstimator):
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
         low, high = rounded_down(self.interval_[0]), rounded_up(self.interval_[1])
-        total, estimate = f"{self.total_:,.7g}", f"{self.estimate_:,.7g}"
-        if self.interval_[1] == self.total_:
-            high = total
+        total, estimate = rounded_up(self.total_), rounded_down(self.estimate_)
         rows = self._summary_rows() | {
             "Method": self.method_,
             "Estimate": estimate,

@@ -12,7 +12,7 @@ from skri.design._stratified_mechanisms import Randomized
 from skri.estimators._base import Setting
 from skri.estimators._warnings import warn_if_unattainable
 
-_WEIGHT_ENTRIES = 2**23
+_ENTRIES = 2**23
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,9 @@ class _VarianceMaxTest:
     resampling: Resampling
 
     def __call__(self, amounts: np.ndarray) -> np.ndarray:
-        n_batches = -(-len(amounts) * len(self.totals.y) // _WEIGHT_ENTRIES)
+        exact = self.resampling.method == "exact"
+        n_draws = int(self.mechanism.n_assignments) if exact else self.resampling.n_resamples
+        n_batches = -(-len(amounts) * max(len(self.totals.y), n_draws) // _ENTRIES)
         return np.concatenate(
             [self._pvalues(a) for a in np.array_split(amounts, min(n_batches, len(amounts)))]
         )

@@ -156,9 +156,13 @@ class MeanTest(OneSidedTest):
     def __init__(self, setting: Setting, sign: int, imputed: str, delta: Effects) -> None:
         super().__init__(setting, sign, imputed, delta)
         self._linear = self._cells_suffice = self.mechanism.exchangeable
-        total = ScoreSum(lambda: self.y + self._aligning_shifts) if self._linear else None
-        self.resampling = self.mechanism.resolve(setting.resampling, total)
         self._mean = MeanDifference(self.z, self.experiment.stratum)
+        total = ScoreSum(self._typical_weights) if self._linear else None
+        self.resampling = self.mechanism.resolve(setting.resampling, total)
+
+    def _typical_weights(self) -> np.ndarray:
+        aligned = self.y + self._aligning_shifts
+        return self._mean.weights(aligned, aligned)
 
     @cached_property
     def _lines(self) -> tuple[np.ndarray, np.ndarray]:

@@ -144,3 +144,16 @@ def test_totals_too_large_to_count_in_floats():
     y = np.arange(10.0) + 6 * Z
     small, large = (AttributableEffect().fit(y * k, Z).share_interval_ for k in (0.1, 1e15))
     assert large == pytest.approx(small, abs=1e-4)
+
+
+def test_the_interval_reaches_amounts_that_are_accepted_again():
+    y = [1.384, 0.943, 0.889, 0.112, 0.973, 2.068, 0.873, 2.977, 0.086, 0.862, 0.639]
+    z, strata = [0, 1, 0, 1, 1, 0, 1, 1, 0, 0, 0], [0, 0, 0, 0, 1, 1, 2, 2, 2, 2, 2]
+    fitted = AttributableEffect(alternative="less").fit(y, z, strata)
+    assert fitted.pvalue(5.2) > 0.05
+    assert fitted.interval_[1] >= 5.2
+
+
+def test_the_summary_rounds_outward():
+    sentence = AttributableEffect(alternative="greater").fit(Z * 2469130.7, Z).summary().sentence
+    assert "and 12,345,654 of" in sentence

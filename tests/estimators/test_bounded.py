@@ -294,3 +294,10 @@ def test_rounding_lifts_no_limit():
 def test_a_large_harm_does_not_make_the_level_unattainable(recwarn):
     fit([0] * 9, [5] * 9, "stephenson", impute="both")
     assert not recwarn
+
+
+def test_a_lone_treated_unit_in_a_large_stratum_is_not_left_to_a_curve():
+    units = np.arange(200_002)
+    z = (units <= 100_001) & ((units % 2 == 0) | (units == 100_001))
+    test = BoundedNullTest(statistic="mean", n_resamples=999, random_state=0)
+    assert test.fit(units % 5 == 1, z, units // 100_001).null_method_ == "monte-carlo"

@@ -199,6 +199,8 @@ def test_a_covariate_may_match_by_chance_or_be_anything_the_adjuster_reads():
         [{"a": [i]} for i in range(40)],
         [[0] * i for i in range(40)],
         np.ones((40, 2, 2)),
+        np.full((40, 1), np.inf),
+        pl.DataFrame({"struct": [{"a": 1}] * 40}),
     ):
         assert test.fit(Y, Z, covariates=covariates).pilot_.sum() == 12
 
@@ -227,3 +229,22 @@ def test_residuals_keep_the_ties_of_large_outcomes(estimator, side, frozen):
         scores.append(estimator.fit(y, z, covariates=x).score(y, z, covariates=x))
     assert scores == [scores[0]] * 3
     assert scores[0] < 1 if isinstance(estimator, BoundedNullTest) else scores[0] == 0
+
+
+@pytest.mark.parametrize("huge", [1e12, 1e15])
+def test_one_huge_predicted_outcome_moves_no_limit(huge):
+    identity = FrozenEstimator(LinearRegression(fit_intercept=False).fit([[1.0]], [1.0]))
+    rng = np.random.default_rng(0)
+    z, x = rng.permutation(200) % 2, np.r_[huge, rng.normal(size=199)]
+    y, test = x + rng.normal(size=200) + z, BoundedNullTest(n_resamples=199, random_state=0)
+    direct = test.fit(y - x, z).max_effect_lower_
+    test.set_params(adjuster=identity).fit(y, z, covariates=x[:, None])
+    assert test.max_effect_lower_ == pytest.approx(direct, abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest])
+def test_outcomes_denser_than_their_rounding_do_not_chain_into_one_tie(kind):
+    z = np.arange(2000) % 2
+    y = np.random.default_rng(0).normal(z)
+    near, far = (result(kind, y + shift, z).filter(like="lower").iloc[-1, 0] for shift in (0, 3e12))
+    assert far == pytest.approx(near, abs=0.05)
