@@ -17,7 +17,7 @@ extensions = [
 exclude_patterns = ["_build"]
 html_theme = "furo"
 default_role = "literal"
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 numpydoc_show_class_members = False
 autodoc_default_options = {
     "members": True,

@@ -25,6 +25,7 @@ from skri.estimators._bounded_statistics import (
 from skri.estimators._rank_options import check_rank_scores
 from skri.estimators._sides import SIDES, combine_sides, other_side_hint
 from skri.estimators._summary import Summary, percent, rounded_down, rounded_up
+from skri.estimators._thresholds import curve_thresholds
 from skri.estimators._warnings import warn_if_unattainable
 from skri.plotting import NullDisplay, PValueDisplay
 
@@ -198,12 +199,9 @@ class BoundedNullTest(RandomizationEstimator):
         check_is_fitted(self)
         if self._curve is None:
             experiment = next(iter(self._tests.values())).experiment
-            y, z = experiment.y, experiment.z
-            marks = np.array([self.max_effect_lower_, self.min_effect_upper_, self._bound or 0.0])
-            marks = np.append(marks[np.isfinite(marks)], np.median(y[z]) - np.median(y[~z]))
-            margin = max(np.ptp(marks) / 4, 6 * y.std() / math.sqrt(len(y))) or 1.0
-            grid = np.linspace(marks.min() - margin, marks.max() + margin, _N_THRESHOLDS)
-            grid[np.abs(grid - marks[-2]).argmin()] = marks[-2]
+            limits = np.array([self.max_effect_lower_, self.min_effect_upper_])
+            margin = 6 * experiment.y.std() / math.sqrt(experiment.n)
+            grid = curve_thresholds(experiment, limits, self._bound or 0.0, margin, _N_THRESHOLDS)
             by_side = [
                 np.array([t.pvalue(sign * c) for c in grid]) for sign, t in self._tests.items()
             ]

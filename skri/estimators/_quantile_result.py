@@ -11,6 +11,7 @@ from skri.estimators._quantile_analysis import BandAnalysis
 from skri.estimators._quantile_grid import Quantiles
 from skri.estimators._sides import other_side_hint
 from skri.estimators._summary import Summary, percent
+from skri.estimators._thresholds import curve_thresholds
 from skri.plotting import PValueDisplay, QuantileBandDisplay, ShareDisplay
 
 _N_THRESHOLDS = 61
@@ -58,14 +59,9 @@ class BandResult:
     @cached_property
     def pvalue_curves(self) -> pd.DataFrame:
         experiment, quantiles = self.analysis.setting.experiment, self.analysis.curve_quantiles
-        y, z = experiment.y, experiment.z
-        shown = np.concatenate(
-            [[self.threshold, np.median(y[z]) - np.median(y[~z])], *self.limits.values()]
-        )
-        shown = shown[np.isfinite(shown)]
-        margin = max(np.ptp(shown) / 5, np.subtract(*np.quantile(y, [0.75, 0.25])) / 2) or 1.0
-        grid = np.linspace(shown.min() - margin, shown.max() + margin, _N_THRESHOLDS)
-        grid[np.abs(grid - self.threshold).argmin()] = self.threshold
+        limits = np.concatenate(list(self.limits.values()))
+        margin = float(np.subtract(*np.quantile(experiment.y, [0.75, 0.25]))) / 2
+        grid = curve_thresholds(experiment, limits, self.threshold, margin, _N_THRESHOLDS)
         return pd.DataFrame(
             [self.analysis.pvalues(c, quantiles) for c in grid],
             index=pd.Index(grid, name="threshold"),

@@ -38,14 +38,14 @@ def _limits(what, source, published, found):
     return Value(f"{what}: equal limits", source, len(published), n_equal)
 
 
-def _teachers(folder, strata=None, **options):
+def fit_teachers(folder, strata=None, **options):
     data = pd.read_csv(folder / "data/electric_teachers.csv")
     band = QuantileEffectCI(alpha=0.1, n_resamples=10**6, random_state=0, **options)
     return band.fit(data.gain, data.treated, data[strata] if strata else None)
 
 
 def teachers(folder):
-    band = _teachers(folder, method="caughey", ties="conservative")
+    band = fit_teachers(folder, method="caughey", ties="conservative")
     limits = pd.read_csv(folder / "reference/teachers_band.csv").cre
     # Between 10 and 10.01 the p-value of rank 199 is 0.1000, so any simulation tosses a coin.
     yield _limits(
@@ -61,7 +61,7 @@ def teachers(folder):
         [116, 69],
         [np.isinf(band.lower_).sum(), band.count_above(6)],
     )
-    band = _teachers(folder, method="caughey", statistic="wilcoxon")
+    band = fit_teachers(folder, method="caughey", statistic="wilcoxon")
     yield Value(
         "The same with Wilcoxon scores",
         CDLM,
@@ -69,7 +69,7 @@ def teachers(folder):
         [np.isinf(band.lower_).sum(), band.count_above(6)],
     )
     for method, published in {"pooled": [66, 130], "berger-boos": [81, 116]}.items():
-        lower = _teachers(folder, method=method, simultaneous=False).lower_
+        lower = fit_teachers(folder, method=method, simultaneous=False).lower_
         found = [np.isinf(lower).sum(), (lower >= 0).sum()]
         yield Value(
             f"Teachers, {method}: infinite limits; limits of at least 0", CL, published, found
@@ -77,12 +77,12 @@ def teachers(folder):
 
 
 def teachers_by_site(folder):
-    band = _teachers(folder, "site", target="treated", solver="exact", stratum_weights="raw")
+    band = fit_teachers(folder, "site", target="treated", solver="exact", stratum_weights="raw")
     limits = pd.read_csv(folder / "reference/teachers_band.csv").by_site[-164:]
     yield _limits("Teachers by site, treated", "QIoT", limits, band.lower_)
 
 
-def cadmium(folder):
+def fit_cadmium(folder):
     data = pd.read_csv(folder / "data/cadmium.csv")
     band = QuantileEffectCI(
         statistic="wilcoxon",
@@ -91,7 +91,11 @@ def cadmium(folder):
         ties="conservative",
         alpha=0.1,
     )
-    band.fit(data.cadmium, data.smoker, data.matched_set)
+    return band.fit(data.cadmium, data.smoker, data.matched_set)
+
+
+def cadmium(folder):
+    band = fit_cadmium(folder)
     limits = pd.read_csv(folder / "reference/cadmium_band.csv").lower
     yield _limits("Cadmium, gamma 2.2", "QIoT", limits, band.lower_)
     yield Value("The same: p-value of rank 359", "QIoT", 0.04462818, band.pvalue(0, k=359), 5e-9)
