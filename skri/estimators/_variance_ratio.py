@@ -16,7 +16,8 @@ def variance_ratio_test(Y: Any, Z: Any, *, treated_label: Any = None) -> Bunch:
 
     The test is two-sided and large-sample. Unlike the F test it allows for the outcomes' kurtosis
     (Ding, Feller and Miratrix 2016), but that is slow to estimate: it rejects too often in small
-    samples, and with long tails even in large ones. ``HeterogeneityFRT(statistic="variance-ratio")`` does not.
+    samples, and with long tails even in large ones.
+    ``HeterogeneityFRT(statistic="variance-ratio")`` does not.
 
     Parameters
     ----------
