@@ -9,7 +9,7 @@ from scipy import stats
 
 from skri._core.nulls import SMALLEST_PVALUE
 from skri._core.runs import offsets
-from skri._core.ties import round_probability
+from skri._core.ties import merge_ties, round_probability
 
 _GRID = 33
 _FEW_UNITS = 40
@@ -37,7 +37,9 @@ class Totals:
         before = offsets(values) - offsets(np.bincount(stratum, y * z))[own]
         left, n = np.bincount(stratum, y)[own] - before, self._sizes[own]
         scale = n * self._treated[own] / (self.controls[own] * (n - 1))
-        self._units = units[np.argsort(scale * (values - (2 * left - values) / n), kind="stable")]
+        slopes = merge_ties(scale * (values - (2 * left - values) / n))
+        # Equal slopes are settled by the outcomes, so that the order of the rows plays no part.
+        self._units = units[np.lexsort((-left, values, slopes))]
         self._removed_before = offsets(y[self._units])
 
     def without(self, amount: float) -> np.ndarray:

@@ -157,3 +157,13 @@ def test_the_interval_reaches_amounts_that_are_accepted_again():
 def test_the_summary_rounds_outward():
     sentence = AttributableEffect(alternative="greater").fit(Z * 2469130.7, Z).summary().sentence
     assert "and 12,345,654 of" in sentence
+
+
+def test_strata_that_cost_the_same_variance_are_taken_in_one_order():
+    z, strata = np.arange(12) % 2, np.arange(12) // 6
+    y = np.array([1, 0, 7, 2, 24, 5, 3, 0, 30, 0, 9, 9]) / 10 + 3.01 * z
+    first, *others = (
+        AttributableEffect(alpha=0.2).fit(y[rows], z[rows], strata[rows]).interval_
+        for rows in (range(12), [0, 1, 3, 2, 5, 4, *range(6, 12)], range(11, -1, -1))
+    )
+    assert others == [pytest.approx(first)] * 2

@@ -89,12 +89,13 @@ def test_a_round_trip_through_a_file_changes_nothing(kind, read, y, arms, sites)
 @settings(max_examples=20)
 @given(readers, st.sampled_from([("y", "Y"), ("arm", "Z"), ("site", "strata")]), some_rows)
 def test_empty_cells_are_counted_and_located(kind, read, column, rows):
-    table = pd.DataFrame({"y": Y, "arm": Z, "site": np.where(STRATA, "a", "b")}, dtype=object)
+    arm, site = np.where(Z, "drug", "placebo"), np.where(STRATA, "a", "b")
+    table = pd.DataFrame({"y": Y, "arm": arm, "site": site}, dtype=object)
     table.loc[rows, column[0]] = None
     frame = read(table)
     message = rf"{column[1]} has missing.* {len(rows)} rows? \(at position {str(rows)[1:-1]},"
     with pytest.raises(ValueError, match=message):
-        result(kind, frame.y, frame.arm, frame.site)
+        result(kind, frame.y, frame.arm, frame.site, treated_label="drug")
 
 
 @every_estimator
