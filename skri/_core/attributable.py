@@ -9,7 +9,7 @@ from scipy import stats
 
 from skri._core.nulls import SMALLEST_PVALUE
 from skri._core.runs import offsets
-from skri._core.ties import merge_ties, round_probability
+from skri._core.ties import merge_ties, round_probability, slack, tie_blocks
 
 _GRID = 33
 _FEW_UNITS = 40
@@ -38,8 +38,7 @@ class Totals:
         left, n = np.bincount(stratum, y)[own] - before, self._sizes[own]
         scale = n * self._treated[own] / (self.controls[own] * (n - 1))
         slopes = merge_ties(scale * (values - (2 * left - values) / n))
-        # Equal slopes are settled by the outcomes, so that the order of the rows plays no part.
-        self._units = units[np.lexsort((-left, values, slopes))]
+        self._units = units[np.lexsort((_fingerprints(y, z, stratum)[own], slopes))]
         self._removed_before = offsets(y[self._units])
 
     def without(self, amount: float) -> np.ndarray:
@@ -49,27 +48,31 @@ class Totals:
         return y
 
     def weights(self, amount: float) -> np.ndarray:
-        """Return weights whose treated total varies as much as the estimate less `amount` can.
+        """Return weights whose treated total is the estimate less `amount`."""
+        y = self.without(amount)
+        means = np.bincount(self.stratum, y) / self._sizes
+        return (self._sizes / self.controls)[self.stratum] * (y - means[self.stratum])
 
-        Taking part of an outcome can leave less variance than some other spread across strata
-        would. That stratum is then stretched to its envelope, which no spread exceeds.
+    def weights_to_test(self, amount: float) -> list[np.ndarray]:
+        """Return the spread's own weights, then stretched ones if another spread could vary more.
+
+        That can happen with strata, when part of an outcome is taken. Its stratum is then stretched
+        to the envelope, which no spread exceeds. Stretching also breaks ties with the observed
+        statistic, and so can lower the p-value: the larger of the two counts.
         """
-        weights = self._centred(self.without(amount))
+        weights = self.weights(amount)
         place = np.searchsorted(self._removed_before, amount) - 1
         unit, start = self._units[place], self._removed_before[place]
         if len(self._sizes) == 1 or not start < amount < start + self.y[unit]:
-            return weights
+            return [weights]
         own, taken = self.stratum == self.stratum[unit], (amount - start) / self.y[unit]
-        before, after = (self._centred(self.without(a))[own] for a in (start, start + self.y[unit]))
+        before, after = (self.weights(a)[own] for a in (start, start + self.y[unit]))
         envelope = (1 - taken) * before @ before + taken * after @ after
         shapes = (weights[own], before, after)
         shape = next(each for each in shapes if each @ each >= 1e-12 * envelope)
-        weights[own] = shape * math.sqrt(envelope / (shape @ shape or 1.0))
-        return weights
-
-    def _centred(self, y: np.ndarray) -> np.ndarray:
-        means = np.bincount(self.stratum, y) / self._sizes
-        return (self._sizes / self.controls)[self.stratum] * (y - means[self.stratum])
+        stretched = weights.copy()
+        stretched[own] = shape * math.sqrt(envelope / (shape @ shape or 1.0))
+        return [weights, stretched]
 
     def survey_error(self) -> tuple[float, float]:
         """Return the estimate's standard error, and Satterthwaite's degrees of freedom."""
@@ -81,6 +84,12 @@ class Totals:
         if not parts.any():
             return 0.0, 1.0
         return math.sqrt(parts.sum()), 1 / float(((parts / parts.sum()) ** 2 / freedom).sum())
+
+
+def _fingerprints(y: np.ndarray, z: np.ndarray, stratum: np.ndarray) -> np.ndarray:
+    """Hash each stratum's ranks and arms, to order strata whatever their rows or labels."""
+    kinds = 2 * tie_blocks(y, slack(y)) + z
+    return np.bincount(stratum, np.random.default_rng(0).integers(2**26, size=2 * len(y))[kinds])
 
 
 @dataclass(frozen=True)

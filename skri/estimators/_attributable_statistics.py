@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skri._core.attributable import ClosedFormTest, Totals
+from skri._core.runs import offsets
 from skri._core.ties import sum_tolerance
 from skri.design._mechanism import Mechanism, Resampling, ScoreSum
 from skri.design._stratified_mechanisms import Randomized
@@ -29,11 +30,17 @@ class _VarianceMaxTest:
         n_draws = int(self.mechanism.n_assignments) if exact else self.resampling.n_resamples
         n_batches = -(-len(amounts) * max(len(self.totals.y), n_draws) // _ENTRIES)
         return np.concatenate(
-            [self._pvalues(a) for a in np.array_split(amounts, min(n_batches, len(amounts)))]
+            [self._largest(a) for a in np.array_split(amounts, min(n_batches, len(amounts)))]
         )
 
-    def _pvalues(self, amounts: np.ndarray) -> np.ndarray:
-        weights = np.column_stack([self.totals.weights(amount) for amount in amounts])
+    def _largest(self, amounts: np.ndarray) -> np.ndarray:
+        columns = [self.totals.weights_to_test(amount) for amount in amounts]
+        counts = np.array([len(own) for own in columns])
+        weights = np.column_stack([column for own in columns for column in own])
+        pvalues = self._pvalues(weights, np.repeat(amounts, counts))
+        return np.maximum.reduceat(pvalues, offsets(counts))
+
+    def _pvalues(self, weights: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         observed = np.max([sign * (self.totals.estimate - amounts) for sign in self.signs], axis=0)
         observed -= sum_tolerance(weights) + sum_tolerance(self.totals.y)
         if self.resampling.method == "asymptotic":
@@ -45,8 +52,7 @@ class _VarianceMaxTest:
         draws = self.mechanism.draws(self.resampling)
         sums = draws.sums(weights)
         extreme = (np.abs(sums) if len(self.signs) == 2 else self.signs[0] * sums) >= observed
-        # The observed assignment always counts, even where stretched weights move its sum.
-        return draws.pvalue(np.maximum(extreme.sum(axis=0), draws.exact))
+        return draws.pvalue(extreme.sum(axis=0))
 
 
 def make_test(

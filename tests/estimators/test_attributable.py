@@ -18,6 +18,7 @@ from skri.exceptions import (
 from tests.estimators.quantile_twin import assignments
 
 Z = np.arange(10) % 2 == 0
+EXTREME = {"greater": np.positive, "less": np.negative, "two-sided": np.abs}
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
 
 
@@ -45,10 +46,10 @@ def test_allocation_has_the_largest_variance(rng, stratified):
         variance = np.var(every @ Totals(left, z, stratum).weights(0))
         best[sum(removed)] = max(best.get(sum(removed), 0), variance)
     for amount, variance in best.items():
-        left, used = totals.without(amount), np.var(every @ totals.weights(amount))
+        left, used = totals.without(amount), np.var(every @ totals.weights_to_test(amount)[-1])
+        assert totals.weights(amount) @ z == pytest.approx(totals.estimate - amount)
         # Across strata the envelopes are attained only where no outcome is split.
         if not stratified or ((left == 0) | (left == y)).all():
-            assert totals.weights(amount) @ z == pytest.approx(totals.estimate - amount)
             assert used == pytest.approx(variance)
         assert used >= variance - 1e-9
 
@@ -66,15 +67,14 @@ def test_mirror_images_double_the_smallest_two_sided_pvalue():
         AttributableEffect().fit([9, 1, 8, 2, 7, 1, 9, 2, 8, 1], Z, np.arange(10) // 2)
 
 
-@given(rngs, st.sampled_from(["greater", "less", "two-sided"]))
+@given(rngs, st.sampled_from(list(EXTREME)))
 def test_interval_is_the_hull_of_the_randomization_test(rng, alternative):
     y = rng.poisson(1 + 4 * Z).astype(float)
     fitted = AttributableEffect(method="variance-max", alternative=alternative, alpha=0.02).fit(
         y, Z
     )
     totals, every = Totals(y, Z, 0 * Z), np.array(list(assignments(0 * Z, Z)))
-    extreme = {"greater": np.positive, "less": np.negative, "two-sided": np.abs}[alternative]
-    pvalues = []
+    extreme, pvalues = EXTREME[alternative], []
     for left in map(totals.without, range(int(totals.total) + 1)):
         centred = left - left.mean()
         pvalues.append(np.mean(extreme(every @ centred) >= extreme(Z @ centred) - 1e-9))
@@ -159,11 +159,39 @@ def test_the_summary_rounds_outward():
     assert "and 12,345,654 of" in sentence
 
 
-def test_strata_that_cost_the_same_variance_are_taken_in_one_order():
-    z, strata = np.arange(12) % 2, np.arange(12) // 6
-    y = np.array([1, 0, 7, 2, 24, 5, 3, 0, 30, 0, 9, 9]) / 10 + 3.01 * z
-    first, *others = (
-        AttributableEffect(alpha=0.2).fit(y[rows], z[rows], strata[rows]).interval_
-        for rows in (range(12), [0, 1, 3, 2, 5, 4, *range(6, 12)], range(11, -1, -1))
-    )
-    assert others == [pytest.approx(first)] * 2
+@pytest.mark.parametrize(
+    ("y", "z", "strata"),
+    [
+        ([1, 30.1, 7, 32.1, 24, 35.1, 3, 30.1, 30, 30.1, 9, 39.1], [0, 1] * 6, [0] * 6 + [1] * 6),
+        ([2, 1, 0, 3, 2, 1, 2, 2], [1, 0, 0, 1, 1, 0, 1, 1], [0, 0, 1, 1, 1, 2, 2, 2]),
+    ],
+)
+def test_strata_that_cost_the_same_variance_are_taken_in_one_order(y, z, strata):
+    y, z, strata = map(np.array, (y, z, strata))
+    rng, found = np.random.default_rng(0), []
+    for scale in (1, 0.1, 10) * 3:
+        rows, labels = rng.permutation(len(y)), rng.permutation(3)[strata]
+        fitted = AttributableEffect(alpha=0.3).fit(scale * y[rows], z[rows], labels[rows])
+        found.append([fitted.pvalue(a) for a in np.linspace(0, fitted.total_, 13)])
+    assert found == [found[0]] * 9
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
+@given(rngs, st.sampled_from(list(EXTREME)))
+def test_stratified_pvalue_is_at_least_that_of_the_spread_itself(rng, alternative):
+    y, stratum = rng.poisson(1 + 2 * Z) / 10, np.arange(10) // 4
+    fitted = AttributableEffect(alternative=alternative).fit(y, Z, stratum)
+    totals, every = Totals(y, Z, stratum), np.array(list(assignments(stratum, Z)))
+    for amount in np.linspace(0, fitted.total_, 12):
+        left = totals.without(amount)
+        centred = left - np.array([left[stratum == own].mean() for own in stratum])
+        draws, observed = (EXTREME[alternative](z @ centred) for z in (every, Z))
+        assert fitted.pvalue(amount) >= np.mean(draws >= observed - 1e-12) - 1e-12
+
+
+@pytest.mark.parametrize("rows", [range(8), range(7, -1, -1)])
+def test_stretching_a_stratum_breaks_no_tie(rows):
+    y, z = np.array([[0.3, 0.3, 1, 0, 1.3, 0, 0.3, 3.3], [1, 1, 0, 0, 1, 0, 1, 1]])[:, rows]
+    fitted = AttributableEffect(alpha=0.3, alternative="less").fit(y, z, np.array(rows) // 4)
+    assert fitted.interval_ == pytest.approx((0, 5.5))
+    assert [24 * fitted.pvalue(a) for a in (3, 5, fitted.total_)] == pytest.approx([15, 15, 12])
