@@ -83,9 +83,9 @@ def poststratified_ks(
     order = levels.argsort(axis=-1)
     steps = (sizes[groups] / len(groups) / in_arm)[:, None]
     walk = np.abs(np.take_along_axis(steps, order, axis=-1).cumsum(axis=-1))
-    return (walk * (np.diff(np.take_along_axis(levels, order, axis=-1), append=-1) != 0)).max(
-        axis=-1
-    )
+    ends_a_tie = np.diff(np.take_along_axis(levels, order, axis=-1), append=-1) != 0
+    gaps = (walk * ends_a_tie).max(axis=-1)
+    return gaps * (gaps > len(groups) * np.finfo(float).eps)
 
 
 def variance_ratio(residuals: np.ndarray, treated: np.ndarray, noise: float) -> np.ndarray:
@@ -96,7 +96,8 @@ def variance_ratio(residuals: np.ndarray, treated: np.ndarray, noise: float) -> 
         )
         for arm in (treated, ~treated)
     )
-    return np.abs(np.log(np.maximum(first, noise**2)) - np.log(np.maximum(second, noise**2)))
+    gaps = np.abs(np.log(np.maximum(first, noise**2)) - np.log(np.maximum(second, noise**2)))
+    return gaps * (np.abs(np.sqrt(first) - np.sqrt(second)) > noise)
 
 
 def quantile_gap(residuals: np.ndarray, treated: np.ndarray, noise: float) -> np.ndarray:

@@ -237,3 +237,19 @@ def test_what_is_claimed_of_the_plugin_test_and_of_a_stated_effect(skewed):
 def test_mirror_images_double_the_smallest_pvalue():
     with pytest.warns(UnattainableLevelWarning, match="0.0625"):
         HeterogeneityFRT(effect=0).fit(np.arange(10) ** 2, np.arange(10) % 2, np.arange(10) // 2)
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
+@pytest.mark.parametrize(
+    ("name", "step"), [*((name, 0) for name in NAMES), ("variance-ratio", 0.1)]
+)
+@settings(max_examples=10)
+@given(seed=st.integers(0, 10**6))
+def test_rounding_does_not_rank_statistics_that_are_all_zero(name, step, seed):
+    # With half the outcomes a step higher, equal arms have equal variances however they are drawn.
+    rng = np.random.default_rng(seed)
+    z, high, group = (rng.permutation(60) % k for k in (2, 2, 3))
+    modifiers, effect = (None, 0) if step else (group.astype(str), [0, 0, 0])
+    test = HeterogeneityFRT(statistic=name, effect=effect, n_resamples=99, random_state=0)
+    test.fit(0.7 + step * high, z, modifiers=modifiers)
+    assert (test.statistic_, test.pvalue_) == (0, 1)
