@@ -18,6 +18,8 @@ def _fit(predictors: np.ndarray, responses: np.ndarray) -> np.ndarray:
     """Return least-squares coefficients for each draw; units run along the last axis."""
     gram = predictors @ predictors.mT
     inverse = np.linalg.pinv(gram, rcond=1e-11, hermitian=True)
+    # Predictors come from an orthonormal basis. If a covariate equals the draw, only noise is left.
+    inverse *= np.abs(gram).max(axis=(-2, -1), keepdims=True) > 1e-20
     return responses @ predictors.mT @ inverse
 
 

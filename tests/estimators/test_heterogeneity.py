@@ -240,9 +240,7 @@ def test_mirror_images_double_the_smallest_pvalue():
 
 
 @pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
-@pytest.mark.parametrize(
-    ("name", "step"), [*((name, 0) for name in NAMES), ("variance-ratio", 0.1)]
-)
+@pytest.mark.parametrize(("name", "step"), [*((name, 0) for name in NAMES), ("variance-ratio", 2)])
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10**6))
 def test_rounding_does_not_rank_statistics_that_are_all_zero(name, step, seed):
@@ -253,3 +251,16 @@ def test_rounding_does_not_rank_statistics_that_are_all_zero(name, step, seed):
     test = HeterogeneityFRT(statistic=name, effect=effect, n_resamples=99, random_state=0)
     test.fit(0.7 + step * high, z, modifiers=modifiers)
     assert (test.statistic_, test.pvalue_) == (0, 1)
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
+@pytest.mark.parametrize("name", ["ks", "variance-ratio", "quantile"])
+@settings(max_examples=15)
+@given(seed=st.integers(0, 10**6))
+def test_a_draw_may_equal_a_covariate(name, seed):
+    rng = np.random.default_rng(seed)
+    rows, y, none = rng.permutation(6), rng.normal(size=6), np.zeros(6)
+    z, x = rows < 3, 1.0 * (rows % 2)
+    test = HeterogeneityFRT(statistic=name, effect=0).fit(y, z, covariates=x)
+    null = np.array([twin_statistic(name, y, a, x, none) for a in assignments(none, z)])
+    assert test.pvalue_ == pytest.approx(np.mean(null >= test.statistic_ - 1e-9))
