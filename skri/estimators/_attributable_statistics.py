@@ -37,6 +37,7 @@ class _VarianceMaxTest:
         columns = [self.totals.weights_to_test(amount) for amount in amounts]
         counts = np.array([len(own) for own in columns])
         weights = np.column_stack([column for own in columns for column in own])
+        del columns  # A second copy of the largest array in a fit.
         pvalues = self._pvalues(weights, np.repeat(amounts, counts))
         return np.maximum.reduceat(pvalues, offsets(counts))
 
