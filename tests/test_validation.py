@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from skri.estimators._heterogeneity_statistics import DISTANCES
+from skri.estimators._heterogeneity.statistics import DISTANCES
 from tests.validation import report
 from tests.validation.__main__ import PAGE, faults, simulate
 from tests.validation.cases import METHODS, MISTAKES, SECTIONS

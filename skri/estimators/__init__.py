@@ -1,11 +1,11 @@
 """The estimators. `skri` exports them too."""
 
-from skri.estimators._attributable import AttributableEffect
-from skri.estimators._bounded import BoundedNullTest
-from skri.estimators._heterogeneity import HeterogeneityFRT
-from skri.estimators._quantile import QuantileEffectCI
-from skri.estimators._summary import Summary
-from skri.estimators._variance_ratio import variance_ratio_test
+from skri.estimators._attributable.estimator import AttributableEffect
+from skri.estimators._bounded.estimator import BoundedNullTest
+from skri.estimators._common.summary import Summary
+from skri.estimators._heterogeneity.estimator import HeterogeneityFRT
+from skri.estimators._heterogeneity.variance_ratio import variance_ratio_test
+from skri.estimators._quantile.estimator import QuantileEffectCI
 
 __all__ = [
     "AttributableEffect",

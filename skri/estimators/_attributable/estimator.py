@@ -1,0 +1,301 @@
+"""The estimator: its parameters, `fit`, and what can be asked of a fit."""
+
+import math
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skri._data.columns import describe_rows
+from skri._data.params import RandomState, check_choice, check_number
+from skri.design._base import Design
+from skri.estimators._attributable.amount_tests import make_test
+from skri.estimators._attributable.interval_search import accepted_hull
+from skri.estimators._attributable.totals import Totals
+from skri.estimators._common.base import RandomizationEstimator, Setting
+from skri.estimators._common.sides import SIDES
+from skri.estimators._common.summary import Summary, percent, rounded_down, rounded_up
+from skri.estimators._common.warn import warn
+from skri.exceptions import DiscreteOutcomeWarning, MonotonicityWarning
+from skri.plotting import PValueDisplay
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CURVE_POINTS = 61
+
+
+class AttributableEffect(RandomizationEstimator):
+    """Interval for how much of the treated arm's total outcome the treatment caused.
+
+    Outcomes must not be negative, and the treatment must move no outcome in the opposite direction
+    to the others (monotonicity).
+
+    Parameters
+    ----------
+    method : {"auto", "variance-max", "survey", "hypergeometric"}, default="auto"
+        "variance-max" tests each amount as spread so that the statistic varies most (Fredrickson
+        and Chen). "survey" is a t interval. Both are large-sample, and "survey" is too short for
+        skewed outcomes. "hypergeometric" is exact, for 0/1 outcomes without strata (Rosenbaum
+        2001); "auto" takes it there, else "variance-max".
+    monotonicity : {"increasing", "decreasing"}, default="increasing"
+        With "decreasing", the amount is the part of the control arm's total that treatment would
+        have removed.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        Both limits of the amount, the lower, or the upper.
+    design : design, default=None
+        :class:`CRE`, :class:`SCRE`, or :class:`MatchedSets` without hidden bias.
+        None is ``CRE()``, or ``SCRE()`` when ``strata`` are given.
+    alpha, n_resamples, null, treated_label, random_state, n_jobs, verbose
+        As in :class:`QuantileEffectCI`.
+
+    Attributes
+    ----------
+    estimate_ : float
+        The unbiased estimate, which can fall below 0. Strata without a comparison arm add nothing
+        to it, and their whole total to the upper limit.
+    total_ : float
+        The observed total of the arm in question.
+    interval_, share_interval_ : tuple of float
+        The hull of the amounts that are not rejected, and the same as shares of `total_`. Whole
+        numbers for count data; NaN if every amount is rejected.
+    method_ : str
+        The method that was used.
+    null_method_, guarantee_, design_, n_units_, n_treated_
+        As in :class:`QuantileEffectCI`.
+
+    Examples
+    --------
+    >>> from skri import AttributableEffect
+    >>> Y, Z = [1] * 5 + [0] * 5, [1] * 5 + [0] * 5
+    >>> AttributableEffect(alternative="greater").fit(Y, Z).interval_
+    (2.0, 5.0)
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "auto",
+        monotonicity: str = "increasing",
+        alternative: str = "two-sided",
+        design: Design | None = None,
+        alpha: float = 0.05,
+        n_resamples: int = 9999,
+        null: str = "auto",
+        treated_label: Any = None,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.method = method
+        self.monotonicity = monotonicity
+        self.alternative = alternative
+        self.design = design
+        self.alpha = alpha
+        self.n_resamples = n_resamples
+        self.null = null
+        self.treated_label = treated_label
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, Y: Any, Z: Any, strata: Any = None) -> Self:
+        """Find the interval.
+
+        Parameters
+        ----------
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes, none of them negative.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata : array-like of shape (n,), default=None
+            Each unit's stratum or matched set.
+
+        Returns
+        -------
+        self
+        """
+        setting = self._prepare(Y, Z, strata)
+        signs = SIDES[check_choice("alternative", self.alternative, SIDES)]
+        direction = check_choice("monotonicity", self.monotonicity, ("increasing", "decreasing"))
+        experiment = setting.experiment
+        y, z = experiment.y, experiment.z ^ (direction == "decreasing")
+        if (y < 0).any():
+            raise ValueError(
+                f"Y is negative in {describe_rows(y < 0)}, but only a total of non-negative "
+                "outcomes can be attributed. Measure Y from its lowest possible value, or use "
+                "QuantileEffectCI."
+            )
+        used = experiment.has_both_arms[experiment.stratum]
+        totals = Totals(
+            y[used], z[used], np.unique(experiment.stratum[used], return_inverse=True)[1]
+        )
+        method = self._choose_method(setting, totals)
+        self._test, resampling = make_test(method, totals, signs, setting)
+        self._totals, self._signs, self._curve = totals, signs, None
+        self._whole = bool((y == np.rint(y)).all() and y.sum() < 2**52)
+        self._uncompared = float(y[z & ~used].sum())
+
+        precision = {"resolution": 1e-12} if method == "survey" else {}
+        low, high = accepted_hull(
+            self._test,
+            totals.total,
+            totals.estimate,
+            setting.alpha,
+            self._whole,
+            len(totals.y),
+            **precision,
+        )
+        if math.isnan(low):
+            warn(
+                f"Every amount is rejected, so the data contradict monotonicity={direction!r} and "
+                "the interval is NaN. Reconsider the direction, or use QuantileEffectCI, which "
+                "assumes none.",
+                MonotonicityWarning,
+            )
+        self.method_, self.estimate_ = method, totals.estimate
+        self.total_ = totals.total + self._uncompared
+        self.interval_ = (low, high + self._uncompared)
+        self.share_interval_ = tuple(limit / (self.total_ or 1) for limit in self.interval_)
+        self._record(setting, resampling)
+        if method != "hypergeometric":
+            self.guarantee_ = "large-sample"
+        return self
+
+    def pvalue(self, a: float = 0.0) -> float:
+        """Test that the attributable amount is `a`.
+
+        Parameters
+        ----------
+        a : float, default=0.0
+            An amount from 0 to `total_`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import AttributableEffect
+        >>> Y, Z = [1] * 5 + [0] * 5, [1] * 5 + [0] * 5
+        >>> round(AttributableEffect(alternative="greater").fit(Y, Z).pvalue(0), 4)  # 1 in 252
+        0.004
+        """
+        check_is_fitted(self)
+        amount = check_number("a", a, 0, self.total_, ends="[]")
+        if self.method_ == "hypergeometric" and amount != round(amount):
+            raise ValueError(f"a must be a whole number for 0/1 outcomes; got {a!r}.")
+        return float(self._pvalues(np.array([amount]))[0])
+
+    @property
+    def pvalue_curve_(self) -> pd.Series:
+        """The p-values of amounts in and around the interval, computed on first use."""
+        check_is_fitted(self)
+        if self._curve is None:
+            low, high = (0, self.total_) if math.isnan(self.interval_[0]) else self.interval_
+            margin = (high - low) / 2 + self._whole
+            grid = np.linspace(max(low - margin, 0), min(high + margin, self.total_), _CURVE_POINTS)
+            grid = np.unique(np.rint(grid) if self._whole else grid)
+            self._curve = pd.Series(
+                self._pvalues(grid), pd.Index(grid, name="amount"), name="pvalue"
+            )
+        return self._curve
+
+    def score(self, Y: Any, Z: Any, strata: Any = None, *, sample_weight: None = None) -> float:
+        """Analyse these data afresh, and return minus the interval's width as a share."""
+        low, high = (
+            self._for_scoring(sample_weight, strata=strata).fit(Y, Z, strata).share_interval_
+        )
+        return low - high
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the estimate, the total and the limits as one row."""
+        check_is_fitted(self)
+        values = [self.estimate_, self.total_, *self.interval_, *self.share_interval_]
+        return pd.DataFrame(
+            [values], columns=["estimate", "total", "lower", "upper", "share_lower", "share_upper"]
+        )
+
+    def summary(self) -> Summary:
+        """Return a small table and a sentence to quote."""
+        check_is_fitted(self)
+        low, high = rounded_down(self.interval_[0]), rounded_up(self.interval_[1])
+        total, estimate = rounded_up(self.total_), rounded_down(self.estimate_)
+        rows = self._summary_rows() | {
+            "Method": self.method_,
+            "Estimate": estimate,
+            "Interval": f"{low} to {high}",
+        }
+        least, most = (100 * share for share in self.share_interval_)
+        shares = f"{rounded_down(least, 3)}% to {rounded_up(most, 3)}%"
+        verb, arm, never = (
+            ("caused", "treated", "lowered")
+            if self._as_fitted.monotonicity == "increasing"
+            else ("would have removed", "control", "raised")
+        )
+        sentence = (
+            f"With {percent(1 - self._alpha)} confidence, the treatment {verb} between {low} and "
+            f"{high} of the {arm} arm's total of {total} ({shares}), if it {never} no outcome."
+        )
+        if math.isnan(self.interval_[0]):
+            sentence = f"The data contradict the assumption that the treatment {never} no outcome."
+        caution = "The survey interval covers too rarely when outcomes are skewed or mostly zero."
+        return Summary(
+            "Attributable effect", rows, sentence, (caution,) * (self.method_ == "survey")
+        )
+
+    def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay:
+        """Draw `pvalue_curve_`, on `ax` or a new figure."""
+        curve = self.pvalue_curve_
+        return PValueDisplay(
+            values=curve.index.to_numpy(),
+            pvalues=curve.to_numpy(),
+            alpha=self._alpha,
+            xlabel="Amount attributable to the treatment",
+            reference=self.estimate_,
+            reference_name="estimate",
+            label=self.method_,
+        ).plot(ax)
+
+    def _pvalues(self, amounts: np.ndarray) -> np.ndarray:
+        # Strata without a comparison can take up any part of their total: take the likeliest.
+        likeliest = self.estimate_ if len(self._signs) == 2 else self._signs[0] * math.inf
+        tested = np.clip(likeliest, amounts - self._uncompared, amounts)
+        return self._test(np.clip(tested, 0, self._totals.total))
+
+    def _check_design(self, design: Design) -> None:
+        if not design._has_exchangeable_units or design._population_size is not None:
+            raise ValueError(
+                f"AttributableEffect is about the experiment's own units, randomized one by one, "
+                f"so it does not serve {type(design).__name__}. Use CRE() or SCRE(); with "
+                "clusters, analyse each cluster's total."
+            )
+
+    def _choose_method(self, setting: Setting, totals: Totals) -> str:
+        method = check_choice(
+            "method", self.method, ("auto", "variance-max", "survey", "hypergeometric")
+        )
+        if setting.mechanism.gamma > 1:
+            raise ValueError(
+                "AttributableEffect has no bound for hidden bias. Use gamma=1, or QuantileEffectCI."
+            )
+        experiment = setting.experiment
+        binary = np.isin(experiment.y, (0, 1)).all() and not experiment.stratum.any()
+        if method == "auto":
+            return "hypergeometric" if binary and self.null in ("auto", "exact") else "variance-max"
+        if method == "hypergeometric" and not binary:
+            raise ValueError(
+                "method='hypergeometric' needs 0/1 outcomes and no strata. Use 'variance-max'."
+            )
+        if method == "survey" and totals.controls.min() < 2:
+            raise ValueError(
+                "method='survey' needs two comparison units in each stratum. Use 'variance-max'."
+            )
+        if method == "survey" and totals.survey_error()[0] <= 1e-12 * totals.total:
+            warn(
+                "The comparison arm's outcomes are all equal, so the survey interval has no width "
+                "and cannot be trusted. Use method='variance-max'.",
+                DiscreteOutcomeWarning,
+            )
+        return method

@@ -1,0 +1,1 @@
+"""The test that no unit's effect exceeds a bound."""

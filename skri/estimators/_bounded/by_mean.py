@@ -1,0 +1,58 @@
+"""The bounded null test by the difference in means."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from skri._core.imputed import Effects, impute
+from skri._core.nulls import DiscreteNull
+from skri.design._mechanism import ScoreSum
+from skri.estimators._bounded.mean_difference import MeanDifference
+from skri.estimators._bounded.one_sided import Evidence, OneSidedTest
+from skri.estimators._common.base import Setting
+
+
+class MeanTest(OneSidedTest):
+    """The difference in means. It is linear in a constant threshold, so one pass serves all."""
+
+    def __init__(self, setting: Setting, sign: int, imputed: str, delta: Effects) -> None:
+        super().__init__(setting, sign, imputed, delta)
+        self._linear = self._cells_suffice = self.mechanism.exchangeable
+        self._mean = MeanDifference(self.z, self.experiment.stratum)
+        total = ScoreSum(self._typical_weights) if self._linear else None
+        self.resampling = self.mechanism.resolve(setting.resampling, total)
+
+    def _typical_weights(self) -> np.ndarray:
+        aligned = self.y + self._aligning_shifts
+        return self._mean.weights(aligned, aligned)
+
+    @cached_property
+    def _lines(self) -> tuple[np.ndarray, np.ndarray]:
+        """The statistic of the outcomes and of the assignment: observed first, then each draw's."""
+        columns = (self.y - np.median(self.y), self.z.astype(float))
+        if self._linear:
+            weights = np.column_stack([self._mean.weights(v, v) for v in columns])
+            return tuple(np.vstack([weights[self.z].sum(axis=0), self._draws.sums(weights)]).T)
+        statistics = [partial(self._mean, y1=v, y0=v) for v in columns]
+        first, second = (np.append(f(self.z[None]), self._draws.map(f)) for f in statistics)
+        return first, second
+
+    def evidence(self, delta: Effects) -> Evidence:
+        if self._has_draws and np.ndim(delta) == 0:
+            values = self._lines[0] - delta * (self._lines[1] - (self.imputed == "both"))
+            null = DiscreteNull.from_draws(values[1:], self._draws.exact, 1e-13 * abs(float(delta)))
+            return Evidence.of(values[:1], [null], self._rounding)
+        y1, y0 = impute(self.y, self.z, delta, self.imputed)
+        if self._linear:
+            return self._of_sums(self._mean.weights(y1, y0)[:, None], self._rounding)
+        return self._of_statistic(partial(self._mean, y1=y1, y0=y0), self._rounding)
+
+    def _search(self, level: float) -> float:
+        if not self._has_draws:
+            return super()._search(level)
+        lead, slope = (line[0] - line[1:] for line in self._lines)
+        # A draw counts from the threshold at which it catches up; the observed one, always.
+        moves = slope > 1e-12
+        catches_up = np.sort(np.where(moves, lead / np.where(moves, slope, 1), -np.inf))
+        needed = np.argmax(self._draws.pvalue(np.arange(len(lead) + 1)) > level)
+        return float(np.append(-np.inf, catches_up)[needed])

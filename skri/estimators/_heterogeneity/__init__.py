@@ -1,0 +1,1 @@
+"""The test that the effect is constant, or linear in modifiers."""

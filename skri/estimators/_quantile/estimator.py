@@ -1,0 +1,536 @@
+"""The estimator: its parameters, `fit`, and what can be asked of a fit."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skri._data.experiment import Experiment
+from skri._data.params import RandomState, check_choice, check_flag, check_number, check_sequence
+from skri.design._base import Design
+from skri.estimators._common.adjustment import Adjustment, adjust
+from skri.estimators._common.base import RandomizationEstimator, Setting
+from skri.estimators._common.rank_options import check_rank_scores
+from skri.estimators._common.sides import SIDES
+from skri.estimators._common.summary import Summary
+from skri.estimators._common.warn import warn, warn_if_unattainable
+from skri.estimators._quantile.analysis import BandAnalysis, BandOptions, target_size
+from skri.estimators._quantile.quantile_grid import Quantiles
+from skri.estimators._quantile.report import BandResult
+from skri.exceptions import IgnoredInputWarning, NotRejectedWarning
+from skri.plotting import PValueDisplay, QuantileBandDisplay, SensitivityDisplay, ShareDisplay
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class QuantileEffectCI(RandomizationEstimator):
+    """Confidence band for all quantiles of the individual treatment effects.
+
+    It says how many units were helped, or harmed, and by how much. The only assumptions are the
+    design, and that no unit's treatment affects another.
+
+    Parameters
+    ----------
+    s : int or list of int, default=6
+        The Stephenson parameter: 2 is the Wilcoxon test, and larger values give more weight to
+        the largest outcomes. A stratum smaller than `s` uses its own size. A list tests with all
+        its values at once and stays valid. **Picking the best** `s` **on the same data, as
+        GridSearchCV does when it refits, overstates the confidence.** Give a list instead, search
+        on other data, or plan with :func:`~skri.model_selection.simulate_power`.
+    statistic : {"stephenson", "wilcoxon"} or callable, default="stephenson"
+        The rank scores. A callable maps n to the nondecreasing scores of the ranks 1 to n.
+    method : {"pooled", "caughey", "berger-boos"}, default="pooled"
+        How to reach all units when ``target="all"``. "pooled" merges the limits of the two arms
+        (Chen and Li, Theorem 2). "caughey" works from the larger arm of each stratum (Caughey et
+        al. 2023). "berger-boos" takes each arm as a random sample of all units (Chen and Li,
+        Theorems 3 to 5), and allows no strata.
+    target : {"all", "treated", "control"}, default="all"
+        Whose effects. Ranks count within the target.
+    alternative : {"greater", "less", "two-sided"}, default="greater"
+        Lower limits, upper limits, or both at ``alpha / 2`` each.
+    quantiles : array-like of float in (0, 1], default=None
+        The levels to report; a level q names the rank ``ceil(q * n)``. None is every rank up to
+        10,000 units and about 100 above. With :class:`Sampling` or "berger-boos" only these levels
+        are tested, which limits counts too. None is then 0.5, 0.6, ..., 0.9 (mirrored for upper
+        limits), except for pointwise "berger-boos" without :class:`Sampling`.
+    threshold : float, default=0.0
+        The effect that `summary`, `score` and the plots compare with.
+    ties : {"random", "conservative"}, default="random"
+        Break ties at random, or against the finding. Limits do not depend on it; p-values and
+        counts exactly at a limit do.
+    simultaneous : bool, default=True
+        For "berger-boos" and :class:`Sampling`: whether all limits hold together, or each on its
+        own. Other bands are simultaneous at no cost.
+    nuisance_share : float in [0, 1), default=0.5
+        For "berger-boos" and :class:`Sampling`: the share of `alpha` spent on the step from a
+        sample to all units.
+    stratum_weights : {"normalized", "raw"}, default="normalized"
+        Scale each stratum's top score to 1, or add the scores as they are.
+    solver : {"auto", "exact", "greedy"}, default="auto"
+        How to find the worst case across strata. "greedy" is faster and conservative; "auto" is
+        exact wherever that is affordable.
+    adjuster : scikit-learn regressor, default=None
+        Predicts the outcome from ``covariates``; the residuals are analysed. A
+        :class:`~sklearn.frozen.FrozenEstimator`, which must have been trained on other data, is
+        applied to all units. Any other is trained on a random pilot.
+    pilot_size : float in (0, 1), default=0.15
+        The pilot's share of each arm of each stratum.
+    design : design, default=None
+        :class:`CRE`, :class:`SCRE`, :class:`MatchedSets` or :class:`Sampling`. None is ``CRE()``,
+        or ``SCRE()`` when ``strata`` are given.
+    alpha : float in (0, 1), default=0.05
+        Limits have confidence ``1 - alpha``.
+    n_resamples : int, default=9999
+        The number of Monte Carlo draws.
+    null : {"auto", "exact", "monte-carlo", "asymptotic"}, default="auto"
+        "auto" is exact up to 100,000 assignments or where a convolution is cheap, then Monte
+        Carlo, and asymptotic above 200,000 units.
+    treated_label : hashable, default=None
+        The value of Z that means treated. Needed unless Z is 0/1 or boolean.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the draws, the tie-breaking, the pilot and an unseeded `adjuster`.
+    n_jobs : int, default=None
+        The number of joblib workers. Results do not depend on it.
+    verbose : bool, default=False
+        Whether to show progress.
+
+    Attributes
+    ----------
+    quantiles_ : ndarray of shape (n_quantiles,)
+        The reported levels, ascending.
+    ranks_ : ndarray of shape (n_quantiles,) or None
+        Their ranks, from 1; None for an infinite population.
+    lower_, upper_ : ndarray of shape (n_quantiles,)
+        The limits, infinite where nothing is known. Above 10,000 units, pooled limits may be
+        conservative by one step of the grid; their counts and p-values are not.
+    null_method_ : str
+        The null distribution that was used.
+    guarantee_ : {"finite-sample", "large-sample"}
+        When the confidence level holds.
+    solver_ : {"exact", "greedy"}
+        The solver that was used.
+    design_ : design
+        The design that was used.
+    adjuster_ : estimator or None
+        The fitted `adjuster`.
+    pilot_ : ndarray of bool or None
+        The units that it was trained on.
+    n_units_, n_treated_ : int
+        The sizes of the experiment and of its treated arm.
+
+    References
+    ----------
+    Caughey, Dafoe, Li and Miratrix (2023), Randomization inference beyond the sharp null.
+
+    Chen and Li, Enhanced inference for distributions and quantiles of individual treatment
+    effects in various experiments.
+
+    Examples
+    --------
+    >>> from skri import QuantileEffectCI
+    >>> from skri.datasets import load_laryngoscope
+    >>> trial = load_laryngoscope()
+    >>> band = QuantileEffectCI(alpha=0.1, ties="conservative", random_state=0)
+    >>> band = band.fit(trial.Y, trial.Z)
+    >>> band.count_above(0)  # intubations that the video laryngoscope slowed
+    26
+    """
+
+    __metadata_request__fit: ClassVar = {"covariates": True}
+    __metadata_request__score: ClassVar = {"covariates": True}
+
+    def __init__(
+        self,
+        s: int | Sequence[int] = 6,
+        *,
+        statistic: str | Callable[[int], Any] = "stephenson",
+        method: str = "pooled",
+        target: str = "all",
+        alternative: str = "greater",
+        quantiles: Any = None,
+        threshold: float = 0.0,
+        ties: str = "random",
+        simultaneous: bool = True,
+        nuisance_share: float = 0.5,
+        stratum_weights: str = "normalized",
+        solver: str = "auto",
+        adjuster: Any = None,
+        pilot_size: float = 0.15,
+        design: Design | None = None,
+        alpha: float = 0.05,
+        n_resamples: int = 9999,
+        null: str = "auto",
+        treated_label: Any = None,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.s = s
+        self.statistic = statistic
+        self.method = method
+        self.target = target
+        self.alternative = alternative
+        self.quantiles = quantiles
+        self.threshold = threshold
+        self.ties = ties
+        self.simultaneous = simultaneous
+        self.nuisance_share = nuisance_share
+        self.stratum_weights = stratum_weights
+        self.solver = solver
+        self.adjuster = adjuster
+        self.pilot_size = pilot_size
+        self.design = design
+        self.alpha = alpha
+        self.n_resamples = n_resamples
+        self.null = null
+        self.treated_label = treated_label
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, Y: Any, Z: Any, strata: Any = None, *, covariates: Any = None) -> Self:
+        """Compute the band.
+
+        Parameters
+        ----------
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata : array-like of shape (n,), default=None
+            Each unit's stratum or matched set.
+        covariates : array-like of shape (n, n_features), default=None
+            Pre-treatment data, handed to `adjuster` as they are.
+
+        Returns
+        -------
+        self
+        """
+        setting = self._prepare(Y, Z, strata, covariates=covariates)
+        analysis, adjustment = self._analyse(setting)
+        self._result = BandResult(analysis, float(self.threshold))
+        self.quantiles_, self.ranks_ = analysis.quantiles.levels, analysis.quantiles.ranks
+        self.lower_, self.upper_ = self._result.bound(1), self._result.bound(-1)
+        self.solver_ = analysis.solver
+        self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
+        self._record(setting, analysis.resampling)
+        return self
+
+    @property
+    def pvalue_curves_(self) -> pd.DataFrame:
+        """P-values with thresholds down and about twenty levels across, computed on first use."""
+        return self._fitted.pvalue_curves
+
+    def pvalue(
+        self, c: float = 0.0, *, k: int | None = None, quantile: float | None = None
+    ) -> float:
+        """Test that a quantile of the effects is at most `c` (at least `c`, for "less").
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold.
+        k : int, default=None
+            The quantile's rank within the target, from 1.
+        quantile : float in (0, 1], default=None
+            Or its level. With neither, the test is about the most extreme effect on each side.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(100, 110), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(s=2).fit(Y, Z).pvalue(50, quantile=0.75) < 0.05
+        True
+        """
+        analysis = self._fitted.analysis
+        chosen = Quantiles.single(analysis.size, k, quantile)
+        return float(analysis.pvalues(check_number("c", c), chosen)[0])
+
+    def count_above(self, c: float = 0.0) -> int:
+        """Return the lower confidence limit for the number of effects above `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold. `alternative` must be "greater" or "two-sided".
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(100, 110), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(s=2, alternative="greater").fit(Y, Z).count_above(50)
+        6
+        """
+        return self._count(1, c)
+
+    def count_below(self, c: float = 0.0) -> int:
+        """Return the lower confidence limit for the number of effects below `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold. `alternative` must be "less" or "two-sided".
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(100, 110), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(s=2, alternative="less").fit(Y, Z).count_below(150)
+        6
+        """
+        return self._count(-1, c)
+
+    def share_above(self, c: float = 0.0) -> float:
+        """Return the lower confidence limit for the share of effects above `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold. `alternative` must be "greater" or "two-sided".
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(100, 110), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(s=2, alternative="greater").fit(Y, Z).share_above(50)
+        0.3
+        """
+        return _share(self._fitted.analysis, 1, c)
+
+    def share_below(self, c: float = 0.0) -> float:
+        """Return the lower confidence limit for the share of effects below `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold. `alternative` must be "less" or "two-sided".
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(100, 110), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(s=2, alternative="less").fit(Y, Z).share_below(150)
+        0.3
+        """
+        return _share(self._fitted.analysis, -1, c)
+
+    def sensitivity_value(
+        self, c: float = 0.0, *, k: int | None = None, quantile: float | None = None
+    ) -> float:
+        """Return the largest hidden bias gamma under which :meth:`pvalue` still rejects.
+
+        It needs :class:`MatchedSets`, and takes the arguments of :meth:`pvalue`. If the hypothesis
+        stands even without hidden bias, it warns; if no gamma rejects, the value is NaN. Where
+        :class:`MatchedSets` takes the Gaussian bound, the value is large-sample, even if this fit
+        had no hidden bias and `guarantee_` says "finite-sample".
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import MatchedSets, QuantileEffectCI
+        >>> Y, Z, pair = [3, 1] * 10, [1, 0] * 10, sorted(list(range(10)) * 2)
+        >>> band = QuantileEffectCI(design=MatchedSets(), target="treated").fit(Y, Z, pair)
+        >>> round(band.sensitivity_value(), 2)
+        2.86
+        """
+        analysis = self._matched_analysis("sensitivity_value")
+        chosen = Quantiles.single(analysis.size, k, quantile)
+        gamma = analysis.sensitivity_value(check_number("c", c), chosen)
+        if analysis.with_gamma(1).pvalues(c, chosen)[0] > self._alpha:
+            approximate = (
+                f" Only the approximation used for gamma above 1 rejects it, up to {gamma:.4g}."
+            )
+            warn(
+                "This hypothesis is not rejected even without hidden bias, so there is no finding "
+                "to protect." + approximate * (gamma > 1),
+                NotRejectedWarning,
+            )
+        return gamma
+
+    def score(
+        self,
+        Y: Any,
+        Z: Any,
+        strata: Any = None,
+        *,
+        covariates: Any = None,
+        sample_weight: None = None,
+    ) -> float:
+        """Analyse these data afresh, and return the share certified beyond `threshold`.
+
+        It takes the arguments of :meth:`fit`. `sample_weight` must be None.
+        """
+        fresh = self._for_scoring(sample_weight, strata=strata, covariates=covariates)
+        analysis, _ = fresh._analyse(fresh._prepare(Y, Z, strata, covariates=covariates))
+        return sum(_share(analysis, sign, self.threshold) for sign in analysis.sides)
+
+    def summary(self) -> Summary:
+        """Return a small table and a sentence to quote."""
+        return self._fitted.summary(self._summary_rows())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each quantile: ``rank``, ``quantile``, ``lower`` and ``upper``.
+
+        With several `s`, ``lower_s`` and ``upper_s`` say which one gave each limit.
+        """
+        return self._fitted.frame()
+
+    def plot_quantiles(self, ax: "Axes | None" = None) -> QuantileBandDisplay:
+        """Draw the band, on `ax` or a new figure."""
+        return self._fitted.band_display().plot(ax)
+
+    def plot_shares(self, ax: "Axes | None" = None) -> ShareDisplay:
+        """Draw the certified share of effects beyond each threshold, on `ax` or a new figure."""
+        return self._fitted.share_display().plot(ax)
+
+    def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay:
+        """Draw `pvalue_curves_`, on `ax` or a new figure."""
+        return self._fitted.pvalue_display().plot(ax)
+
+    def plot_sensitivity(self, gammas: Any, ax: "Axes | None" = None) -> SensitivityDisplay:
+        """Draw the band under each hidden bias in `gammas`.
+
+        It needs :class:`MatchedSets`, and has the guarantee of :meth:`sensitivity_value`.
+        """
+        analysis = self._matched_analysis("plot_sensitivity")
+        values = [check_number("gammas", g, 1, ends="[)") for g in check_sequence("gammas", gammas)]
+        threshold = self._result.threshold
+        bands = [BandResult(analysis.with_gamma(g), threshold).band_display() for g in values]
+        return SensitivityDisplay(gammas=values, bands=bands).plot(ax)
+
+    @property
+    def _fitted(self) -> BandResult:
+        check_is_fitted(self)
+        return self._result
+
+    def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
+        """Return each level, whether its test rejects, its limit, and the count certified."""
+        analysis, c = self._result.analysis, self._result.threshold
+        share = sum(_share(analysis, sign, c) for sign in analysis.sides)
+        count = share * analysis.size if analysis.size < math.inf else math.nan
+        return [
+            (
+                level,
+                self.pvalue(c, quantile=level) <= self._alpha,
+                self._result.limit_at(level),
+                count,
+            )
+            for level in levels
+        ]
+
+    def _count(self, sign: int, c: float) -> int:
+        analysis = self._fitted.analysis
+        if analysis.size == math.inf:
+            raise ValueError(
+                "An infinite population has no counts. Use share_above or share_below, or give "
+                "Sampling a population_size."
+            )
+        return round(_share(analysis, sign, c) * analysis.size)
+
+    def _matched_analysis(self, name: str) -> BandAnalysis:
+        analysis = self._fitted.analysis
+        if not self.design_._is_matched:
+            raise ValueError(
+                f"{name} is about hidden bias in a matched study. Fit with design=MatchedSets(); "
+                f"this fit used {self.design_!r}."
+            )
+        return analysis
+
+    def _analyse(self, setting: Setting) -> tuple[BandAnalysis, Adjustment]:
+        check_number("threshold", self.threshold)
+        options = BandOptions(
+            check_rank_scores(self.statistic, self.s, self.stratum_weights),
+            check_choice("method", self.method, ("pooled", "caughey", "berger-boos")),
+            check_choice("target", self.target, ("all", "treated", "control")),
+            SIDES[check_choice("alternative", self.alternative, SIDES)],
+            self.quantiles,
+            check_choice("ties", self.ties, ("random", "conservative")),
+            check_flag("simultaneous", self.simultaneous),
+            check_number("nuisance_share", self.nuisance_share, 0, 1, ends="[)"),
+            check_choice("solver", self.solver, ("auto", "exact", "greedy")),
+        )
+        if options.method == "berger-boos":
+            _check_berger_boos(options, setting)
+        _check_sampled_arm(options, setting)
+        adjustment = adjust(setting, self.adjuster, self.pilot_size)
+        analysis = BandAnalysis(options, adjustment.setting)
+        warn_if_unattainable(
+            analysis.smallest_pvalue,
+            setting.alpha,
+            analysis.resampling,
+            has_s=self.statistic == "stephenson",
+        )
+        return analysis, adjustment
+
+    def _n_sampled(self, experiment: Experiment) -> int:
+        return target_size(experiment, self.target)
+
+    def _check_design(self, design: Design) -> None:
+        if not design._has_exchangeable_units:
+            raise ValueError(
+                f"Quantile bands need exchangeable units, which {type(design).__name__} does not "
+                "give. Use BoundedNullTest for the largest and smallest effect; with clusters, "
+                "you can also analyse one outcome for each cluster."
+            )
+
+
+def _check_berger_boos(options: BandOptions, setting: Setting) -> None:
+    if len(setting.experiment.stratum_sizes) > 1 or setting.mechanism.gamma > 1:
+        raise ValueError(
+            "method='berger-boos' needs each arm to be a simple random sample of all units, which "
+            "is not so with strata or hidden bias. Use method='pooled'."
+        )
+    if options.target != "all":
+        warn(
+            f"method='berger-boos' extends limits from one arm to all units, so it has no effect "
+            f"with target={options.target!r}.",
+            IgnoredInputWarning,
+        )
+
+
+def _check_sampled_arm(options: BandOptions, setting: Setting) -> None:
+    design, stratified = setting.design, len(setting.experiment.stratum_sizes) > 1
+    sampled_arm = design._population_size is not None and options.target != "all"
+    if sampled_arm and stratified and not design._is_matched:
+        raise ValueError(
+            f"target={options.target!r} under Sampling takes that arm as a simple random sample of "
+            "the population, which it is not when treatment was assigned within strata. Use "
+            "target='all', or leave out Sampling to learn about this arm's own units."
+        )
+
+
+def _share(analysis: BandAnalysis, sign: int, c: float) -> float:
+    if sign not in analysis.sides:
+        beyond, needed = ("above", "greater") if sign > 0 else ("below", "less")
+        raise ValueError(
+            f"This band says nothing about effects {beyond} a threshold. Fit with "
+            f"alternative={needed!r} or 'two-sided'."
+        )
+    tail = analysis.sides[sign].largest_rejected(sign * check_number("c", c))
+    return 0.0 if tail is None else float(analysis.quantiles.share(tail))
