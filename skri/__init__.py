@@ -9,7 +9,7 @@ from skri.estimators import (
     variance_ratio_test,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CRE",

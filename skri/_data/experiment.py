@@ -21,6 +21,10 @@ class Grouping:
     def of(cls, name: str, values: Any) -> "Grouping | None":
         return None if values is None else cls(*as_labels(name, values))
 
+    @classmethod
+    def numbered(cls, codes: np.ndarray) -> "Grouping":
+        return cls(codes, np.arange(codes.max() + 1))
+
 
 @dataclass(frozen=True, eq=False)
 class Experiment:

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 RandomState = int | np.random.Generator | np.random.RandomState | None
+# The choices that several estimators share, so that an editor can offer them.
+Alternative = Literal["greater", "less", "two-sided"]
+NullMethod = Literal["auto", "exact", "monte-carlo", "asymptotic"]
+StratumWeights = Literal["normalized", "raw"]
 
 
 def check_choice(name: str, value: Any, choices: Collection[str], *, other: str = "") -> str:

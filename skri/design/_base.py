@@ -6,9 +6,10 @@ from sklearn.base import BaseEstimator
 
 from skri._data.experiment import Experiment
 from skri.design._mechanism import Mechanism
+from skri.storage import Storable
 
 
-class Design(BaseEstimator, ABC):
+class Design(Storable, BaseEstimator, ABC):
     """Base class of the designs, which hold parameters only."""
 
     _has_exchangeable_units = True

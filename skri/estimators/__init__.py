@@ -2,6 +2,7 @@
 
 from skri.estimators._attributable.estimator import AttributableEffect
 from skri.estimators._bounded.estimator import BoundedNullTest
+from skri.estimators._common import format1
 from skri.estimators._common.summary import Summary
 from skri.estimators._heterogeneity.estimator import HeterogeneityFRT
 from skri.estimators._heterogeneity.variance_ratio import variance_ratio_test
@@ -15,3 +16,5 @@ __all__ = [
     "Summary",
     "variance_ratio_test",
 ]
+
+format1.restore_names({name: globals()[name] for name in __all__})

@@ -20,7 +20,8 @@ from skri._data.params import (
 )
 from skri.datasets import make_experiment
 from skri.design._null_cache import reuse_nulls
-from skri.estimators._common.base import RandomizationEstimator, make_workers
+from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.setting import make_workers
 from skri.plotting import PowerDisplay
 
 if TYPE_CHECKING:

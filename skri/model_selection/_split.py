@@ -9,9 +9,10 @@ from sklearn.model_selection import BaseCrossValidator
 from skri._data.columns import as_labels
 from skri._data.experiment import check_aligned
 from skri._data.params import RandomState, as_seed, check_flag, check_integer
+from skri.storage import Storable
 
 
-class DesignKFold(BaseCrossValidator):
+class DesignKFold(Storable, BaseCrossValidator):
     """K folds that each hold both arms, and keep matched sets and clusters whole.
 
     A stratum is spread over the folds if it can give both arms to each; any other stays whole.
@@ -86,7 +87,10 @@ class DesignKFold(BaseCrossValidator):
         luck = example
         if self.shuffle:
             luck = np.random.default_rng(as_seed(self.random_state)).permutation(len(example))
-        fold = (np.lexsort((luck, pile[example])).argsort() % k)[piece]
+        # Lay the piles end to end, each in its order of luck, and deal the pieces like cards.
+        deck = np.lexsort((luck, pile[example]))
+        place_in_deck = deck.argsort()
+        fold = place_in_deck[piece] % k
         if not np.bincount(2 * fold + arm, minlength=2 * k).all():
             raise ValueError(
                 f"There are too few units, sets or clusters to give both arms to each of {k} "

@@ -1,7 +1,6 @@
 """The test that each method of `AttributableEffect` inverts."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -9,17 +8,14 @@ from scipy import stats
 from skri._core.nulls import SMALLEST_PVALUE
 from skri._core.runs import offsets
 from skri._core.ties import round_probability, sum_tolerance
-from skri.design._mechanism import Mechanism, Resampling, ScoreSum
-from skri.design._stratified_mechanisms import Randomized
+from skri.design._mechanism import Mechanism, Resampling
 from skri.estimators._attributable.totals import Totals
-from skri.estimators._common.base import Setting
-from skri.estimators._common.warn import warn_if_unattainable
 
 _ENTRIES = 2**23
 
 
 @dataclass(frozen=True)
-class _VarianceMaxTest:
+class VarianceMaxTest:
     """The randomization test of the estimate less the amount, or of its absolute value."""
 
     totals: Totals
@@ -81,28 +77,3 @@ class ClosedFormTest:
         return (
             stats.t.sf(excess / error, freedom) if error else 1.0 * (excess <= 1e-12 * totals.total)
         )
-
-
-def make_test(
-    method: str, totals: Totals, signs: tuple[int, ...], setting: Setting
-) -> tuple[Callable[[np.ndarray], np.ndarray], Resampling]:
-    if method == "variance-max":
-        mechanism = Randomized(totals.z, totals.stratum)
-        resampling = mechanism.resolve(
-            setting.resampling, ScoreSum(lambda: totals.weights(max(totals.estimate, 0)))
-        )
-        n_tied = 2 if len(signs) == 2 and mechanism.is_balanced else 1
-        warn_if_unattainable(
-            mechanism.smallest_pvalue(resampling, n_tied), setting.alpha, resampling
-        )
-        return _VarianceMaxTest(totals, signs, mechanism, resampling), resampling
-    own = "exact" if method == "hypergeometric" else "asymptotic"
-    if setting.resampling.method not in ("auto", own):
-        raise ValueError(
-            f"method={method!r} has an {own} null. Use null='auto', or method='variance-max'."
-        )
-    resampling = replace(setting.resampling, method=own)
-    warn_if_unattainable(
-        setting.mechanism.smallest_pvalue(resampling, len(signs)), setting.alpha, resampling
-    )
-    return ClosedFormTest(totals, signs, own == "exact"), resampling

@@ -1,22 +1,32 @@
 """The estimator: its parameters, `fit`, and what can be asked of a fit."""
 
 import math
-from typing import TYPE_CHECKING, Any, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skri._data.columns import describe_rows
-from skri._data.params import RandomState, check_choice, check_number
+from skri._data.params import (
+    Alternative,
+    NullMethod,
+    RandomState,
+    check_choice,
+    check_number,
+)
 from skri.design._base import Design
-from skri.estimators._attributable.amount_tests import make_test
-from skri.estimators._attributable.interval_search import accepted_hull
+from skri.estimators._attributable import report
+from skri.estimators._attributable.analysis import AmountAnalysis, compared_totals
 from skri.estimators._attributable.totals import Totals
-from skri.estimators._common.base import RandomizationEstimator, Setting
+from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.fit_record import inputs_of
+from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
-from skri.estimators._common.summary import Summary, percent, rounded_down, rounded_up
-from skri.estimators._common.warn import warn
+from skri.estimators._common.summary import Summary
+from skri.estimators._common.warn import warn, warn_if_unattainable
 from skri.exceptions import DiscreteOutcomeWarning, MonotonicityWarning
 from skri.plotting import PValueDisplay
 
@@ -76,13 +86,13 @@ class AttributableEffect(RandomizationEstimator):
     def __init__(
         self,
         *,
-        method: str = "auto",
-        monotonicity: str = "increasing",
-        alternative: str = "two-sided",
+        method: Literal["auto", "variance-max", "survey", "hypergeometric"] = "auto",
+        monotonicity: Literal["increasing", "decreasing"] = "increasing",
+        alternative: Alternative = "two-sided",
         design: Design | None = None,
         alpha: float = 0.05,
         n_resamples: int = 9999,
-        null: str = "auto",
+        null: NullMethod = "auto",
         treated_label: Any = None,
         random_state: RandomState = None,
         n_jobs: int | None = None,
@@ -100,7 +110,7 @@ class AttributableEffect(RandomizationEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, Y: Any, Z: Any, strata: Any = None) -> Self:
+    def fit(self, Y: ArrayLike, Z: ArrayLike, strata: ArrayLike | None = None) -> Self:
         """Find the interval.
 
         Parameters
@@ -119,35 +129,20 @@ class AttributableEffect(RandomizationEstimator):
         setting = self._prepare(Y, Z, strata)
         signs = SIDES[check_choice("alternative", self.alternative, SIDES)]
         direction = check_choice("monotonicity", self.monotonicity, ("increasing", "decreasing"))
-        experiment = setting.experiment
-        y, z = experiment.y, experiment.z ^ (direction == "decreasing")
+        y = setting.experiment.y
         if (y < 0).any():
             raise ValueError(
                 f"Y is negative in {describe_rows(y < 0)}, but only a total of non-negative "
                 "outcomes can be attributed. Measure Y from its lowest possible value, or use "
                 "QuantileEffectCI."
             )
-        used = experiment.has_both_arms[experiment.stratum]
-        totals = Totals(
-            y[used], z[used], np.unique(experiment.stratum[used], return_inverse=True)[1]
-        )
+        totals, uncompared = compared_totals(setting.experiment, direction)
         method = self._choose_method(setting, totals)
-        self._test, resampling = make_test(method, totals, signs, setting)
-        self._totals, self._signs, self._curve = totals, signs, None
-        self._whole = bool((y == np.rint(y)).all() and y.sum() < 2**52)
-        self._uncompared = float(y[z & ~used].sum())
-
-        precision = {"resolution": 1e-12} if method == "survey" else {}
-        low, high = accepted_hull(
-            self._test,
-            totals.total,
-            totals.estimate,
-            setting.alpha,
-            self._whole,
-            len(totals.y),
-            **precision,
-        )
-        if math.isnan(low):
+        analysis = AmountAnalysis(method, totals, uncompared, signs, setting)
+        warn_if_unattainable(analysis.smallest_pvalue, setting.alpha, analysis.resampling)
+        whole = bool((y == np.rint(y)).all() and y.sum() < 2**52)
+        interval = analysis.interval(whole)
+        if math.isnan(interval[0]):
             warn(
                 f"Every amount is rejected, so the data contradict monotonicity={direction!r} and "
                 "the interval is NaN. Reconsider the direction, or use QuantileEffectCI, which "
@@ -155,12 +150,11 @@ class AttributableEffect(RandomizationEstimator):
                 MonotonicityWarning,
             )
         self.method_, self.estimate_ = method, totals.estimate
-        self.total_ = totals.total + self._uncompared
-        self.interval_ = (low, high + self._uncompared)
-        self.share_interval_ = tuple(limit / (self.total_ or 1) for limit in self.interval_)
-        self._record(setting, resampling)
-        if method != "hypergeometric":
-            self.guarantee_ = "large-sample"
+        self.total_, self.interval_ = totals.total + uncompared, interval
+        self.share_interval_ = tuple(limit / (self.total_ or 1) for limit in interval)
+        self._record(setting, analysis.resampling, inputs_of(setting, setting), whole=whole)
+        self.guarantee_ = "finite-sample" if method == "hypergeometric" else "large-sample"
+        self._analysis = analysis
         return self
 
     def pvalue(self, a: float = 0.0) -> float:
@@ -186,23 +180,27 @@ class AttributableEffect(RandomizationEstimator):
         amount = check_number("a", a, 0, self.total_, ends="[]")
         if self.method_ == "hypergeometric" and amount != round(amount):
             raise ValueError(f"a must be a whole number for 0/1 outcomes; got {a!r}.")
-        return float(self._pvalues(np.array([amount]))[0])
+        return float(self._analysis.pvalues(np.array([amount]))[0])
 
-    @property
+    @cached_property
     def pvalue_curve_(self) -> pd.Series:
         """The p-values of amounts in and around the interval, computed on first use."""
         check_is_fitted(self)
-        if self._curve is None:
-            low, high = (0, self.total_) if math.isnan(self.interval_[0]) else self.interval_
-            margin = (high - low) / 2 + self._whole
-            grid = np.linspace(max(low - margin, 0), min(high + margin, self.total_), _CURVE_POINTS)
-            grid = np.unique(np.rint(grid) if self._whole else grid)
-            self._curve = pd.Series(
-                self._pvalues(grid), pd.Index(grid, name="amount"), name="pvalue"
-            )
-        return self._curve
+        whole = self._fit["details"]["whole"]
+        low, high = (0, self.total_) if math.isnan(self.interval_[0]) else self.interval_
+        margin = (high - low) / 2 + whole
+        grid = np.linspace(max(low - margin, 0), min(high + margin, self.total_), _CURVE_POINTS)
+        grid = np.unique(np.rint(grid) if whole else grid)
+        return pd.Series(self._analysis.pvalues(grid), pd.Index(grid, name="amount"), name="pvalue")
 
-    def score(self, Y: Any, Z: Any, strata: Any = None, *, sample_weight: None = None) -> float:
+    def score(
+        self,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        sample_weight: None = None,
+    ) -> float:
         """Analyse these data afresh, and return minus the interval's width as a share."""
         low, high = (
             self._for_scoring(sample_weight, strata=strata).fit(Y, Z, strata).share_interval_
@@ -220,30 +218,7 @@ class AttributableEffect(RandomizationEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        low, high = rounded_down(self.interval_[0]), rounded_up(self.interval_[1])
-        total, estimate = rounded_up(self.total_), rounded_down(self.estimate_)
-        rows = self._summary_rows() | {
-            "Method": self.method_,
-            "Estimate": estimate,
-            "Interval": f"{low} to {high}",
-        }
-        least, most = (100 * share for share in self.share_interval_)
-        shares = f"{rounded_down(least, 3)}% to {rounded_up(most, 3)}%"
-        verb, arm, never = (
-            ("caused", "treated", "lowered")
-            if self._as_fitted.monotonicity == "increasing"
-            else ("would have removed", "control", "raised")
-        )
-        sentence = (
-            f"With {percent(1 - self._alpha)} confidence, the treatment {verb} between {low} and "
-            f"{high} of the {arm} arm's total of {total} ({shares}), if it {never} no outcome."
-        )
-        if math.isnan(self.interval_[0]):
-            sentence = f"The data contradict the assumption that the treatment {never} no outcome."
-        caution = "The survey interval covers too rarely when outcomes are skewed or mostly zero."
-        return Summary(
-            "Attributable effect", rows, sentence, (caution,) * (self.method_ == "survey")
-        )
+        return report.summary(self)
 
     def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay:
         """Draw `pvalue_curve_`, on `ax` or a new figure."""
@@ -258,11 +233,11 @@ class AttributableEffect(RandomizationEstimator):
             label=self.method_,
         ).plot(ax)
 
-    def _pvalues(self, amounts: np.ndarray) -> np.ndarray:
-        # Strata without a comparison can take up any part of their total: take the likeliest.
-        likeliest = self.estimate_ if len(self._signs) == 2 else self._signs[0] * math.inf
-        tested = np.clip(likeliest, amounts - self._uncompared, amounts)
-        return self._test(np.clip(tested, 0, self._totals.total))
+    @cached_property
+    def _analysis(self) -> AmountAnalysis:
+        params, setting = self._as_fitted, self._stored_setting()
+        totals, uncompared = compared_totals(setting.experiment, params.monotonicity)
+        return AmountAnalysis(self.method_, totals, uncompared, SIDES[params.alternative], setting)
 
     def _check_design(self, design: Design) -> None:
         if not design._has_exchangeable_units or design._population_size is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from skri._core.imputed import Effects, impute
 from skri._core.ties import carried_rounding, merge_ties
 from skri.estimators._bounded.one_sided import Evidence, OneSidedTest
-from skri.estimators._common.base import Setting
+from skri.estimators._common.setting import Setting
 from skri.estimators._common.user_statistic import call_user_statistic
 
 

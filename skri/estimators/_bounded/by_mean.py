@@ -9,7 +9,7 @@ from skri._core.nulls import DiscreteNull
 from skri.design._mechanism import ScoreSum
 from skri.estimators._bounded.mean_difference import MeanDifference
 from skri.estimators._bounded.one_sided import Evidence, OneSidedTest
-from skri.estimators._common.base import Setting
+from skri.estimators._common.setting import Setting
 
 
 class MeanTest(OneSidedTest):

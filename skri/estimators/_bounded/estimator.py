@@ -2,27 +2,32 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skri._core.imputed import Effects
-from skri._data.columns import as_numbers
 from skri._data.experiment import check_aligned
-from skri._data.params import RandomState, check_choice, check_number
+from skri._data.params import (
+    Alternative,
+    NullMethod,
+    RandomState,
+    StratumWeights,
+)
 from skri.design._base import Design
-from skri.estimators._bounded.by_callable import UserTest
-from skri.estimators._bounded.by_mean import MeanTest
-from skri.estimators._bounded.by_ranks import RankSumTest, is_distribution_free
-from skri.estimators._bounded.one_sided import OneSidedTest
+from skri.estimators._bounded import report
+from skri.estimators._bounded.one_sided import OneSidedTest, Strongest
+from skri.estimators._bounded.options import BoundOptions
 from skri.estimators._common.adjustment import Adjustment, adjust
-from skri.estimators._common.base import RandomizationEstimator, Setting
+from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.curve_thresholds import curve_thresholds
-from skri.estimators._common.rank_options import check_rank_scores
-from skri.estimators._common.sides import SIDES, combine_sides, other_side_hint
-from skri.estimators._common.summary import Summary, percent, rounded_down, rounded_up
+from skri.estimators._common.fit_record import inputs_of
+from skri.estimators._common.setting import Setting
+from skri.estimators._common.sides import combine_sides
+from skri.estimators._common.summary import Summary
 from skri.estimators._common.warn import warn_if_unattainable
 from skri.plotting import NullDisplay, PValueDisplay
 
@@ -102,21 +107,22 @@ class BoundedNullTest(RandomizationEstimator):
 
     def __init__(
         self,
-        delta: Any = 0.0,
+        delta: ArrayLike = 0.0,
         *,
-        statistic: str | Callable[[np.ndarray, np.ndarray], float] = "stephenson",
+        statistic: Literal["stephenson", "wilcoxon", "mean"]
+        | Callable[[np.ndarray, np.ndarray], float] = "stephenson",
         s: int | Sequence[int] = 6,
-        alternative: str = "greater",
-        impute: str = "control",
-        ranks: str = "within",
-        ties: str = "average",
-        stratum_weights: str = "normalized",
+        alternative: Alternative = "greater",
+        impute: Literal["control", "treated", "both"] = "control",
+        ranks: Literal["within", "pooled"] = "within",
+        ties: Literal["average", "random", "conservative"] = "average",
+        stratum_weights: StratumWeights = "normalized",
         adjuster: Any = None,
         pilot_size: float = 0.15,
         design: Design | None = None,
         alpha: float = 0.05,
         n_resamples: int = 9999,
-        null: str = "auto",
+        null: NullMethod = "auto",
         treated_label: Any = None,
         random_state: RandomState = None,
         n_jobs: int | None = None,
@@ -142,7 +148,13 @@ class BoundedNullTest(RandomizationEstimator):
         self.verbose = verbose
 
     def fit(
-        self, Y: Any, Z: Any, strata: Any = None, *, covariates: Any = None, clusters: Any = None
+        self,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        clusters: ArrayLike | None = None,
     ) -> Self:
         """Run the test and find the limits.
 
@@ -158,8 +170,7 @@ class BoundedNullTest(RandomizationEstimator):
         self
         """
         setting = self._prepare(Y, Z, strata, covariates=covariates, clusters=clusters)
-        self._tests, adjustment = self._one_sided_tests(setting, Y, Z)
-        tests = self._tests
+        tests, adjustment = self._one_sided_tests(setting, Y, Z)
         resampling = next(iter(tests.values())).resampling
         smallest = len(tests) * min(test.smallest_pvalue for test in tests.values())
         warn_if_unattainable(
@@ -167,54 +178,48 @@ class BoundedNullTest(RandomizationEstimator):
         )
 
         by_side = {sign: test.evidence(test.delta) for sign, test in tests.items()}
-        sign = min(by_side, key=lambda each: by_side[each].pvalue)
-        evidence, best = by_side[sign], int(by_side[sign].pvalues.argmin())
         limits = {
-            side: test.limit(setting.alpha / len(tests), by_side[side].pvalue)
-            for side, test in tests.items()
+            sign: test.limit(setting.alpha / len(tests), by_side[sign].pvalue)
+            for sign, test in tests.items()
         }
-        self._orientation = sign if self.statistic == "mean" else 1
-        self._null, self._curve = evidence.nulls[best], None
+        strongest = Strongest.of(by_side)
+        orientation = _orientation(self.statistic, strongest)
 
         self.pvalue_ = float(combine_sides([each.pvalue for each in by_side.values()]))
-        self.statistic_ = float(self._orientation * evidence.statistics[best])
+        self.statistic_ = orientation * strongest.statistic
         self.null_distribution_ = np.sort(
-            self._orientation * self._null.sample(resampling.n_resamples)
+            orientation * strongest.null.sample(resampling.n_resamples)
         )
-        self.s_ = int(np.atleast_1d(self.s)[best]) if self.statistic == "stephenson" else None
+        self.s_ = None
+        if self.statistic == "stephenson":
+            self.s_ = int(np.atleast_1d(self.s)[strongest.index])
         self.max_effect_lower_ = limits.get(1, -math.inf)
         self.min_effect_upper_ = 0.0 - limits.get(-1, -math.inf)
         if len(tests) == 2:
             self.effect_range_lower_ = max(self.max_effect_lower_ - self.min_effect_upper_, 0.0)
         self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
-        self._record(setting, resampling)
+        self._record(setting, resampling, inputs_of(setting, adjustment.setting))
+        self._tests, self._strongest = tests, strongest
         return self
 
-    @property
+    @cached_property
     def pvalue_curve_(self) -> pd.Series:
         """The p-value for each of a range of constant bounds, computed on first use."""
-        check_is_fitted(self)
-        if self._curve is None:
-            experiment = next(iter(self._tests.values())).experiment
-            limits = np.array([self.max_effect_lower_, self.min_effect_upper_])
-            margin = 6 * experiment.y.std() / math.sqrt(experiment.n)
-            grid = curve_thresholds(experiment, limits, self._bound or 0.0, margin, _N_THRESHOLDS)
-            by_side = [
-                np.array([t.pvalue(sign * c) for c in grid]) for sign, t in self._tests.items()
-            ]
-            self._curve = pd.Series(
-                combine_sides(by_side), pd.Index(grid, name="threshold"), name="pvalue"
-            )
-        return self._curve
+        experiment = next(iter(self._tests.values())).experiment
+        limits = np.array([self.max_effect_lower_, self.min_effect_upper_])
+        margin = 6 * experiment.y.std() / math.sqrt(experiment.n)
+        grid = curve_thresholds(experiment, limits, self._bound or 0.0, margin, _N_THRESHOLDS)
+        by_side = [np.array([t.pvalue(sign * c) for c in grid]) for sign, t in self._tests.items()]
+        return pd.Series(combine_sides(by_side), pd.Index(grid, name="threshold"), name="pvalue")
 
     def score(
         self,
-        Y: Any,
-        Z: Any,
-        strata: Any = None,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
         *,
         covariates: Any = None,
-        clusters: Any = None,
+        clusters: ArrayLike | None = None,
         sample_weight: None = None,
     ) -> float:
         """Test these data afresh, and return -log10 of the p-value."""
@@ -238,46 +243,18 @@ class BoundedNullTest(RandomizationEstimator):
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
-        check_is_fitted(self)
-        rows = self._summary_rows() | {
-            self._statistic_name: f"{self.statistic_:.6g}",
-            "p-value": f"{self.pvalue_:.4g}",
-        }
-        beyond = {1: "above", -1: "below", 0: "other than"}[sum(self._tests)]
-        claim = (
-            f"an effect {beyond} {'its bound' if self._bound is None else format(self._bound, 'g')}"
-        )
-        if self.pvalue_ <= self._alpha:
-            sentence = f"At least one unit had {claim} (p = {self.pvalue_:.3g})."
-        else:
-            sentence = (
-                f"There is no clear evidence that any unit had {claim} (p = {self.pvalue_:.3g}), "
-                "which does not show that none had."
-            )
-        lowest, highest = self.max_effect_lower_, self.min_effect_upper_
-        spread = getattr(self, "effect_range_lower_", 0.0)
-        known = [f"the largest effect is at least {rounded_down(lowest)}"] * (lowest > -math.inf)
-        known += [f"the smallest effect is at most {rounded_up(highest)}"] * (highest < math.inf)
-        known += [f"the range of the effects is at least {rounded_down(spread)}"] * (spread > 0)
-        if known:
-            listed = " and ".join(filter(None, [", ".join(known[:-1]), known[-1]]))
-            sentence += f" With {percent(1 - self._alpha)} confidence, {listed}."
-        if self.pvalue_ > self._alpha:
-            sentence += other_side_hint(list(self._tests))
-        gamma = next(iter(self._tests.values())).mechanism.gamma
-        notes = (f"This allows for hidden bias up to gamma={gamma:g}.",) if gamma > 1 else ()
-        return Summary("Bounded null test", rows, sentence, notes)
+        return report.summary(self)
 
     def plot_null(self, ax: "Axes | None" = None) -> NullDisplay:
         """Draw the null distribution and the observed statistic, on `ax` or a new figure."""
-        check_is_fitted(self)
-        values, masses = (each[:: self._orientation] for each in self._null.outline())
+        orientation = _orientation(self._as_fitted.statistic, self._strongest)
+        values, masses = (each[::orientation] for each in self._strongest.null.outline())
         return NullDisplay(
-            values=self._orientation * values,
+            values=orientation * values,
             masses=masses,
             observed=self.statistic_,
             pvalue=self.pvalue_,
-            xlabel=self._statistic_name,
+            xlabel=report.statistic_name(self),
         ).plot(ax)
 
     def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay:
@@ -290,7 +267,7 @@ class BoundedNullTest(RandomizationEstimator):
             xlabel="Bound on the effects",
             reference=self._bound,
             reference_name="delta",
-            label=self._statistic_name,
+            label=report.statistic_name(self),
         ).plot(ax)
 
     def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
@@ -301,51 +278,29 @@ class BoundedNullTest(RandomizationEstimator):
 
     @property
     def _bound(self) -> float | None:
-        sign, test = next(iter(self._tests.items()))
-        return None if np.ndim(test.delta) else float(sign * test.delta)
-
-    @property
-    def _statistic_name(self) -> str:
-        names = {
-            "mean": "Difference in means",
-            "wilcoxon": "Wilcoxon rank sum",
-            "stephenson": f"Stephenson rank sum, s={self.s_}",
-        }
-        statistic = self._as_fitted.statistic
-        return "User statistic" if callable(statistic) else names[statistic]
+        """The bound, if it is the same for all units."""
+        delta = self._as_fitted.delta
+        return None if np.ndim(delta) else float(delta)
 
     def _one_sided_tests(
-        self, setting: Setting, Y: Any, Z: Any
+        self, setting: Setting, Y: ArrayLike, Z: ArrayLike
     ) -> tuple[dict[int, OneSidedTest], Adjustment]:
-        statistic = self.statistic
-        if not callable(statistic):
-            check_choice(
-                "statistic", statistic, ("stephenson", "wilcoxon", "mean"), other="a callable"
-            )
-        by_rank = statistic in ("stephenson", "wilcoxon")
-        scores = check_rank_scores(
-            statistic if by_rank else "wilcoxon", self.s, self.stratum_weights
-        )
-        signs = SIDES[check_choice("alternative", self.alternative, SIDES)]
-        imputed = check_choice("impute", self.impute, ("control", "treated", "both"))
-        ranks = check_choice("ranks", self.ranks, ("within", "pooled"))
-        ties = check_choice("ties", self.ties, ("average", "random", "conservative"))
-        delta: Effects
-        if np.ndim(self.delta):
-            delta = as_numbers("delta", self.delta)
+        options = BoundOptions.of(self)
+        if np.ndim(options.delta):
             check_aligned(Y=Y, Z=Z, delta=self.delta)
-        else:
-            delta = check_number("delta", self.delta)
-
-        pilot_counts = (
-            by_rank and ranks == "within" and is_distribution_free(setting, imputed, ties)
-        )
+        pilot_counts = options.pilot_counts(setting)
         adjustment = adjust(setting, self.adjuster, self.pilot_size, pilot_counts=pilot_counts)
+        return options.tests(adjustment.setting), adjustment
 
-        def test(sign: int) -> OneSidedTest:
-            shared = (adjustment.setting, sign, imputed, delta)
-            if callable(statistic):
-                return UserTest(*shared, statistic)
-            return RankSumTest(*shared, scores, ranks, ties) if by_rank else MeanTest(*shared)
+    @cached_property
+    def _tests(self) -> dict[int, OneSidedTest]:
+        return BoundOptions.of(self._as_fitted).tests(self._stored_setting())
 
-        return {sign: test(sign) for sign in signs}, adjustment
+    @cached_property
+    def _strongest(self) -> Strongest:
+        return Strongest.of({sign: test.evidence(test.delta) for sign, test in self._tests.items()})
+
+
+def _orientation(statistic: Any, strongest: Strongest) -> int:
+    """Return the sign that puts a statistic on the user's scale. Only the mean has one."""
+    return strongest.sign if statistic == "mean" else 1

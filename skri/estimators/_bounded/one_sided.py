@@ -16,7 +16,7 @@ from skri._core.imputed import Effects
 from skri._core.nulls import BonferroniNull, DiscreteNull, Null
 from skri._core.ties import slack, sum_tolerance
 from skri.design._mechanism import Resampling
-from skri.estimators._common.base import Setting
+from skri.estimators._common.setting import Setting
 
 _FAR = 1e6
 _STATISTIC_ROUNDING = 1e-13
@@ -38,6 +38,23 @@ class Evidence:
     @property
     def pvalue(self) -> float:
         return float(self.pvalues.min())
+
+
+@dataclass(frozen=True)
+class Strongest:
+    """The side, and the index of the score function, that gave the smallest p-value."""
+
+    sign: int
+    index: int
+    statistic: float
+    null: Null
+
+    @classmethod
+    def of(cls, by_side: dict[int, Evidence]) -> "Strongest":
+        sign = min(by_side, key=lambda each: by_side[each].pvalue)
+        evidence = by_side[sign]
+        index = int(evidence.pvalues.argmin())
+        return cls(sign, index, float(evidence.statistics[index]), evidence.nulls[index])
 
 
 class OneSidedTest(ABC):

@@ -15,9 +15,9 @@ from skri._core.parallel import Stream, generator
 from skri._core.runs import positions_within
 from skri._core.ties import carried_rounding
 from skri._data.columns import as_numbers
-from skri._data.experiment import Experiment, Grouping
+from skri._data.experiment import Experiment
 from skri._data.params import check_number
-from skri.estimators._common.base import Setting
+from skri.estimators._common.setting import Setting
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,7 @@ def adjust(
     seed = setting.resampling.seed
     pilot = _choose_pilot(experiment, share, generator(seed, Stream.PILOT))
     part = np.where(pilot, 1 if pilot_counts else 1 + experiment.z, 0)
-    labels, stratum = np.unique(3 * experiment.stratum + part, return_inverse=True)
-    mechanism = setting.mechanism.within(stratum)
+    split = setting.within(np.unique(3 * experiment.stratum + part, return_inverse=True)[1])
 
     model = _seeded(clone(adjuster), generator(seed, Stream.MODEL))
     y, z = experiment.y[pilot], experiment.z[pilot]
@@ -60,8 +59,7 @@ def adjust(
     model.fit(_rows(experiment.covariates, pilot), y - effect * z)
     predictions = np.zeros(experiment.n)
     predictions[~pilot] = _predict(model, _rows(experiment.covariates, ~pilot), int((~pilot).sum()))
-    adjusted = replace(_less(experiment, predictions), strata=Grouping(stratum, labels))
-    return Adjustment(replace(setting, experiment=adjusted, mechanism=mechanism), model, pilot)
+    return Adjustment(replace(split, experiment=_less(split.experiment, predictions)), model, pilot)
 
 
 def _less(experiment: Experiment, predictions: np.ndarray) -> Experiment:

@@ -1,63 +1,43 @@
-"""What the four estimators share."""
+"""The base class of the estimators."""
 
-from dataclasses import dataclass
-from functools import partial
 from typing import Any, ClassVar, Self
 
-import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Bunch
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from skri._core.parallel import Workers
 from skri._data.columns import listing
 from skri._data.experiment import Experiment, check_experiment
 from skri._data.leaks import check_no_leak
 from skri._data.params import (
     as_seed,
-    check_choice,
-    check_integer,
-    check_n_jobs,
     check_number,
 )
 from skri.design._base import Design
-from skri.design._mechanism import NULL_METHODS, Mechanism, Resampling
+from skri.design._mechanism import Resampling
 from skri.design._randomized import check_design
+from skri.estimators._common import format1
+from skri.estimators._common.fit_record import (
+    PER_UNIT,
+    FitRecord,
+    Inputs,
+    frozen_params,
+    setting_of,
+)
+from skri.estimators._common.setting import Setting, check_resampling
 from skri.estimators._common.summary import percent
 from skri.estimators._common.warn import warn
 from skri.exceptions import LowConfidenceWarning, OneArmStratumWarning
-
-_MOST_RESAMPLES = 10**8
-
-
-def make_workers(n_jobs: Any, verbose: Any) -> Workers:
-    """Check the two parameters that say how work is run and shown."""
-    if not isinstance(verbose, int | np.integer | np.bool_):
-        raise TypeError(f"verbose must be True or False; got {verbose!r}.")
-    if not verbose:
-        return Workers(check_n_jobs(n_jobs))
-    from tqdm import tqdm
-
-    return Workers(check_n_jobs(n_jobs), partial(tqdm, leave=False))
+from skri.storage import Storable
 
 
-@dataclass(frozen=True)
-class Setting:
-    """The checked inputs of one fit. `resampling` may still say "auto"."""
-
-    experiment: Experiment
-    design: Design
-    mechanism: Mechanism
-    resampling: Resampling
-    alpha: float
-
-
-class RandomizationEstimator(BaseEstimator):
+class RandomizationEstimator(Storable, BaseEstimator):
     """Base class. A subclass's `fit` calls `_prepare`, computes, and ends with `_record`.
 
     Subclasses request their further per-unit arguments in `__metadata_request__fit` and
-    `__metadata_request__score`.
+    `__metadata_request__score`. Whatever else a fit keeps is a `cached_property`, which `fit` may
+    set and which a loaded fit rebuilds from `_stored_setting`.
     """
 
     __metadata_request__fit: ClassVar = {"Z": UNUSED, "strata": True}
@@ -74,9 +54,7 @@ class RandomizationEstimator(BaseEstimator):
 
     def _prepare(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Setting:
         """Validate the shared parameters and the data (`clusters`, `covariates`, `modifiers`)."""
-        # If this fit fails, the results of an earlier one must not pass for its own.
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)
+        self._forget_fit()
         alpha = check_number("alpha", self.alpha, 0, 1)
         if alpha >= 0.8:
             warn(
@@ -84,12 +62,7 @@ class RandomizationEstimator(BaseEstimator):
                 f"{percent(alpha)} confidence, use alpha={1 - alpha:.10g}.",
                 LowConfidenceWarning,
             )
-        resampling = Resampling(
-            check_choice("null", self.null, NULL_METHODS),
-            check_integer("n_resamples", self.n_resamples, 1, _MOST_RESAMPLES),
-            as_seed(self.random_state),
-            make_workers(self.n_jobs, self.verbose),
-        )
+        resampling = check_resampling(self, as_seed(self.random_state))
         experiment = check_experiment(Y, Z, strata, treated_label=self.treated_label, **per_unit)
         design = clone(check_design(self.design, experiment))
         self._check_design(design)
@@ -111,27 +84,48 @@ class RandomizationEstimator(BaseEstimator):
         """Return how many units stand for the population, if there is one."""
         return experiment.n
 
-    def _record(self, setting: Setting, resampling: Resampling) -> None:
+    def _record(
+        self, setting: Setting, resampling: Resampling, inputs: Inputs | None, **details: Any
+    ) -> None:
         """Store what every fit reports; `resampling` is the resolved one."""
         experiment = setting.experiment
         self.design_ = setting.design
         self.null_method_ = resampling.method
         self.guarantee_ = resampling.guarantee
         self.n_units_, self.n_treated_ = experiment.n, experiment.n_treated
-        self._alpha, self._n_resamples = setting.alpha, resampling.n_resamples
-        # Results describe this fit, whatever `set_params` changes afterwards.
-        self._as_fitted = Bunch(**self.get_params(deep=False))
-        self._n_strata = len(experiment.stratum_sizes)
-        self._given = [
-            name
-            for name in ("strata", "clusters", "covariates", "modifiers")
-            if getattr(experiment, name) is not None
-        ]
+        self._fit = FitRecord(
+            params=frozen_params(self.get_params(deep=False)),
+            given=[name for name in PER_UNIT if getattr(experiment, name) is not None],
+            n_strata=len(experiment.stratum_sizes),
+            inputs=inputs,
+            details=details,
+        )
+
+    @property
+    def _as_fitted(self) -> Bunch:
+        """The parameters of the last fit."""
+        check_is_fitted(self)
+        return Bunch(**self._defaults() | self._fit["params"])
+
+    @property
+    def _alpha(self) -> float:
+        return float(self._as_fitted.alpha)
+
+    def _stored_setting(self) -> Setting:
+        """Return the setting that the last fit analysed, after any adjustment."""
+        params = self._as_fitted
+        inputs = self._fit["inputs"]
+        assert inputs is not None
+        return setting_of(inputs, self.design_, params)
+
+    def _from_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        return format1.migrate(attributes)
 
     def _summary_rows(self) -> dict[str, str]:
         """Return the rows with which every summary begins."""
-        strata = f" in {self._n_strata:,} strata" if "strata" in self._given else ""
-        draws = f", {self._n_resamples:,} draws" if self.null_method_ == "monte-carlo" else ""
+        n_draws = self._as_fitted.n_resamples
+        strata = f" in {self._fit['n_strata']:,} strata" if "strata" in self._fit["given"] else ""
+        draws = f", {n_draws:,} draws" if self.null_method_ == "monte-carlo" else ""
         guarantee = "not guaranteed" if self.guarantee_ == "none" else self.guarantee_
         design = " ".join(repr(self.design_).split())
         return {
@@ -149,7 +143,7 @@ class RandomizationEstimator(BaseEstimator):
                 "sample_weight is not supported: randomization inference counts every unit once. "
                 "Leave it out."
             )
-        if missing := [name for name in self._given if per_unit.get(name) is None]:
+        if missing := [name for name in self._fit["given"] if per_unit.get(name) is None]:
             raise ValueError(
                 f"This estimator was fitted with {' and '.join(missing)}, but score did not get "
                 "the same. Pass them; in a search or cross-validation, turn on "

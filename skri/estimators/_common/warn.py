@@ -24,9 +24,9 @@ def warn_if_unattainable(
 ) -> None:
     """Warn if not even the most extreme outcomes could be rejected."""
     if smallest_pvalue > alpha:
-        cures = ["a smaller s"] * has_s + ["more n_resamples"] * (
-            resampling.method == "monte-carlo"
-        )
+        cures = ["a smaller s"] if has_s else []
+        if resampling.method == "monte-carlo":
+            cures.append("more n_resamples")
         warn(
             f"The smallest attainable p-value is {smallest_pvalue:.4g}, above alpha={alpha:g}, so "
             f"nothing can be rejected and limits are uninformative. Use "

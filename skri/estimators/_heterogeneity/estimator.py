@@ -2,36 +2,29 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skri._core.draws import Draws
-from skri._core.parallel import Stream, generator
-from skri._data.columns import listing
-from skri._data.experiment import Experiment
-from skri._data.model_matrix import ModelMatrix, model_matrix
-from skri._data.params import RandomState, check_choice, check_integer, check_number, check_sequence
+from skri._data.params import (
+    NullMethod,
+    RandomState,
+)
 from skri.design._base import Design
-from skri.estimators._common.base import RandomizationEstimator, Setting
+from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.summary import Summary
 from skri.estimators._common.warn import warn, warn_if_unattainable
-from skri.estimators._heterogeneity.confidence_region import LeastSquares, Region
-from skri.estimators._heterogeneity.effect_model import EffectModel
-from skri.estimators._heterogeneity.largest_pvalue import Search
-from skri.estimators._heterogeneity.statistics import BY_SUBGROUP, DISTANCES, SYMMETRIC, Statistic
-from skri.exceptions import DiscreteOutcomeWarning, IgnoredInputWarning
+from skri.estimators._heterogeneity import report
+from skri.estimators._heterogeneity.analysis import VariationAnalysis, VariationOptions
+from skri.exceptions import DiscreteOutcomeWarning
 from skri.plotting import ECDFDisplay, PValueDisplay, PValueSurfaceDisplay
 from skri.plotting._heterogeneity import region_display
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_WORK = 1e12
-_MOST_STORED = 10**8
 
 
 class HeterogeneityFRT(RandomizationEstimator):
@@ -98,15 +91,15 @@ class HeterogeneityFRT(RandomizationEstimator):
         self,
         *,
         statistic: str | Callable[[np.ndarray, np.ndarray], float] = "ks",
-        method: str = "ci",
-        effect: Any = None,
+        method: Literal["ci", "plugin"] = "ci",
+        effect: ArrayLike | None = None,
         nuisance_alpha: float = 0.001,
-        nuisance_interval: str = "neyman",
+        nuisance_interval: Literal["neyman", "inverted"] = "neyman",
         n_grid: int = 151,
         design: Design | None = None,
         alpha: float = 0.05,
         n_resamples: int = 999,
-        null: str = "auto",
+        null: NullMethod = "auto",
         treated_label: Any = None,
         random_state: RandomState = None,
         n_jobs: int | None = None,
@@ -129,13 +122,13 @@ class HeterogeneityFRT(RandomizationEstimator):
 
     def fit(
         self,
-        Y: Any,
-        Z: Any,
-        strata: Any = None,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
         *,
         covariates: Any = None,
         modifiers: Any = None,
-        clusters: Any = None,
+        clusters: ArrayLike | None = None,
     ) -> Self:
         """Run the test.
 
@@ -156,70 +149,32 @@ class HeterogeneityFRT(RandomizationEstimator):
         setting = self._prepare(
             Y, Z, strata, covariates=covariates, modifiers=modifiers, clusters=clusters
         )
-        method = check_choice("method", self.method, ("ci", "plugin"))
-        interval = check_choice("nuisance_interval", self.nuisance_interval, ("neyman", "inverted"))
-        miss = check_number("nuisance_alpha", self.nuisance_alpha, 0, 1)
-        n_grid = check_integer("n_grid", self.n_grid, 3)
-        experiment = setting.experiment
-        terms, model = self._model(experiment)
-        mechanism = (
-            setting.mechanism
-            if terms.groups is None
-            else setting.mechanism.given_counts(terms.groups)
-        )
-        resampling = mechanism.resolve(setting.resampling)
-        draws = mechanism.draws(resampling).kept()
-        statistic = Statistic(model, self.statistic, terms.groups)
-        searching = self.effect is None and method == "ci"
-        _check_work(draws.size, n_grid if searching else 1, experiment.n)
-        _warn_if_discrete(experiment.y)
-        miss *= searching
-        # Most statistics cannot tell an assignment from its mirror image.
-        mirrored = mechanism.is_balanced and self.statistic in SYMMETRIC
-        smallest = mechanism.smallest_pvalue(resampling, 1 + mirrored) + miss
-        warn_if_unattainable(smallest, setting.alpha, resampling)
+        options = VariationOptions.of(self)
+        analysis = VariationAnalysis(options, setting)
+        _warn_if_discrete(setting.experiment.y)
+        warn_if_unattainable(analysis.smallest_pvalue, setting.alpha, analysis.resampling)
 
-        test = partial(statistic.pvalues, draws)
-        if searching:
-            region = _region(setting, draws, miss, interval == "inverted", model)
-            search = Search(test, region, n_grid, generator(resampling.seed, Stream.SEARCH))
-            groups = np.zeros(experiment.n, np.intp) if len(terms.names) == 1 else terms.groups
-            search.run(model, groups, partial(_region, setting, draws, miss, False))
-            betas, pvalues = search.betas, search.pvalues
-        elif self.effect is None:
-            pvalues = test(betas := LeastSquares(model, experiment.stratum).estimate[None])
-        else:
-            pvalues = test(betas := model.from_terms(self._known(terms))[None])
-
-        tried = pd.DataFrame(
-            model.to_terms(betas), columns=terms.names if len(terms.names) > 1 else ["effect"]
-        )
-        self.effect_ = (
-            tried.iloc[0].rename("effect") if len(terms.names) > 1 else float(tried.iloc[0, 0])
-        )
-        self.statistic_, self.pvalue_plugin_ = statistic.observed, float(pvalues[0])
-        self.pvalue_ = min(1.0, float(pvalues.max()) + miss)
+        tried, pvalues = analysis.try_effects()
+        effect = tried.iloc[0].rename("effect")
+        self.effect_ = effect if len(effect) > 1 else float(effect.iloc[0])
+        self.statistic_, self.pvalue_plugin_ = analysis.statistic.observed, float(pvalues[0])
+        self.pvalue_ = min(1.0, float(pvalues.max()) + options.region_miss)
         self.pvalue_curve_ = (
             tried.assign(pvalue=pvalues).set_index(list(tried))["pvalue"].sort_index()
         )
-        residuals = statistic.residuals(experiment.z[None])[0, 0]
-        self._residuals = residuals[experiment.z], residuals[~experiment.z]
-        self._record(setting, resampling)
-        if self.effect is None and method == "plugin":
-            self.guarantee_ = "none"
-        elif searching and (interval == "neyman" or len(terms.names) > 1):
-            self.guarantee_ = "large-sample"
+        self._record(setting, analysis.resampling, None, residuals=analysis.residuals())
+        self.guarantee_ = analysis.guarantee
         return self
 
     def score(
         self,
-        Y: Any,
-        Z: Any,
-        strata: Any = None,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
         *,
         covariates: Any = None,
         modifiers: Any = None,
-        clusters: Any = None,
+        clusters: ArrayLike | None = None,
         sample_weight: None = None,
     ) -> float:
         """Test these data afresh, and return -log10 of the p-value."""
@@ -243,35 +198,7 @@ class HeterogeneityFRT(RandomizationEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        asked, rejected = self._as_fitted, self.pvalue_ <= self._alpha
-        name = "user" if callable(asked.statistic) else asked.statistic
-        rows = self._summary_rows() | {
-            f"Statistic ({name})": f"{self.statistic_:.4g}",
-            "p-value": f"{self.pvalue_:.4g}",
-        }
-        beyond = " beyond what the modifiers explain" if "modifiers" in self._given else ""
-        claim = f"that the effect varies between units{beyond}"
-        notes = [
-            "The answer depends on the outcome's scale: an effect that is constant in dollars is "
-            "not constant in log dollars."
-        ]
-        if asked.effect is not None:
-            stated = "the stated one" if np.ndim(self.effect_) else f"{self.effect_:g}"
-            claim = f"against an effect of exactly {stated} for every unit"
-            notes.append("A rejection means that the effect varies, or that its size is misstated.")
-        elif asked.method == "plugin":
-            notes.append(
-                "The plug-in test is not valid, and rejects far too often for skewed or discrete "
-                "outcomes. Use method='ci'."
-            )
-        elif self.guarantee_ == "finite-sample":
-            notes.append("The guarantee holds as far as the search found the largest p-value.")
-        if not rejected:
-            notes.append("Not rejecting does not show that the effect is constant.")
-        sentence = (
-            f"There is {'' if rejected else 'no clear '}evidence {claim} (p = {self.pvalue_:.3g})."
-        )
-        return Summary("Test of effect variation", rows, sentence, tuple(notes))
+        return report.summary(self)
 
     def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay | PValueSurfaceDisplay:
         """Draw the p-values over the region: a surface for two terms, else a curve.
@@ -291,68 +218,8 @@ class HeterogeneityFRT(RandomizationEstimator):
     def plot_ecdfs(self, ax: "Axes | None" = None) -> ECDFDisplay:
         """Draw the distribution functions of both arms' residuals, on `ax` or a new figure."""
         check_is_fitted(self)
-        return ECDFDisplay(treated=self._residuals[0], control=self._residuals[1]).plot(ax)
-
-    def _model(self, experiment: Experiment) -> tuple[ModelMatrix, EffectModel]:
-        by_subgroup = False
-        if not callable(self.statistic):
-            by_subgroup = (
-                check_choice("statistic", self.statistic, DISTANCES, other="a callable")
-                in BY_SUBGROUP
-            )
-        terms = model_matrix(
-            "modifiers", experiment.modifiers, experiment.n, all_categorical=by_subgroup
-        )
-        main = model_matrix("covariates", experiment.covariates, experiment.n)
-        if by_subgroup and terms.groups is None:
-            raise ValueError(
-                f"statistic={self.statistic!r} needs modifiers with one column of subgroups."
-            )
-        if dropped := terms.dropped + main.dropped:
-            warn(
-                f"Constant or collinear columns were dropped: {listing(dropped)}.",
-                IgnoredInputWarning,
-            )
-        return terms, EffectModel(experiment.y, experiment.z, terms.values, main.values)
-
-    def _known(self, terms: ModelMatrix) -> np.ndarray:
-        effect = self.effect
-        if isinstance(effect, pd.Series):
-            if set(effect.index) != set(terms.names):
-                raise ValueError(
-                    f"effect must be labelled {terms.names}; got {list(effect.index)}."
-                )
-            effect = effect[terms.names]
-        values = [check_number("effect", v) for v in check_sequence("effect", effect)]
-        if len(values) != len(terms.names):
-            raise ValueError(
-                f"effect needs one number for each of {terms.names}; got {len(values)}."
-            )
-        return np.array(values)
-
-
-def _region(
-    setting: Setting, draws: Draws, level: float, inverted: bool, model: EffectModel
-) -> Region:
-    """Return the region of confidence 1 - `level` for the coefficients of `model`."""
-    fit, clusters = LeastSquares(model, setting.experiment.stratum), setting.experiment.clusters
-    if inverted:
-        return Region(
-            fit.estimate, fit.pooled_axes(), partial(fit.inverted_radii, level=level, draws=draws)
-        )
-    n_assigned = None if clusters is None else len(clusters.labels)
-    return Region(
-        fit.estimate, fit.axes(level, None if setting.mechanism.exchangeable else draws, n_assigned)
-    )
-
-
-def _check_work(n_draws: int, n_points: int, n: int) -> None:
-    if n_draws * n_points * n > _MOST_WORK or n_draws * n_points > _MOST_STORED:
-        raise ValueError(
-            f"{n_draws:,} draws at {n_points:,} grid points for {n:,} units cannot finish: the "
-            f"limits are {_MOST_STORED:.0e} statistics and {_MOST_WORK:.0e} residuals. Lower "
-            "n_grid or n_resamples."
-        )
+        treated, control = self._fit["details"]["residuals"]
+        return ECDFDisplay(treated=treated, control=control).plot(ax)
 
 
 def _warn_if_discrete(y: np.ndarray) -> None:

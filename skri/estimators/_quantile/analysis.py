@@ -12,10 +12,12 @@ from skri._core.differences import Differences
 from skri._core.parallel import Stream, generator
 from skri._core.scores import RankScores
 from skri._data.experiment import Experiment
+from skri._data.params import check_choice, check_flag, check_number
 from skri.design._mechanism import Resampling, ScoreSum
 from skri.design._stratified_mechanisms import matched
-from skri.estimators._common.base import Setting
-from skri.estimators._common.sides import combine_sides
+from skri.estimators._common.rank_options import check_rank_scores
+from skri.estimators._common.setting import Setting
+from skri.estimators._common.sides import SIDES, combine_sides
 from skri.estimators._quantile.bands import (
     Arm,
     Band,
@@ -49,6 +51,20 @@ class BandOptions:
     simultaneous: bool
     nuisance_share: float
     solver: str
+
+    @classmethod
+    def of(cls, params: Any) -> "BandOptions":
+        return cls(
+            check_rank_scores(params.statistic, params.s, params.stratum_weights),
+            check_choice("method", params.method, ("pooled", "caughey", "berger-boos")),
+            check_choice("target", params.target, ("all", "treated", "control")),
+            SIDES[check_choice("alternative", params.alternative, SIDES)],
+            params.quantiles,
+            check_choice("ties", params.ties, ("random", "conservative")),
+            check_flag("simultaneous", params.simultaneous),
+            check_number("nuisance_share", params.nuisance_share, 0, 1, ends="[)"),
+            check_choice("solver", params.solver, ("auto", "exact", "greedy")),
+        )
 
 
 def target_size(experiment: Experiment, target: str) -> int:
@@ -87,8 +103,14 @@ class BandAnalysis:
             [scores.by_stratum(self._sizes[self._informative]) for scores in options.scores]
         )
         self.resampling = self._resolve()
-        self._plans = [self._plan(flipped) for flipped in self._flips()]
-        self.sides = {sign: self._side(sign) for sign in options.signs}
+
+    @cached_property
+    def sides(self) -> dict[int, Side]:
+        return {sign: self._side(sign) for sign in self.options.signs}
+
+    @cached_property
+    def _plans(self) -> list[_ArmPlan]:
+        return [self._plan(flipped) for flipped in self._flips()]
 
     @property
     def solver(self) -> str:

@@ -1,8 +1,11 @@
 """Lower limits for sorted effects, and the tests that they invert.
 
-A hypothesis here says: at most `spare` units have an effect above c. It is about the effect of
-rank size - spare, and rejecting it certifies spare + 1 units. An `Arm` tests such hypotheses within
-one arm, `Pooled` joins two arms, and the two kinds of `Side` fix the level and the population.
+A hypothesis here says: at most `spare` units have an effect above c. Those are the units that it
+spares from any bound. It is about the effect of rank size - spare, and rejecting it certifies
+spare + 1 units.
+
+An `Arm` tests such hypotheses within one arm, `Pooled` joins two arms, and the two kinds of `Side`
+fix the level and the population.
 """
 
 import bisect
@@ -118,19 +121,28 @@ class Arm:
         return limits
 
     def _certified(self, test: RankTest, critical: float, c: float) -> float:
-        """Return the number certified just above c, less a fraction that makes it smooth in c."""
+        """Return the number of effects certified above c, less a fraction that is smooth in c.
+
+        The count is the fewest spare units that bring the statistic down to `critical`. That is a
+        step function of c, which gives a search nothing to interpolate. So the last unit counts
+        only for the share of its fall that was needed, which leaves `count - 1 < result <= count`.
+        """
         profile = test.worst_case.profile(self.differences.above(c), self.exact)
         count = bisect.bisect_left(range(self.size), True, key=lambda n: profile[n] <= critical)
         if count == 0:
             return 0.0
-        excess, fall = profile[count - 1] - critical, profile[count - 1] - profile[count]
-        return count - 1 + (max(excess / fall, 1e-6) if fall > excess else 1.0)
+        needed = profile[count - 1] - critical
+        fall = profile[count - 1] - profile[count]
+        share_needed = max(needed / fall, 1e-6) if fall > needed else 1.0
+        return count - 1 + share_needed
 
 
-def _merged(first: PValues, second: PValues, positions: np.ndarray) -> np.ndarray:
+def _taken_from_first(first: PValues, second: PValues, positions: np.ndarray) -> np.ndarray:
     """Return where to find the items at `positions` (from 0) of two merged ascending sequences.
 
-    The result is how many of the items before each come from the first sequence.
+    The result is how many of the items before each come from the first sequence. If i of the p
+    items before position p do, the others are second[0], ..., second[p - i - 1]. So i is too small
+    exactly when first[i] < second[p - i - 1], and a bisection finds it without listing either.
     """
     low, high = np.zeros_like(positions), positions.copy()
     while len(open_ := np.flatnonzero(low < high)):
@@ -151,7 +163,7 @@ class Pooled:
         treated, control = self.treated.pvalues(c), self.control.pvalues(c)
 
         def pvalues(spares: np.ndarray) -> np.ndarray:
-            n_treated = _merged(treated, control, spares)
+            n_treated = _taken_from_first(treated, control, spares)
             return np.minimum(2 * np.minimum(treated(n_treated), control(spares - n_treated)), 1.0)
 
         return pvalues
@@ -168,7 +180,7 @@ class Pooled:
 
         size = self.treated.size + self.control.size
         if size <= EVERY_RANK_UNITS and 20 * len(spares) * math.log2(size) < spares.max():
-            n_treated = _merged(
+            n_treated = _taken_from_first(
                 lambda wanted: -of(self.treated, wanted)["value"],
                 lambda wanted: -of(self.control, wanted)["value"],
                 spares,

@@ -2,18 +2,26 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
+from numpy.typing import ArrayLike
 
 from skri._data.experiment import Experiment
-from skri._data.params import RandomState, check_choice, check_flag, check_number, check_sequence
+from skri._data.params import (
+    Alternative,
+    NullMethod,
+    RandomState,
+    StratumWeights,
+    check_number,
+    check_sequence,
+)
 from skri.design._base import Design
 from skri.estimators._common.adjustment import Adjustment, adjust
-from skri.estimators._common.base import RandomizationEstimator, Setting
-from skri.estimators._common.rank_options import check_rank_scores
-from skri.estimators._common.sides import SIDES
+from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.fit_record import inputs_of
+from skri.estimators._common.setting import Setting
 from skri.estimators._common.summary import Summary
 from skri.estimators._common.warn import warn, warn_if_unattainable
 from skri.estimators._quantile.analysis import BandAnalysis, BandOptions, target_size
@@ -146,23 +154,23 @@ class QuantileEffectCI(RandomizationEstimator):
         self,
         s: int | Sequence[int] = 6,
         *,
-        statistic: str | Callable[[int], Any] = "stephenson",
-        method: str = "pooled",
-        target: str = "all",
-        alternative: str = "greater",
-        quantiles: Any = None,
+        statistic: Literal["stephenson", "wilcoxon"] | Callable[[int], Any] = "stephenson",
+        method: Literal["pooled", "caughey", "berger-boos"] = "pooled",
+        target: Literal["all", "treated", "control"] = "all",
+        alternative: Alternative = "greater",
+        quantiles: ArrayLike | None = None,
         threshold: float = 0.0,
-        ties: str = "random",
+        ties: Literal["random", "conservative"] = "random",
         simultaneous: bool = True,
         nuisance_share: float = 0.5,
-        stratum_weights: str = "normalized",
-        solver: str = "auto",
+        stratum_weights: StratumWeights = "normalized",
+        solver: Literal["auto", "exact", "greedy"] = "auto",
         adjuster: Any = None,
         pilot_size: float = 0.15,
         design: Design | None = None,
         alpha: float = 0.05,
         n_resamples: int = 9999,
-        null: str = "auto",
+        null: NullMethod = "auto",
         treated_label: Any = None,
         random_state: RandomState = None,
         n_jobs: int | None = None,
@@ -191,7 +199,9 @@ class QuantileEffectCI(RandomizationEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, Y: Any, Z: Any, strata: Any = None, *, covariates: Any = None) -> Self:
+    def fit(
+        self, Y: ArrayLike, Z: ArrayLike, strata: ArrayLike | None = None, *, covariates: Any = None
+    ) -> Self:
         """Compute the band.
 
         Parameters
@@ -211,18 +221,20 @@ class QuantileEffectCI(RandomizationEstimator):
         """
         setting = self._prepare(Y, Z, strata, covariates=covariates)
         analysis, adjustment = self._analyse(setting)
-        self._result = BandResult(analysis, float(self.threshold))
+        result = BandResult.compute(analysis, float(self.threshold), covariates is not None)
         self.quantiles_, self.ranks_ = analysis.quantiles.levels, analysis.quantiles.ranks
-        self.lower_, self.upper_ = self._result.bound(1), self._result.bound(-1)
+        self.lower_, self.upper_ = result.bound(1), result.bound(-1)
         self.solver_ = analysis.solver
         self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
-        self._record(setting, analysis.resampling)
+        inputs = inputs_of(setting, analysis.setting)
+        self._record(setting, analysis.resampling, inputs, carriers=result.carriers)
+        self._result = result
         return self
 
     @property
     def pvalue_curves_(self) -> pd.DataFrame:
         """P-values with thresholds down and about twenty levels across, computed on first use."""
-        return self._fitted.pvalue_curves
+        return self._result.pvalue_curves
 
     def pvalue(
         self, c: float = 0.0, *, k: int | None = None, quantile: float | None = None
@@ -249,7 +261,7 @@ class QuantileEffectCI(RandomizationEstimator):
         >>> QuantileEffectCI(s=2).fit(Y, Z).pvalue(50, quantile=0.75) < 0.05
         True
         """
-        analysis = self._fitted.analysis
+        analysis = self._result.analysis
         chosen = Quantiles.single(analysis.size, k, quantile)
         return float(analysis.pvalues(check_number("c", c), chosen)[0])
 
@@ -314,7 +326,7 @@ class QuantileEffectCI(RandomizationEstimator):
         >>> QuantileEffectCI(s=2, alternative="greater").fit(Y, Z).share_above(50)
         0.3
         """
-        return _share(self._fitted.analysis, 1, c)
+        return _share(self._result.analysis, 1, c)
 
     def share_below(self, c: float = 0.0) -> float:
         """Return the lower confidence limit for the share of effects below `c`.
@@ -335,7 +347,7 @@ class QuantileEffectCI(RandomizationEstimator):
         >>> QuantileEffectCI(s=2, alternative="less").fit(Y, Z).share_below(150)
         0.3
         """
-        return _share(self._fitted.analysis, -1, c)
+        return _share(self._result.analysis, -1, c)
 
     def sensitivity_value(
         self, c: float = 0.0, *, k: int | None = None, quantile: float | None = None
@@ -363,21 +375,22 @@ class QuantileEffectCI(RandomizationEstimator):
         chosen = Quantiles.single(analysis.size, k, quantile)
         gamma = analysis.sensitivity_value(check_number("c", c), chosen)
         if analysis.with_gamma(1).pvalues(c, chosen)[0] > self._alpha:
-            approximate = (
-                f" Only the approximation used for gamma above 1 rejects it, up to {gamma:.4g}."
-            )
-            warn(
+            message = (
                 "This hypothesis is not rejected even without hidden bias, so there is no finding "
-                "to protect." + approximate * (gamma > 1),
-                NotRejectedWarning,
+                "to protect."
             )
+            if gamma > 1:
+                message += (
+                    f" Only the approximation used for gamma above 1 rejects it, up to {gamma:.4g}."
+                )
+            warn(message, NotRejectedWarning)
         return gamma
 
     def score(
         self,
-        Y: Any,
-        Z: Any,
-        strata: Any = None,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
         *,
         covariates: Any = None,
         sample_weight: None = None,
@@ -392,42 +405,53 @@ class QuantileEffectCI(RandomizationEstimator):
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
-        return self._fitted.summary(self._summary_rows())
+        return self._result.summary(self._summary_rows())
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each quantile: ``rank``, ``quantile``, ``lower`` and ``upper``.
 
         With several `s`, ``lower_s`` and ``upper_s`` say which one gave each limit.
         """
-        return self._fitted.frame()
+        return self._result.frame()
 
     def plot_quantiles(self, ax: "Axes | None" = None) -> QuantileBandDisplay:
         """Draw the band, on `ax` or a new figure."""
-        return self._fitted.band_display().plot(ax)
+        return self._result.band_display().plot(ax)
 
     def plot_shares(self, ax: "Axes | None" = None) -> ShareDisplay:
         """Draw the certified share of effects beyond each threshold, on `ax` or a new figure."""
-        return self._fitted.share_display().plot(ax)
+        return self._result.share_display().plot(ax)
 
     def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay:
         """Draw `pvalue_curves_`, on `ax` or a new figure."""
-        return self._fitted.pvalue_display().plot(ax)
+        return self._result.pvalue_display().plot(ax)
 
-    def plot_sensitivity(self, gammas: Any, ax: "Axes | None" = None) -> SensitivityDisplay:
+    def plot_sensitivity(self, gammas: ArrayLike, ax: "Axes | None" = None) -> SensitivityDisplay:
         """Draw the band under each hidden bias in `gammas`.
 
         It needs :class:`MatchedSets`, and has the guarantee of :meth:`sensitivity_value`.
         """
         analysis = self._matched_analysis("plot_sensitivity")
         values = [check_number("gammas", g, 1, ends="[)") for g in check_sequence("gammas", gammas)]
-        threshold = self._result.threshold
-        bands = [BandResult(analysis.with_gamma(g), threshold).band_display() for g in values]
+        threshold, adjusted = self._result.threshold, self._result.adjusted
+        bands = [
+            BandResult.compute(analysis.with_gamma(gamma), threshold, adjusted).band_display()
+            for gamma in values
+        ]
         return SensitivityDisplay(gammas=values, bands=bands).plot(ax)
 
-    @property
-    def _fitted(self) -> BandResult:
-        check_is_fitted(self)
-        return self._result
+    @cached_property
+    def _result(self) -> BandResult:
+        params = self._as_fitted
+        analysis = BandAnalysis(BandOptions.of(params), self._stored_setting())
+        return BandResult(
+            analysis,
+            float(params.threshold),
+            "covariates" in self._fit["given"],
+            Quantiles(analysis.size, self.quantiles_, self.ranks_),
+            {sign: self.lower_ if sign > 0 else self.upper_ for sign in analysis.options.signs},
+            self._fit["details"]["carriers"],
+        )
 
     def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
         """Return each level, whether its test rejects, its limit, and the count certified."""
@@ -445,7 +469,7 @@ class QuantileEffectCI(RandomizationEstimator):
         ]
 
     def _count(self, sign: int, c: float) -> int:
-        analysis = self._fitted.analysis
+        analysis = self._result.analysis
         if analysis.size == math.inf:
             raise ValueError(
                 "An infinite population has no counts. Use share_above or share_below, or give "
@@ -454,7 +478,7 @@ class QuantileEffectCI(RandomizationEstimator):
         return round(_share(analysis, sign, c) * analysis.size)
 
     def _matched_analysis(self, name: str) -> BandAnalysis:
-        analysis = self._fitted.analysis
+        analysis = self._result.analysis
         if not self.design_._is_matched:
             raise ValueError(
                 f"{name} is about hidden bias in a matched study. Fit with design=MatchedSets(); "
@@ -464,17 +488,7 @@ class QuantileEffectCI(RandomizationEstimator):
 
     def _analyse(self, setting: Setting) -> tuple[BandAnalysis, Adjustment]:
         check_number("threshold", self.threshold)
-        options = BandOptions(
-            check_rank_scores(self.statistic, self.s, self.stratum_weights),
-            check_choice("method", self.method, ("pooled", "caughey", "berger-boos")),
-            check_choice("target", self.target, ("all", "treated", "control")),
-            SIDES[check_choice("alternative", self.alternative, SIDES)],
-            self.quantiles,
-            check_choice("ties", self.ties, ("random", "conservative")),
-            check_flag("simultaneous", self.simultaneous),
-            check_number("nuisance_share", self.nuisance_share, 0, 1, ends="[)"),
-            check_choice("solver", self.solver, ("auto", "exact", "greedy")),
-        )
+        options = BandOptions.of(self)
         if options.method == "berger-boos":
             _check_berger_boos(options, setting)
         _check_sampled_arm(options, setting)

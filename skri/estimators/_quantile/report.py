@@ -1,6 +1,7 @@
 """A computed quantile band, and the ways to show it."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,21 +19,27 @@ _N_THRESHOLDS = 61
 _BEYOND = {1: "above", -1: "below"}
 
 
+@dataclass(frozen=True)
 class BandResult:
     """`limits` maps a sign to the lower (1) or upper (-1) limits, and `carriers` to their `s`."""
 
-    def __init__(self, analysis: BandAnalysis, threshold: float) -> None:
-        self.analysis, self.threshold, self.quantiles = analysis, threshold, analysis.quantiles
-        self.limits: dict[int, np.ndarray] = {}
-        self.carriers: dict[int, np.ndarray] = {}
+    analysis: BandAnalysis
+    threshold: float
+    adjusted: bool
+    quantiles: Quantiles
+    limits: dict[int, np.ndarray]
+    carriers: dict[int, np.ndarray]
+
+    @classmethod
+    def compute(cls, analysis: BandAnalysis, threshold: float, adjusted: bool) -> "BandResult":
+        limits, carriers = {}, {}
         s = np.array([scores.s for scores in analysis.options.scores])
         for sign, side in analysis.sides.items():
-            found = side.limits(self.quantiles.tails(sign), analysis.resampling.workers)
-            self.limits[sign] = sign * found["value"] + 0.0  # adding 0 turns -0.0 into 0.0
+            found = side.limits(analysis.quantiles.tails(sign), analysis.resampling.workers)
+            limits[sign] = sign * found["value"] + 0.0  # adding 0 turns -0.0 into 0.0
             if len(s) > 1:
-                self.carriers[sign] = np.where(
-                    found["value"] > -np.inf, s[found["carrier"]], np.nan
-                )
+                carriers[sign] = np.where(found["value"] > -np.inf, s[found["carrier"]], np.nan)
+        return cls(analysis, threshold, adjusted, analysis.quantiles, limits, carriers)
 
     def bound(self, sign: int) -> np.ndarray:
         return self.limits.get(sign, np.full(len(self.quantiles.levels), -sign * np.inf))
@@ -88,8 +95,11 @@ class BandResult:
         else:
             scores = "s=" + "/".join(str(each.s) for each in options.scores)
         parts = [options.method if options.target == "all" else options.target, scores]
-        parts += ["adjusted"] * (self.analysis.setting.experiment.covariates is not None)
-        return ", ".join(parts + [f"gamma={gamma:g}"] * (gamma > 1))
+        if self.adjusted:
+            parts.append("adjusted")
+        if gamma > 1:
+            parts.append(f"gamma={gamma:g}")
+        return ", ".join(parts)
 
     def _shared_fields(self) -> dict:
         return {

@@ -1,0 +1,80 @@
+"""What a fit keeps beside its public results, and how the analysis is rebuilt from that.
+
+These dictionaries are pickled as they are, so they are stored format 2: they hold plain values
+only, and a new key needs a default for the files that lack it.
+"""
+
+from copy import copy
+from typing import Any, TypedDict
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from skri._data.experiment import Experiment, Grouping
+from skri.design._base import Design
+from skri.estimators._common.setting import Setting, check_resampling
+
+PER_UNIT = ("strata", "clusters", "covariates", "modifiers")
+
+
+class Inputs(TypedDict):
+    """The validated data, with groups as codes. With an adjuster, `y` holds the residuals."""
+
+    y: np.ndarray
+    z: np.ndarray
+    strata: np.ndarray | None
+    clusters: np.ndarray | None
+    #: The finer strata that were analysed, if a pilot was split off.
+    parts: np.ndarray | None
+    carried: float
+    seed: int
+
+
+class FitRecord(TypedDict):
+    #: The parameters at the time of the fit, whatever `set_params` changes afterwards.
+    params: dict[str, Any]
+    #: Which per-unit arguments `fit` was given.
+    given: list[str]
+    n_strata: int
+    #: None if no method of the estimator needs the data again.
+    inputs: Inputs | None
+    #: Results that have no public attribute.
+    details: dict[str, Any]
+
+
+def frozen_params(params: dict[str, Any]) -> dict[str, Any]:
+    """Copy the lists and arrays among the parameters, which their owner could still change."""
+    return {
+        name: copy(value) if hasattr(value, "__setitem__") else value
+        for name, value in params.items()
+    }
+
+
+def inputs_of(given: Setting, analysed: Setting) -> Inputs:
+    """Return the plain values that `setting_of` turns back into `analysed`."""
+    before, after = given.experiment, analysed.experiment
+    return Inputs(
+        y=after.y,
+        z=after.z,
+        strata=codes(before.strata),
+        clusters=codes(before.clusters),
+        parts=None if after.strata is before.strata else after.stratum,
+        carried=after.carried,
+        seed=given.resampling.seed,
+    )
+
+
+def setting_of(inputs: Inputs, design: Design, params: Bunch) -> Setting:
+    strata, clusters = _grouping(inputs["strata"]), _grouping(inputs["clusters"])
+    experiment = Experiment(inputs["y"], inputs["z"], strata, clusters, carried=inputs["carried"])
+    resampling = check_resampling(params, inputs["seed"])
+    setting = Setting(experiment, design, design.bind(experiment), resampling, float(params.alpha))
+    return setting if inputs["parts"] is None else setting.within(inputs["parts"])
+
+
+def codes(grouping: Grouping | None) -> np.ndarray | None:
+    return None if grouping is None else grouping.codes
+
+
+def _grouping(codes: np.ndarray | None) -> Grouping | None:
+    return None if codes is None else Grouping.numbered(codes)

@@ -1,0 +1,56 @@
+"""The checked inputs of one fit."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skri._core.parallel import Workers
+from skri._data.experiment import Experiment, Grouping
+from skri._data.params import (
+    check_choice,
+    check_integer,
+    check_n_jobs,
+)
+from skri.design._base import Design
+from skri.design._mechanism import NULL_METHODS, Mechanism, Resampling
+
+_MOST_RESAMPLES = 10**8
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The checked inputs of one fit. `resampling` may still say "auto"."""
+
+    experiment: Experiment
+    design: Design
+    mechanism: Mechanism
+    resampling: Resampling
+    alpha: float
+
+    def within(self, parts: np.ndarray) -> "Setting":
+        """Return the setting given the numbers treated in finer strata, with codes from 0."""
+        experiment = replace(self.experiment, strata=Grouping.numbered(parts))
+        return replace(self, experiment=experiment, mechanism=self.mechanism.within(parts))
+
+
+def check_resampling(params: Any, seed: int) -> Resampling:
+    """Check the parameters of an estimator that say how null distributions are made."""
+    return Resampling(
+        check_choice("null", params.null, NULL_METHODS),
+        check_integer("n_resamples", params.n_resamples, 1, _MOST_RESAMPLES),
+        seed,
+        make_workers(params.n_jobs, params.verbose),
+    )
+
+
+def make_workers(n_jobs: Any, verbose: Any) -> Workers:
+    """Check the two parameters that say how work is run and shown."""
+    if not isinstance(verbose, int | np.integer | np.bool_):
+        raise TypeError(f"verbose must be True or False; got {verbose!r}.")
+    if not verbose:
+        return Workers(check_n_jobs(n_jobs))
+    from tqdm import tqdm
+
+    return Workers(check_n_jobs(n_jobs), partial(tqdm, leave=False))

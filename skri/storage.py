@@ -1,0 +1,133 @@
+"""What pickles of skri's objects refer to, so that they open in every later release."""
+
+import inspect
+from functools import cache, cached_property
+from pkgutil import resolve_name
+from typing import Any
+
+import pandas as pd
+from sklearn import config_context
+
+__all__ = ["FORMAT", "restore"]
+
+#: The stored format that this release writes. It reads this and every earlier one.
+FORMAT = 2
+
+
+def restore(name: str, stored_format: int) -> Any:
+    """Return an empty object for :mod:`pickle` to fill. You do not need to call this yourself.
+
+    Parameters
+    ----------
+    name : str
+        The public name of its class.
+    stored_format : int
+        The format that it was written in.
+
+    Returns
+    -------
+    object
+
+    Examples
+    --------
+    >>> import pickle
+    >>> from skri import MatchedSets
+    >>> pickle.loads(pickle.dumps(MatchedSets(gamma=2)))
+    MatchedSets(gamma=2)
+    """
+    _check_format(stored_format)
+    return object.__new__(resolve_name(name))
+
+
+def _check_format(stored_format: int) -> None:
+    if stored_format > FORMAT:
+        raise ValueError(
+            f"This file is in skri's stored format {stored_format}, and this release reads formats "
+            f"up to {FORMAT}. Upgrade skri to open it."
+        )
+
+
+class Storable:
+    """Pickles under its public name, as a format number and plain values.
+
+    Every `cached_property` is left out, and is rebuilt from those values on first use.
+    """
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        kind = type(self)
+        if not kind.__module__.startswith("skri."):
+            return super().__reduce_ex__(protocol)  # A user's subclass has a name of its own.
+        package = kind.__module__.partition("._")[0]
+        return restore, (f"{package}:{kind.__name__}", FORMAT), self.__getstate__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        values = {name: value for name, value in vars(self).items() if not self._is_cached(name)}
+        # The pickles of pandas and scikit-learn name private classes too.
+        series = {
+            name: _plain_series(values.pop(name))
+            for name in list(values)
+            if is_result(name) and isinstance(values[name], pd.Series)
+        }
+        routing = values.pop("_metadata_request", None)
+        requests = {
+            method: dict(getattr(routing, method).requests)
+            for method in ("fit", "score", "split")
+            if routing is not None and hasattr(self, f"set_{method}_request")
+        }
+        return {"format": FORMAT, "values": values, "series": series, "requests": requests}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "format" not in state:
+            state = {"format": 1, "values": self._from_format_1(state)}
+        _check_format(state["format"])
+        vars(self).update(self._defaults() | state["values"])
+        for name, plain in state.get("series", {}).items():
+            setattr(self, name, _series(plain))
+        for method, requests in state.get("requests", {}).items():
+            self._request(method, requests)
+
+    def _from_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        """Return today's attributes for those that release 0.1.0 pickled."""
+        return attributes
+
+    @classmethod
+    @cache
+    def _defaults(cls) -> dict[str, Any]:
+        """Return the defaults of the parameters, which stand in for any that a file predates."""
+        parameters = inspect.signature(cls).parameters.values()
+        return {each.name: each.default for each in parameters if each.default is not each.empty}
+
+    @classmethod
+    def _is_cached(cls, name: str) -> bool:
+        return isinstance(getattr(cls, name, None), cached_property)
+
+    def _forget_fit(self) -> None:
+        """Drop an earlier fit, so that if the next one fails no old result passes for its own."""
+        for name in [name for name in vars(self) if is_result(name) or self._is_cached(name)]:
+            delattr(self, name)
+
+    def _request(self, method: str, requests: dict[str, Any]) -> None:
+        with config_context(enable_metadata_routing=True):
+            getattr(self, f"set_{method}_request")(**requests)
+
+
+def is_result(name: str) -> bool:
+    """Return whether an attribute is a public result, by scikit-learn's convention."""
+    return name.endswith("_") and not name.startswith("_")
+
+
+def _plain_series(series: pd.Series) -> dict[str, Any]:
+    index = series.index
+    return {
+        "values": series.to_numpy(),
+        "name": series.name,
+        "levels": [index.get_level_values(level).tolist() for level in range(index.nlevels)],
+        "level_names": list(index.names),
+    }
+
+
+def _series(plain: dict[str, Any]) -> pd.Series:
+    index = pd.MultiIndex.from_arrays(plain["levels"], names=plain["level_names"])
+    if index.nlevels == 1:
+        index = index.get_level_values(0)
+    return pd.Series(plain["values"], index, name=plain["name"])

@@ -1,0 +1,174 @@
+"""Stored estimators open, whole: those of each earlier format, and those written today."""
+
+import copy
+import io
+import json
+import pickle
+import subprocess
+import sys
+import tarfile
+from functools import cache
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_equal
+from pandas.testing import assert_frame_equal, assert_series_equal
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LinearRegression
+
+import skri
+from skri import BoundedNullTest, HeterogeneityFRT, QuantileEffectCI, storage
+from skri.design._stratified_mechanisms import Randomized
+from tests.storage.cases import UNITS, X, Y, Z, answers, cases
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skri.exceptions.SkriWarning", "ignore::sklearn.exceptions.InconsistentVersionWarning"
+)
+CASES = {name: (estimator, data) for name, estimator, data in cases()}
+#: format1 was written by release 0.1.0 (commit 38ad8f5).
+ARCHIVES = sorted(Path(__file__).parent.glob("format*.tar.xz"))
+every_archive = pytest.mark.parametrize("path", ARCHIVES, ids=lambda path: path.name)
+
+
+@cache
+def files(path):
+    with tarfile.open(path) as archive:
+        return {entry.name: archive.extractfile(entry).read() for entry in archive}
+
+
+def names_in(content):
+    """The modules and names that a pickle refers to."""
+    seen = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            seen.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(content)).load()
+    return seen
+
+
+def reloaded(fit):
+    return pickle.loads(pickle.dumps(fit))
+
+
+@every_archive
+@pytest.mark.parametrize("name", CASES)
+def test_an_earlier_fit_gives_its_answers(path, name):
+    expected = json.loads(files(path)[f"{name}/answers.json"])
+    fit = pickle.loads(files(path)[f"{name}/fitted.pkl"])
+    found = answers(fit)
+    assert found.keys() == expected.keys()
+    for key in expected:
+        assert_allclose(found[key], expected[key], rtol=1e-9, atol=1e-12, err_msg=key)
+    assert f"{fit.n_units_} (" in str(fit.summary())
+    assert fit.plot_pvalues().ax_.lines
+
+    # Saved again, it is in today's format.
+    used = pickle.dumps(pickle.loads(files(path)[f"{name}/used.pkl"]))
+    assert {n for n in names_in(used) if n.startswith("skri")} == {"skri.storage.restore"}
+    assert_frame_equal(pickle.loads(used).to_frame(), fit.to_frame())
+
+
+@every_archive
+def test_an_earlier_unfitted_estimator_has_todays_parameters(path):
+    for name, (estimator, _) in CASES.items():
+        loaded = pickle.loads(files(path)[f"{name}/unfitted.pkl"])
+        assert loaded.get_params(deep=False).keys() == estimator.get_params(deep=False).keys()
+        with pytest.raises(NotFittedError):
+            loaded.summary()
+    estimator, data = CASES["QuantileEffectCI, several s"]
+    loaded = pickle.loads(files(path)["QuantileEffectCI, several s/unfitted.pkl"])
+    assert loaded.get_params() == estimator.get_params()
+    assert_frame_equal(loaded.fit(**data).to_frame(), clone(estimator).fit(**data).to_frame())
+
+
+@every_archive
+def test_other_earlier_objects_open_in_a_process_that_has_not_imported_skri(path):
+    script = (
+        "import pickle, sys\n"
+        "band, summary, function, folds, design = pickle.load(sys.stdin.buffer)\n"
+        "print(band.get_metadata_routing().fit.requests['strata'], summary.rows['Units'],\n"
+        "      function.__name__, folds.n_splits, design)"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], input=files(path)["others.pkl"]
+    )
+    assert (
+        printed.decode().strip()
+        == "site 48 (24 treated) variance_ratio_test 3 MatchedSets(gamma=2)"
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "default" in name or "pilot" in name])
+def test_a_fit_comes_back_as_it_was(name):
+    estimator, data = CASES[name]
+    fit = clone(estimator).set_params(random_state=None).fit(**data)
+    expected, summary = answers(fit), str(fit.summary())
+    fit.set_params(alpha=0.5, n_resamples=7)
+    content = pickle.dumps(fit)
+    assert {n.split(".")[0] for n in names_in(content) if "linear_model" not in n} == {
+        "numpy",
+        "skri",
+    }
+    loaded = pickle.loads(content)
+    assert_equal(answers(loaded), expected)
+    assert (str(loaded.summary()), loaded.alpha) == (summary, 0.5)
+
+
+def test_labelled_results_come_back():
+    fit = HeterogeneityFRT(n_grid=5, n_resamples=99).fit(Y, Z, modifiers=UNITS % 5)
+    assert not any("pandas" in name for name in names_in(pickle.dumps(fit)))
+    assert_series_equal(reloaded(fit).effect_, fit.effect_)
+    assert_series_equal(reloaded(fit).pvalue_curve_, fit.pvalue_curve_)
+
+
+def test_changing_a_parameter_in_place_leaves_the_stored_fit_alone():
+    bounds = UNITS / 48
+    fit = BoundedNullTest(bounds, random_state=0).fit(Y, Z)
+    bounds += 100
+    assert_equal(reloaded(fit).plot_null().masses, fit.plot_null().masses)
+
+
+@pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest, skri.AttributableEffect])
+def test_storing_and_loading_are_cheap(kind, monkeypatch, tmp_path):
+    units = np.arange(3000)
+    fit = kind(n_resamples=999).fit(np.sin(units) + 1 + units % 2, units % 2)
+    monkeypatch.setattr(Randomized, "_draws", None)  # no draw may be made from here on
+    joblib.dump(fit, tmp_path / "fit")
+    assert (tmp_path / "fit").stat().st_size < 50 * len(units)
+    assert_frame_equal(joblib.load(tmp_path / "fit", mmap_mode="r").to_frame(), fit.to_frame())
+    assert_frame_equal(copy.deepcopy(fit).to_frame(), fit.to_frame())
+
+
+def test_the_adjuster_is_not_trained_again(monkeypatch):
+    fit = QuantileEffectCI(adjuster=LinearRegression(), pilot_size=0.3).fit(Y, Z, covariates=X)
+    monkeypatch.setattr(LinearRegression, "fit", None)
+    assert reloaded(fit).pvalue(1) == fit.pvalue(1)
+
+
+class Labelled(QuantileEffectCI):
+    pass
+
+
+def test_subclasses_own_attributes_and_metadata_requests_survive():
+    with config_context(enable_metadata_routing=True):
+        fit = Labelled().set_score_request(strata="site").fit(Y, Z)
+    fit.note = "mine"
+    loaded = reloaded(fit)
+    assert (type(loaded), loaded.note, loaded.pvalue(1)) == (Labelled, "mine", fit.pvalue(1))
+    assert loaded.get_metadata_routing().score.requests["strata"] == "site"
+
+
+@pytest.mark.parametrize("kind", [QuantileEffectCI, Labelled, skri.CRE])
+def test_a_newer_format_is_refused(kind, monkeypatch):
+    with monkeypatch.context() as future:
+        future.setattr(storage, "FORMAT", storage.FORMAT + 1)
+        content = pickle.dumps(kind())
+    with pytest.raises(ValueError, match=rf"format {storage.FORMAT + 1}.*Upgrade skri"):
+        pickle.loads(content)

@@ -1,0 +1,71 @@
+"""Imports run one way, and no method reaches into another."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import skri
+
+ROOT = Path(skri.__file__).parent
+METHODS = [
+    f"estimators.{folder.name}"
+    for folder in sorted(ROOT.glob("estimators/_[a-z]*"))
+    if folder.name != "_common"
+]
+_BELOW_COMMON = {"_core", "_data", "design", "exceptions", "storage"}
+#: The other parts of skri that each part may import.
+MAY_IMPORT = {
+    "_core": set(),
+    "_data": {"exceptions"},
+    "plotting": set(),
+    "datasets": {"_data"},
+    "design": {"_core", "_data", "storage"},
+    "estimators._common": _BELOW_COMMON,
+    **{method: _BELOW_COMMON | {"estimators._common", "plotting"} for method in METHODS},
+    "model_selection": _BELOW_COMMON | {"estimators", "estimators._common", "datasets", "plotting"},
+}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def part_of(name):
+    words = name.split(".")[1:]
+    is_folder = words[0] == "estimators" and words[1].startswith("_")
+    return ".".join(words[: 2 if is_folder else 1])
+
+
+def imports_of(part):
+    return {
+        name for path in ROOT.joinpath(*part.split(".")).glob("*.py") for name in imported(path)
+    }
+
+
+@pytest.mark.parametrize("part", MAY_IMPORT)
+def test_imports_run_one_way(part):
+    used = {part_of(name) for name in imports_of(part) if name.startswith("skri.")}
+    assert used - {part} <= MAY_IMPORT[part]
+
+
+def test_every_folder_has_a_rule():
+    folders = {".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.rglob("__init__.py")}
+    assert folders - {"", "estimators"} == set(MAY_IMPORT)
+
+
+def test_the_core_works_on_arrays_alone():
+    packages = {name.split(".")[0] for name in imports_of("_core")}
+    assert not packages & {"pandas", "sklearn", "matplotlib"}
+
+
+@pytest.mark.parametrize("module", sorted(ROOT.glob("_core/[a-z]*.py")), ids=lambda path: path.stem)
+def test_the_core_keeps_nothing_that_one_method_alone_uses(module):
+    prefix = f"skri._core.{module.stem}."
+    users = [part for part in MAY_IMPORT if any(n.startswith(prefix) for n in imports_of(part))]
+    assert len(users) > 1 or (users and users[0] not in METHODS)
