@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class QuantileBandDisplay(_BandDisplay):
 
     carriers: dict[int, np.ndarray] | None = None
 
-    def _draw(self, ax: "Axes", name: str | None) -> None:
+    def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         levels = np.asarray(self.quantiles, float)
         n_earlier = sum(line.get_gid() == "band" for line in ax.lines)
         color = ax.plot([], [], linewidth=2.4, label=self._entry(name), gid="band")[0].get_color()
@@ -157,7 +157,7 @@ class ShareDisplay(_BandDisplay):
     tail_above: np.ndarray
     tail_below: np.ndarray
 
-    def _draw(self, ax: "Axes", name: str | None) -> None:
+    def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         finite = np.concatenate([[self.threshold], *(v[np.isfinite(v)] for _, v in self._sides)])
         margin = np.ptp(finite) / 10 or 1.0
         color, words = None, {1: "above", -1: "below"}
@@ -205,7 +205,7 @@ class SensitivityDisplay(Display):
     gammas: Sequence[float]
     bands: Sequence[QuantileBandDisplay]
 
-    def _draw(self, ax: "Axes", name: str | None) -> None:
+    def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         for gamma, band in zip(self.gammas, self.bands, strict=True):
             band.plot(ax, name=(f"{name}, " if name else "") + rf"$\Gamma$ = {gamma:g}")
         ax.set_title("Confidence limits under hidden bias")

@@ -16,7 +16,7 @@ class Display(ABC):
 
     label: str | None = None
 
-    def plot(self, ax: "Axes | None" = None, *, name: str | None = None) -> Self:
+    def plot(self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any) -> Self:
         """Draw the plot.
 
         Parameters
@@ -25,6 +25,8 @@ class Display(ABC):
             Where to draw, beside what is already there. None opens a new figure.
         name : str, default=None
             The legend entry, in place of `label`.
+        **style
+            Properties of the main line or markers, such as ``color`` and ``linewidth``.
 
         Returns
         -------
@@ -35,7 +37,10 @@ class Display(ABC):
 
             _, ax = plt.subplots(figsize=(7.5, 4.8), layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
-        self._draw(ax, name or self.label)
+        from matplotlib.cbook import normalize_kwargs
+        from matplotlib.lines import Line2D
+
+        self._draw(ax, name or self.label, normalize_kwargs(style, Line2D))
         ax.spines[["top", "right"]].set_visible(False)
         for axis in (ax.xaxis, ax.yaxis):
             axis.label.set_fontsize("large")
@@ -47,7 +52,7 @@ class Display(ABC):
         return self
 
     @abstractmethod
-    def _draw(self, ax: "Axes", name: str | None) -> None: ...
+    def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None: ...
 
 
 def percent_ticks(axis: Any) -> None:

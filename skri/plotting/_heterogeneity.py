@@ -36,7 +36,7 @@ class PValueSurfaceDisplay(Display):
     estimate: np.ndarray
     names: list[str]
 
-    def _draw(self, ax: "Axes", name: str | None) -> None:
+    def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         points = np.asarray(self.points)
         surface = ax.tricontourf(points[:, 0], points[:, 1], self.pvalues, levels=12)
         ax.figure.colorbar(surface, ax=ax, label="p-value")
@@ -65,7 +65,7 @@ class ECDFDisplay(Display):
     treated: np.ndarray
     control: np.ndarray
 
-    def _draw(self, ax: "Axes", name: str | None) -> None:
+    def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         for arm, values in {"treated": self.treated, "control": self.control}.items():
             ax.ecdf(values, linewidth=2.2, label=f"{name}: {arm}" if name else arm)
         ax.set(xlabel="Outcome less its fitted value", ylabel="Share of the arm at or below")

@@ -1,7 +1,7 @@
 """The display of a power simulation."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class PowerDisplay(Display):
     xlabel: str
     ylabel: str
 
-    def _draw(self, ax: "Axes", name: str | None) -> None:
+    def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         for label, curve in self.curves.items():
             x, y = map(np.asarray, curve)
             entry = ", ".join(filter(None, [name, label])) or None

@@ -1,7 +1,7 @@
 """Displays of p-values and null distributions."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class PValueDisplay(Display):
     reference_name: str = "threshold"
     title: str = "Values with a p-value up to the dotted line are rejected"
 
-    def _draw(self, ax: "Axes", name: str | None) -> None:
+    def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         if self.curve_names is None:
             ax.plot(
                 self.values,
@@ -112,7 +112,7 @@ class NullDisplay(Display):
     pvalue: float
     xlabel: str
 
-    def _draw(self, ax: "Axes", name: str | None) -> None:
+    def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         values, masses = np.asarray(self.values), np.asarray(self.masses)
         if len(values) <= _BINS:
             color = ax.plot(values, masses, "o", label=name)[0].get_color()
