@@ -8,6 +8,8 @@ __all__ = [
     "NotRejectedWarning",
     "OneArmStratumWarning",
     "SkriWarning",
+    "SlowFitWarning",
+    "SmallSampleWarning",
     "UnattainableLevelWarning",
 ]
 
@@ -121,4 +123,28 @@ class DiscreteOutcomeWarning(SkriWarning):
     ...     _ = HeterogeneityFRT().fit([0, 0, 1] * 10, [0, 1] * 15)
     >>> caught[0].category.__name__
     'DiscreteOutcomeWarning'
+    """
+
+
+class SmallSampleWarning(SkriWarning):
+    """A large-sample method rests on so few units that its confidence may be overstated.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri.exceptions import SmallSampleWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", SmallSampleWarning)  # stop instead
+    """
+
+
+class SlowFitWarning(SkriWarning):
+    """A fit is likely to take over a minute. The message names a setting that would shorten it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri.exceptions import SlowFitWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", SlowFitWarning)  # stop before the work starts
     """

@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 from skri.design._mechanism import Resampling
-from skri.exceptions import UnattainableLevelWarning
+from skri.exceptions import SlowFitWarning, UnattainableLevelWarning
 
 _PACKAGE = str(Path(__file__).parents[2])
 
@@ -32,4 +32,14 @@ def warn_if_unattainable(
             f"nothing can be rejected and limits are uninformative. Use "
             f"{', '.join([*cures, 'a larger alpha'])} or more units.",
             UnattainableLevelWarning,
+        )
+
+
+def warn_if_slow(seconds: float, cure: str) -> None:
+    """Warn before work that is expected to take this long on one core of a laptop."""
+    if seconds > 60:
+        warn(
+            f"This fit may take about {seconds / 60:.1f} minutes on one core. To shorten it, "
+            f"{cure}. verbose=True shows its progress.",
+            SlowFitWarning,
         )
