@@ -93,6 +93,10 @@ def as_numbers(name: str, values: Any) -> np.ndarray:
     return numbers
 
 
+def is_boolean(values: Any) -> bool:
+    return bool(pd.api.types.infer_dtype(_as_column("Y", values)) == "boolean")
+
+
 def _check_holds_numbers(name: str, column: np.ndarray) -> None:
     foreign = {t for t in set(map(type, column)) if not issubclass(t, Real | Decimal | np.bool_)}
     if not foreign:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skri._data.columns import as_assignment, as_labels, as_numbers
+from skri._data.columns import as_assignment, as_labels, as_numbers, is_boolean
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,8 @@ class Experiment:
     modifiers: Any = None
     #: The rounding error that `y` carries from larger numbers, if it holds residuals.
     carried: float = 0.0
+    #: What `y` stands for: "numbers", or "boolean" if Y was given so.
+    scale: str = "numbers"
 
     def __post_init__(self) -> None:
         self.y.flags.writeable = self.z.flags.writeable = False
@@ -70,6 +72,13 @@ class Experiment:
     def has_both_arms(self) -> np.ndarray:
         """For each stratum, whether it holds treated and control units."""
         return (self.stratum_treated > 0) & (self.stratum_treated < self.stratum_sizes)
+
+    def subset(self, rows: np.ndarray) -> "Experiment":
+        """Return the outcomes, arms and strata of some of the units."""
+        strata = Grouping.numbered(np.unique(self.stratum[rows], return_inverse=True)[1])
+        return Experiment(
+            self.y[rows], self.z[rows], strata, carried=self.carried, scale=self.scale
+        )
 
 
 def check_experiment(
@@ -101,6 +110,7 @@ def check_experiment(
         Grouping.of("clusters", clusters),
         covariates,
         modifiers,
+        scale="boolean" if is_boolean(Y) else "numbers",
     )
     check_aligned(
         Y=Y, Z=Z, strata=strata, clusters=clusters, covariates=covariates, modifiers=modifiers

@@ -10,8 +10,10 @@ from skri._data.experiment import Experiment
 from skri.design._mechanism import Resampling, ScoreSum
 from skri.design._stratified_mechanisms import Randomized
 from skri.estimators._attributable.amount_tests import ClosedFormTest, VarianceMaxTest
+from skri.estimators._attributable.band import BandTest
 from skri.estimators._attributable.interval_search import accepted_hull
 from skri.estimators._attributable.totals import Totals
+from skri.estimators._common.boundaries import make_boundary, resolve_boundary
 from skri.estimators._common.setting import Setting
 
 
@@ -44,6 +46,11 @@ class AmountAnalysis:
             n_tied = 2 if len(signs) == 2 and mechanism.is_balanced else 1
             self.smallest_pvalue = mechanism.smallest_pvalue(self.resampling, n_tied)
             self._test = VarianceMaxTest(totals, signs, mechanism, self.resampling)
+        elif method == "band":
+            self.resampling = resolve_boundary(setting.resampling, len(totals.y))
+            self.smallest_pvalue = setting.mechanism.smallest_pvalue(self.resampling, len(signs))
+            boundary = make_boundary(int(totals.z.sum()), int(totals.controls[0]), self.resampling)
+            self._test = BandTest(totals.y, totals.z, signs, boundary)
         else:
             self.resampling = _own_null(method, setting.resampling)
             self.smallest_pvalue = setting.mechanism.smallest_pvalue(self.resampling, len(signs))
@@ -57,6 +64,8 @@ class AmountAnalysis:
 
     def interval(self, whole: bool) -> tuple[float, float]:
         """Return the hull of the amounts that are not rejected; `whole` ones only, for counts."""
+        if isinstance(self._test, BandTest):
+            return self._test.interval(self._alpha)
         totals = self._totals
         precision = {"resolution": 1e-12} if self._method == "survey" else {}
         low, high = accepted_hull(

@@ -44,11 +44,12 @@ class AttributableEffect(RandomizationEstimator):
 
     Parameters
     ----------
-    method : {"auto", "variance-max", "survey", "hypergeometric"}, default="auto"
+    method : {"auto", "variance-max", "survey", "hypergeometric", "band"}, default="auto"
         "variance-max" tests each amount as spread so that the statistic varies most (Fredrickson
         and Chen). "survey" is a t interval. Both are large-sample, and "survey" is too short for
         skewed outcomes. "hypergeometric" is exact, for 0/1 outcomes without strata (Rosenbaum
-        2001); "auto" takes it there, else "variance-max".
+        2001); "auto" takes it there, else "variance-max". "band" is wider, and valid in finite
+        samples for any counts or amounts without strata.
     monotonicity : {"increasing", "decreasing"}, default="increasing"
         With "decreasing", the amount is the part of the control arm's total that treatment would
         have removed.
@@ -86,7 +87,7 @@ class AttributableEffect(RandomizationEstimator):
     def __init__(
         self,
         *,
-        method: Literal["auto", "variance-max", "survey", "hypergeometric"] = "auto",
+        method: Literal["auto", "variance-max", "survey", "hypergeometric", "band"] = "auto",
         monotonicity: Literal["increasing", "decreasing"] = "increasing",
         alternative: Alternative = "two-sided",
         design: Design | None = None,
@@ -153,7 +154,9 @@ class AttributableEffect(RandomizationEstimator):
         self.total_, self.interval_ = totals.total + uncompared, interval
         self.share_interval_ = tuple(limit / (self.total_ or 1) for limit in interval)
         self._record(setting, analysis.resampling, inputs_of(setting, setting), whole=whole)
-        self.guarantee_ = "finite-sample" if method == "hypergeometric" else "large-sample"
+        self.guarantee_ = (
+            "finite-sample" if method in ("hypergeometric", "band") else "large-sample"
+        )
         self._analysis = analysis
         return self
 
@@ -249,7 +252,7 @@ class AttributableEffect(RandomizationEstimator):
 
     def _choose_method(self, setting: Setting, totals: Totals) -> str:
         method = check_choice(
-            "method", self.method, ("auto", "variance-max", "survey", "hypergeometric")
+            "method", self.method, ("auto", "variance-max", "survey", "hypergeometric", "band")
         )
         if setting.mechanism.gamma > 1:
             raise ValueError(
@@ -263,6 +266,13 @@ class AttributableEffect(RandomizationEstimator):
             raise ValueError(
                 "method='hypergeometric' needs 0/1 outcomes and no strata. Use 'variance-max'."
             )
+        if method == "band" and experiment.stratum.any():
+            raise ValueError(
+                "method='band' serves one stratum only. Use 'variance-max', or fit each stratum at "
+                "alpha over their number and add up the limits."
+            )
+        if method == "band" and self.null == "asymptotic":
+            raise ValueError("method='band' has no asymptotic null. Use null='auto'.")
         if method == "survey" and totals.controls.min() < 2:
             raise ValueError(
                 "method='survey' needs two comparison units in each stratum. Use 'variance-max'."

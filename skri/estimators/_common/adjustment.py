@@ -64,7 +64,7 @@ def adjust(
 
 def _less(experiment: Experiment, predictions: np.ndarray) -> Experiment:
     carried = carried_rounding(experiment.y, predictions)
-    return replace(experiment, y=experiment.y - predictions, carried=carried)
+    return replace(experiment, y=experiment.y - predictions, carried=carried, scale="numbers")
 
 
 def _check_adjuster(adjuster: Any, covariates: Any) -> None:

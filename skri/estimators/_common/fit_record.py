@@ -5,6 +5,7 @@ only, and a new key needs a default for the files that lack it.
 """
 
 from copy import copy
+from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -24,9 +25,12 @@ class Inputs(TypedDict):
     z: np.ndarray
     strata: np.ndarray | None
     clusters: np.ndarray | None
-    #: The finer strata that were analysed, if a pilot was split off.
+    #: The finer strata that were analysed, if a pilot or folds were split off.
     parts: np.ndarray | None
+    folds: np.ndarray | None
+    fold_shares: tuple[float, ...]
     carried: float
+    scale: str
     seed: int
 
 
@@ -59,17 +63,24 @@ def inputs_of(given: Setting, analysed: Setting) -> Inputs:
         strata=codes(before.strata),
         clusters=codes(before.clusters),
         parts=None if after.strata is before.strata else after.stratum,
+        folds=analysed.folds,
+        fold_shares=analysed.fold_shares,
         carried=after.carried,
+        scale=after.scale,
         seed=given.resampling.seed,
     )
 
 
 def setting_of(inputs: Inputs, design: Design, params: Bunch) -> Setting:
     strata, clusters = _grouping(inputs["strata"]), _grouping(inputs["clusters"])
-    experiment = Experiment(inputs["y"], inputs["z"], strata, clusters, carried=inputs["carried"])
+    experiment = Experiment(
+        inputs["y"], inputs["z"], strata, clusters, carried=inputs["carried"], scale=inputs["scale"]
+    )
     resampling = check_resampling(params, inputs["seed"])
     setting = Setting(experiment, design, design.bind(experiment), resampling, float(params.alpha))
-    return setting if inputs["parts"] is None else setting.within(inputs["parts"])
+    if inputs["parts"] is not None:
+        setting = setting.within(inputs["parts"])
+    return replace(setting, folds=inputs["folds"], fold_shares=inputs["fold_shares"])
 
 
 def codes(grouping: Grouping | None) -> np.ndarray | None:

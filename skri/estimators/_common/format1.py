@@ -115,6 +115,9 @@ def _inputs(old: dict[str, Any], experiment: Any, seed: int) -> Inputs:
         strata=strata,
         clusters=codes(experiment.clusters),
         parts=parts,
+        scale="numbers",
+        folds=None,
+        fold_shares=(1.0,),
         carried=experiment.carried,
         seed=seed,
     )
@@ -134,6 +137,9 @@ def _attributable_inputs(old: dict[str, Any]) -> Inputs:
         strata=strata if "strata" in old["_given"] else None,
         clusters=None,
         parts=None,
+        scale="numbers",
+        folds=None,
+        fold_shares=(1.0,),
         carried=0.0,
         seed=0 if resampling is None else resampling.seed,
     )

@@ -15,6 +15,7 @@ from skri._data.params import (
 )
 from skri.design._base import Design
 from skri.design._mechanism import NULL_METHODS, Mechanism, Resampling
+from skri.design._stratified_mechanisms import matched
 
 _MOST_RESAMPLES = 10**8
 
@@ -28,11 +29,26 @@ class Setting:
     mechanism: Mechanism
     resampling: Resampling
     alpha: float
+    #: Each unit's fold, if folds are analysed apart, and each fold's share of the level.
+    folds: np.ndarray | None = None
+    fold_shares: tuple[float, ...] = (1.0,)
 
     def within(self, parts: np.ndarray) -> "Setting":
         """Return the setting given the numbers treated in finer strata, with codes from 0."""
         experiment = replace(self.experiment, strata=Grouping.numbered(parts))
         return replace(self, experiment=experiment, mechanism=self.mechanism.within(parts))
+
+    def by_fold(self) -> list[tuple["Setting", float]]:
+        """Return each fold as an experiment of its own, with its share of the level."""
+        if self.folds is None:
+            return [(self, 1.0)]
+        return [(self.subset(self.folds == f), share) for f, share in enumerate(self.fold_shares)]
+
+    def subset(self, rows: np.ndarray) -> "Setting":
+        """Return the setting of some exchangeable units, given their numbers treated."""
+        experiment = self.experiment.subset(rows)
+        mechanism = matched(experiment.z, experiment.stratum, self.mechanism.gamma)
+        return Setting(experiment, self.design, mechanism, self.resampling, self.alpha)
 
 
 def check_resampling(params: Any, seed: int) -> Resampling:

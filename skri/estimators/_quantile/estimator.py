@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -14,6 +16,7 @@ from skri._data.params import (
     NullMethod,
     RandomState,
     StratumWeights,
+    check_choice,
     check_number,
     check_sequence,
 )
@@ -24,10 +27,14 @@ from skri.estimators._common.fit_record import inputs_of
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.summary import Summary
 from skri.estimators._common.warn import warn, warn_if_unattainable
-from skri.estimators._quantile.analysis import BandAnalysis, BandOptions, target_size
+from skri.estimators._quantile import report
+from skri.estimators._quantile.analysis import BandAnalysis
+from skri.estimators._quantile.ceiling import share_ceiling
+from skri.estimators._quantile.checks import check_against_design, warn_of_idle_options
+from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
-from skri.estimators._quantile.report import BandResult
-from skri.exceptions import IgnoredInputWarning, NotRejectedWarning
+from skri.estimators._quantile.result import BandResult
+from skri.exceptions import NotRejectedWarning
 from skri.plotting import PValueDisplay, QuantileBandDisplay, SensitivityDisplay, ShareDisplay
 
 if TYPE_CHECKING:
@@ -48,8 +55,11 @@ class QuantileEffectCI(RandomizationEstimator):
         its values at once and stays valid. **Picking the best** `s` **on the same data, as
         GridSearchCV does when it refits, overstates the confidence.** Give a list instead, search
         on other data, or plan with :func:`~skri.model_selection.simulate_power`.
-    statistic : {"stephenson", "wilcoxon"} or callable, default="stephenson"
-        The rank scores. A callable maps n to the nondecreasing scores of the ranks 1 to n.
+    statistic : {"stephenson", "wilcoxon", "makarov"} or callable, default="stephenson"
+        The first two are sums of rank scores, and a callable maps n to the nondecreasing scores of
+        the ranks 1 to n. "makarov" compares the arms' distributions at their best cut. It usually
+        certifies more, above all with ties, strata or many units, and has no use for `s`, `ties`,
+        `stratum_weights` or `solver`. Choose before seeing the outcomes.
     method : {"pooled", "caughey", "berger-boos"}, default="pooled"
         How to reach all units when ``target="all"``. "pooled" merges the limits of the two arms
         (Chen and Li, Theorem 2). "caughey" works from the larger arm of each stratum (Caughey et
@@ -59,6 +69,9 @@ class QuantileEffectCI(RandomizationEstimator):
         Whose effects. Ranks count within the target.
     alternative : {"greater", "less", "two-sided"}, default="greater"
         Lower limits, upper limits, or both at ``alpha / 2`` each.
+    cutoffs : array-like of float, default=None
+        For "makarov": the only places at which to cut the outcomes, named beforehand, such as
+        ``[0.5]`` for yes or no. Boolean outcomes imply that one. None tries all places, at a price.
     quantiles : array-like of float in (0, 1], default=None
         The levels to report; a level q names the rank ``ceil(q * n)``. None is every rank up to
         10,000 units and about 100 above. With :class:`Sampling` or "berger-boos" only these levels
@@ -95,7 +108,8 @@ class QuantileEffectCI(RandomizationEstimator):
         The number of Monte Carlo draws.
     null : {"auto", "exact", "monte-carlo", "asymptotic"}, default="auto"
         "auto" is exact up to 100,000 assignments or where a convolution is cheap, then Monte
-        Carlo, and asymptotic above 200,000 units.
+        Carlo, and asymptotic above 200,000 units. The Makarov band is never asymptotic: it is
+        exact, but for over 20,000 units without strata or cutoffs.
     treated_label : hashable, default=None
         The value of Z that means treated. Needed unless Z is 0/1 or boolean.
     random_state : int, Generator, RandomState or None, default=None
@@ -154,10 +168,12 @@ class QuantileEffectCI(RandomizationEstimator):
         self,
         s: int | Sequence[int] = 6,
         *,
-        statistic: Literal["stephenson", "wilcoxon"] | Callable[[int], Any] = "stephenson",
+        statistic: Literal["stephenson", "wilcoxon", "makarov"]
+        | Callable[[int], Any] = "stephenson",
         method: Literal["pooled", "caughey", "berger-boos"] = "pooled",
         target: Literal["all", "treated", "control"] = "all",
         alternative: Alternative = "greater",
+        cutoffs: ArrayLike | None = None,
         quantiles: ArrayLike | None = None,
         threshold: float = 0.0,
         ties: Literal["random", "conservative"] = "random",
@@ -181,6 +197,7 @@ class QuantileEffectCI(RandomizationEstimator):
         self.method = method
         self.target = target
         self.alternative = alternative
+        self.cutoffs = cutoffs
         self.quantiles = quantiles
         self.threshold = threshold
         self.ties = ties
@@ -326,7 +343,7 @@ class QuantileEffectCI(RandomizationEstimator):
         >>> QuantileEffectCI(s=2, alternative="greater").fit(Y, Z).share_above(50)
         0.3
         """
-        return _share(self._result.analysis, 1, c)
+        return self._result.analysis.share(1, check_number("c", c))
 
     def share_below(self, c: float = 0.0) -> float:
         """Return the lower confidence limit for the share of effects below `c`.
@@ -347,7 +364,42 @@ class QuantileEffectCI(RandomizationEstimator):
         >>> QuantileEffectCI(s=2, alternative="less").fit(Y, Z).share_below(150)
         0.3
         """
-        return _share(self._result.analysis, -1, c)
+        return self._result.analysis.share(-1, check_number("c", c))
+
+    def share_ceiling(
+        self, c: float = 0.0, *, side: Literal["above", "below"] | None = None
+    ) -> float:
+        """Estimate the largest share beyond `c` that the two arms' distributions could prove.
+
+        This is Makarov's bound at the observed distributions. **It is an estimate, biased upward,
+        and not a confidence limit.** It shows how much more a larger experiment could certify.
+        With an adjuster it is that of the residuals. Strata are pooled by size, so a band that
+        uses the differences between them can pass it.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold.
+        side : {"above", "below"}, default=None
+            None is "below" if `alternative` is "less", else "above".
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import QuantileEffectCI
+        >>> Y, Z = [*range(4, 14), *range(10)], [1] * 10 + [0] * 10
+        >>> QuantileEffectCI(statistic="makarov").fit(Y, Z).share_ceiling(0)
+        0.4
+        """
+        analysis = self._result.analysis
+        sign = analysis.options.signs[0]
+        if side is not None:
+            sign = 1 if check_choice("side", side, ("above", "below")) == "above" else -1
+        experiment, target = analysis.setting.experiment, analysis.options.target
+        return share_ceiling(experiment, sign, check_number("c", c), target)
 
     def sensitivity_value(
         self, c: float = 0.0, *, k: int | None = None, quantile: float | None = None
@@ -401,11 +453,11 @@ class QuantileEffectCI(RandomizationEstimator):
         """
         fresh = self._for_scoring(sample_weight, strata=strata, covariates=covariates)
         analysis, _ = fresh._analyse(fresh._prepare(Y, Z, strata, covariates=covariates))
-        return sum(_share(analysis, sign, self.threshold) for sign in analysis.sides)
+        return sum(analysis.share(sign, self.threshold) for sign in analysis.sides)
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
-        return self._result.summary(self._summary_rows())
+        return report.summary(self._result, self._summary_rows())
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each quantile: ``rank``, ``quantile``, ``lower`` and ``upper``.
@@ -456,7 +508,7 @@ class QuantileEffectCI(RandomizationEstimator):
     def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
         """Return each level, whether its test rejects, its limit, and the count certified."""
         analysis, c = self._result.analysis, self._result.threshold
-        share = sum(_share(analysis, sign, c) for sign in analysis.sides)
+        share = sum(analysis.share(sign, c) for sign in analysis.sides)
         count = share * analysis.size if analysis.size < math.inf else math.nan
         return [
             (
@@ -475,7 +527,7 @@ class QuantileEffectCI(RandomizationEstimator):
                 "An infinite population has no counts. Use share_above or share_below, or give "
                 "Sampling a population_size."
             )
-        return round(_share(analysis, sign, c) * analysis.size)
+        return round(analysis.share(sign, check_number("c", c)) * analysis.size)
 
     def _matched_analysis(self, name: str) -> BandAnalysis:
         analysis = self._result.analysis
@@ -489,11 +541,16 @@ class QuantileEffectCI(RandomizationEstimator):
     def _analyse(self, setting: Setting) -> tuple[BandAnalysis, Adjustment]:
         check_number("threshold", self.threshold)
         options = BandOptions.of(self)
-        if options.method == "berger-boos":
-            _check_berger_boos(options, setting)
-        _check_sampled_arm(options, setting)
+        check_against_design(options, setting)
         adjustment = adjust(setting, self.adjuster, self.pilot_size)
-        analysis = BandAnalysis(options, adjustment.setting)
+        analysed = adjustment.setting
+        if options.is_makarov and adjustment.pilot is not None:
+            # The model depends on the pilot's assignment, so no cut may span pilot and rest.
+            share = float(adjustment.pilot.mean())
+            folds = adjustment.pilot.astype(np.intp)
+            analysed = replace(analysed, folds=folds, fold_shares=(1 - share, share))
+        analysis = BandAnalysis(options, analysed)
+        warn_of_idle_options(analysis)
         warn_if_unattainable(
             analysis.smallest_pvalue,
             setting.alpha,
@@ -512,39 +569,3 @@ class QuantileEffectCI(RandomizationEstimator):
                 "give. Use BoundedNullTest for the largest and smallest effect; with clusters, "
                 "you can also analyse one outcome for each cluster."
             )
-
-
-def _check_berger_boos(options: BandOptions, setting: Setting) -> None:
-    if len(setting.experiment.stratum_sizes) > 1 or setting.mechanism.gamma > 1:
-        raise ValueError(
-            "method='berger-boos' needs each arm to be a simple random sample of all units, which "
-            "is not so with strata or hidden bias. Use method='pooled'."
-        )
-    if options.target != "all":
-        warn(
-            f"method='berger-boos' extends limits from one arm to all units, so it has no effect "
-            f"with target={options.target!r}.",
-            IgnoredInputWarning,
-        )
-
-
-def _check_sampled_arm(options: BandOptions, setting: Setting) -> None:
-    design, stratified = setting.design, len(setting.experiment.stratum_sizes) > 1
-    sampled_arm = design._population_size is not None and options.target != "all"
-    if sampled_arm and stratified and not design._is_matched:
-        raise ValueError(
-            f"target={options.target!r} under Sampling takes that arm as a simple random sample of "
-            "the population, which it is not when treatment was assigned within strata. Use "
-            "target='all', or leave out Sampling to learn about this arm's own units."
-        )
-
-
-def _share(analysis: BandAnalysis, sign: int, c: float) -> float:
-    if sign not in analysis.sides:
-        beyond, needed = ("above", "greater") if sign > 0 else ("below", "less")
-        raise ValueError(
-            f"This band says nothing about effects {beyond} a threshold. Fit with "
-            f"alternative={needed!r} or 'two-sided'."
-        )
-    tail = analysis.sides[sign].largest_rejected(sign * check_number("c", c))
-    return 0.0 if tail is None else float(analysis.quantiles.share(tail))

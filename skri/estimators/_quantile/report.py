@@ -1,197 +1,139 @@
-"""A computed quantile band, and the ways to show it."""
+"""A quantile band in words."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from skri._core.ties import slack
-from skri.estimators._common.curve_thresholds import curve_thresholds
+from skri._data.columns import listing
 from skri.estimators._common.sides import other_side_hint
 from skri.estimators._common.summary import Summary, percent
-from skri.estimators._quantile.analysis import BandAnalysis
-from skri.estimators._quantile.quantile_grid import Quantiles
-from skri.plotting import PValueDisplay, QuantileBandDisplay, ShareDisplay
+from skri.estimators._quantile.ceiling import share_ceiling
+from skri.estimators._quantile.makarov_arms import is_whole
+from skri.estimators._quantile.result import BandResult
 
-_N_THRESHOLDS = 61
 _BEYOND = {1: "above", -1: "below"}
+_BEFOREHAND = (
+    "Choose the statistic before seeing the outcomes: switching now, and reporting the better "
+    "band, overstates the confidence."
+)
 
 
-@dataclass(frozen=True)
-class BandResult:
-    """`limits` maps a sign to the lower (1) or upper (-1) limits, and `carriers` to their `s`."""
-
-    analysis: BandAnalysis
-    threshold: float
-    adjusted: bool
-    quantiles: Quantiles
-    limits: dict[int, np.ndarray]
-    carriers: dict[int, np.ndarray]
-
-    @classmethod
-    def compute(cls, analysis: BandAnalysis, threshold: float, adjusted: bool) -> "BandResult":
-        limits, carriers = {}, {}
-        s = np.array([scores.s for scores in analysis.options.scores])
-        for sign, side in analysis.sides.items():
-            found = side.limits(analysis.quantiles.tails(sign), analysis.resampling.workers)
-            limits[sign] = sign * found["value"] + 0.0  # adding 0 turns -0.0 into 0.0
-            if len(s) > 1:
-                carriers[sign] = np.where(found["value"] > -np.inf, s[found["carrier"]], np.nan)
-        return cls(analysis, threshold, adjusted, analysis.quantiles, limits, carriers)
-
-    def bound(self, sign: int) -> np.ndarray:
-        return self.limits.get(sign, np.full(len(self.quantiles.levels), -sign * np.inf))
-
-    def limit_at(self, level: float) -> float:
-        """Return the lower limit (the upper, if there is no other) that holds for any quantile."""
-        sign = next(iter(self.limits))
-        tail = Quantiles.at_levels(self.quantiles.size, np.array([level])).tails(sign)
-        implied = sign * self.limits[sign][self.quantiles.tails(sign) >= tail]
-        return sign * float(implied.max(initial=-np.inf))
-
-    def frame(self) -> pd.DataFrame:
-        ranks = {} if self.quantiles.ranks is None else {"rank": self.quantiles.ranks}
-        columns = {
-            "quantile": self.quantiles.levels,
-            "lower": self.bound(1),
-            "upper": self.bound(-1),
-        }
-        frame = pd.DataFrame(ranks | columns)
-        for sign, carriers in self.carriers.items():
-            frame["lower_s" if sign > 0 else "upper_s"] = pd.array(carriers, dtype="Int64")
-        return frame
-
-    @cached_property
-    def pvalue_curves(self) -> pd.DataFrame:
-        experiment, quantiles = self.analysis.setting.experiment, self.analysis.curve_quantiles
-        limits = np.concatenate(list(self.limits.values()))
-        margin = float(np.subtract(*np.quantile(experiment.y, [0.75, 0.25]))) / 2
-        grid = curve_thresholds(experiment, limits, self.threshold, margin, _N_THRESHOLDS)
-        return pd.DataFrame(
-            [self.analysis.pvalues(c, quantiles) for c in grid],
-            index=pd.Index(grid, name="threshold"),
-            columns=pd.Index(quantiles.levels, name="quantile"),
-        )
-
-    @property
-    def _units(self) -> str:
-        target, design = self.analysis.options.target, self.analysis.setting.design
-        units = "units" if target == "all" else f"{target} units"
-        if design._population_size is None:
-            return units
-        # A randomized arm stands for everyone; the arm of a matched study only for its own kind.
-        return f"{units if design._is_matched else 'units'} in the population"
-
-    @property
-    def _label(self) -> str:
-        options, gamma = self.analysis.options, self.analysis.setting.mechanism.gamma
-        statistic = options.scores[0].statistic
-        if callable(statistic):
-            scores = "user scores"
-        elif statistic == "wilcoxon":
-            scores = "Wilcoxon"
+def summary(result: BandResult, rows: dict[str, str]) -> Summary:
+    analysis, c = result.analysis, result.threshold
+    rows |= _method_rows(result)
+    findings, nothing = [], []
+    for sign, side in analysis.sides.items():
+        row, beyond = f"Effects {_BEYOND[sign]} {c:g}", f"an effect {_BEYOND[sign]} {c:g}"
+        tail = side.largest_rejected(sign * c)
+        if tail is None:
+            rows[row] = "none certified"
+            nothing.append(beyond)
         else:
-            scores = "s=" + "/".join(str(each.s) for each in options.scores)
-        parts = [options.method if options.target == "all" else options.target, scores]
-        if self.adjusted:
-            parts.append("adjusted")
-        if gamma > 1:
-            parts.append(f"gamma={gamma:g}")
-        return ", ".join(parts)
-
-    def _shared_fields(self) -> dict:
-        return {
-            "quantiles": self.quantiles.levels,
-            "lower": self.limits.get(1),
-            "upper": self.limits.get(-1),
-            "confidence": 1 - self.analysis.setting.alpha,
-            "threshold": self.threshold,
-            "units": self._units,
-            "simultaneous": self.analysis.simultaneous,
-            "label": self._label,
-        }
-
-    def band_display(self) -> QuantileBandDisplay:
-        return QuantileBandDisplay(**self._shared_fields(), carriers=self.carriers)
-
-    def share_display(self) -> ShareDisplay:
-        above, below = (self.quantiles.share(self.quantiles.tails(sign)) for sign in (1, -1))
-        return ShareDisplay(**self._shared_fields(), tail_above=above, tail_below=below)
-
-    def pvalue_display(self) -> PValueDisplay:
-        return PValueDisplay(
-            values=self.pvalue_curves.index.to_numpy(),
-            pvalues=self.pvalue_curves.to_numpy(),
-            alpha=self.analysis.setting.alpha,
-            xlabel="Threshold c for the effect",
-            curve_names=self.pvalue_curves.columns.to_numpy(),
-            reference=self.threshold,
-            label=self._label,
+            rows[row], units = _certified_in_words(result, tail)
+            findings.append(f"{units} had {beyond}")
+        if analysis.options.is_makarov:
+            ceiling = f"about {100 * _ceiling(result, sign):.0f}% (an estimate, biased upward)"
+            rows[f"Ceiling {_BEYOND[sign]} {c:g}"] = ceiling
+    confidence = f"{percent(1 - analysis.setting.alpha)} confidence"
+    if (gamma := analysis.setting.mechanism.gamma) > 1:
+        confidence += f", if hidden bias is at most gamma={gamma:g}"
+    sentence = f"With {confidence}, {' and '.join(findings)}."
+    if not findings:
+        sentence = (
+            f"With {confidence}, none of the {result.units} can be certified as having "
+            f"{' or '.join(nothing)}. That does not show that none had."
         )
+        sentence += other_side_hint(list(analysis.sides))
+    return Summary("Quantiles of individual effects", rows, sentence, tuple(_notes(result)))
 
-    def summary(self, rows: dict[str, str]) -> Summary:
-        analysis, size, c = self.analysis, self.quantiles.size, self.threshold
-        rows["Method"] = self._label
-        if analysis.setting.experiment.strata is not None:
-            rows["Solver"] = analysis.solver
-        findings, nothing = [], []
-        for sign, side in analysis.sides.items():
-            beyond = f"an effect {_BEYOND[sign]} {c:g}"
-            tail = side.largest_rejected(sign * c)
-            if tail is None:
-                rows[f"Effects {_BEYOND[sign]} {c:g}"] = "none certified"
-                nothing.append(beyond)
-                continue
-            # Rounded down: a lower limit must not be rounded up.
-            share = f"{math.floor(1000 * self.quantiles.share(tail) + 1e-9) / 10:g}%"
-            least = "more than" if tail == 0 and size == math.inf else "at least"
-            amount = share if size == math.inf else f"{tail + 1:,} of {size:,} ({share})"
-            rows[f"Effects {_BEYOND[sign]} {c:g}"] = f"{least} {amount}"
-            if size == math.inf:
-                findings.append(f"{least} {share} of the {self._units} had {beyond}")
-            else:
-                findings.append(
-                    f"at least {tail + 1:,} of the {size:,} {self._units} ({share}) had {beyond}"
-                )
-        confidence = f"{percent(1 - analysis.setting.alpha)} confidence"
-        if (gamma := analysis.setting.mechanism.gamma) > 1:
-            confidence += f", if hidden bias is at most gamma={gamma:g}"
-        sentence = f"With {confidence}, {' and '.join(findings)}."
-        if not findings:
-            sentence = (
-                f"With {confidence}, none of the {self._units} can be certified as having "
-                f"{' or '.join(nothing)}. That does not show that none had."
-            )
-            sentence += other_side_hint(list(analysis.sides))
-        return Summary("Quantiles of individual effects", rows, sentence, tuple(self._notes()))
 
-    def _notes(self) -> list[str]:
-        analysis, notes = self.analysis, []
-        experiment = analysis.setting.experiment
-        nudge = (
-            8 * np.quantile(slack(experiment.y, experiment.carried), 0.99) + np.finfo(float).tiny
+def _method_rows(result: BandResult) -> dict[str, str]:
+    options, experiment = result.analysis.options, result.analysis.setting.experiment
+    rows = {"Method": result.label}
+    if (cutoffs := options.cutoffs_for(experiment)) is not None:
+        rows["Cutoffs"] = listing(cutoffs)
+    if experiment.strata is not None and not options.is_makarov:
+        rows["Solver"] = result.analysis.solver
+    return rows
+
+
+def _certified_in_words(result: BandResult, tail: float) -> tuple[str, str]:
+    """Return the units that rejecting `tail` certifies, for the table and for the sentence."""
+    size, units = result.quantiles.size, result.units
+    # Rounded down: a lower limit must not be rounded up.
+    share = f"{math.floor(1000 * result.quantiles.share(tail) + 1e-9) / 10:g}%"
+    if size == math.inf:
+        amount = f"{'more than' if tail == 0 else 'at least'} {share}"
+        return amount, f"{amount} of the {units}"
+    count = f"at least {tail + 1:,}"
+    return f"{count} of {size:,} ({share})", f"{count} of the {size:,} {units} ({share})"
+
+
+def _ceiling(result: BandResult, sign: int) -> float:
+    analysis = result.analysis
+    experiment, target = analysis.setting.experiment, analysis.options.target
+    return share_ceiling(experiment, sign, result.threshold, target)
+
+
+def _notes(result: BandResult) -> list[str]:
+    analysis = result.analysis
+    notes = _makarov_notes(result) if analysis.options.is_makarov else _rank_notes(result)
+    if not analysis.simultaneous:
+        notes.append("Limits are pointwise: each holds on its own, not all of them together.")
+    if analysis.resampling.method == "asymptotic":
+        notes.append("The null distribution is a large-sample approximation.")
+    return notes
+
+
+def _makarov_notes(result: BandResult) -> list[str]:
+    experiment = result.analysis.setting.experiment
+    named = result.analysis.options.cutoffs is not None
+    if named and experiment.scale == "numbers" and is_whole(experiment.y):
+        return ["All outcomes are whole numbers, and the limits assume that unseen ones are too."]
+    return []
+
+
+def _rank_notes(result: BandResult) -> list[str]:
+    notes, obstacles = [], []
+    if _depends_on_ties(result):
+        rule = (
+            "They were broken at random, so another random_state can give another count; "
+            "ties='conservative' gives the lowest."
+            if result.analysis.options.ties == "random"
+            else "They were all counted against the finding, which gives the lowest count."
         )
-        if any(
-            side.largest_rejected(sign * self.threshold - nudge)
-            != side.largest_rejected(sign * self.threshold + nudge)
-            for sign, side in analysis.sides.items()
-        ):
-            rule = (
-                "They were broken at random, so another random_state can give another count; "
-                "ties='conservative' gives the lowest."
-                if analysis.options.ties == "random"
-                else "They were all counted against the finding, which gives the lowest count."
-            )
-            notes.append(
-                f"Some limits equal the threshold {self.threshold:g}, so the count and the "
-                f"p-values there depend on how ties are broken. {rule}"
-            )
-        if np.isin(experiment.y, (0, 1)).all():
-            notes.append("For 0/1 outcomes, AttributableEffect gives a count that no tie can move.")
-        if not analysis.simultaneous:
-            notes.append("Limits are pointwise: each holds on its own, not all of them together.")
-        if analysis.resampling.method == "asymptotic":
-            notes.append("The null distribution is a large-sample approximation.")
-        return notes
+        notes.append(
+            f"Some limits equal the threshold {result.threshold:g}, so the count and the "
+            f"p-values there depend on how ties are broken. {rule}"
+        )
+        obstacles.append("ties")
+    if _is_capped_by_strata(result):
+        obstacles.append("strata")
+    if obstacles:
+        notes.append(
+            f"Here {' and '.join(obstacles)} hold a rank sum down, and statistic='makarov' is not "
+            f"limited in that way. {_BEFOREHAND}"
+        )
+    return notes
+
+
+def _depends_on_ties(result: BandResult) -> bool:
+    experiment, c = result.analysis.setting.experiment, result.threshold
+    nudge = 8 * np.quantile(slack(experiment.y, experiment.carried), 0.99) + np.finfo(float).tiny
+    return any(
+        side.largest_rejected(sign * c - nudge) != side.largest_rejected(sign * c + nudge)
+        for sign, side in result.analysis.sides.items()
+    )
+
+
+def _is_capped_by_strata(result: BandResult) -> bool:
+    """Return whether the data show more than any outcomes could certify in these strata."""
+    analysis = result.analysis
+    if not analysis.setting.experiment.stratum.any() or analysis.setting.mechanism.gamma > 1:
+        return False
+    if analysis.is_sampled or analysis.options.method == "caughey":
+        return False  # These have caps of their own.
+    return any(
+        _ceiling(result, sign) > analysis.share(sign, -sign * np.inf) > 0 for sign in analysis.sides
+    )

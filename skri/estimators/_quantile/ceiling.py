@@ -1,0 +1,23 @@
+"""Makarov's bound at the two observed distributions: about the most that they could prove."""
+
+import numpy as np
+
+from skri._core.ties import slack
+from skri._data.experiment import Experiment
+
+
+def share_ceiling(experiment: Experiment, sign: int, c: float, target: str = "all") -> float:
+    """Return the largest P(Y1 > t + c) - P(Y0 > t) over t, for outcomes and c times `sign`.
+
+    In both arms a stratum weighs as much as it has units of the target. One that lacks an arm
+    proves nothing.
+    """
+    sizes, treated = experiment.stratum_sizes, experiment.stratum_treated
+    in_target = {"all": sizes, "treated": treated, "control": sizes - treated}[target]
+    shares = in_target * experiment.has_both_arms / in_target.sum()
+    z, stratum = experiment.z, experiment.stratum
+    weights = shares[stratum] / np.where(z, treated[stratum], treated[stratum] - sizes[stratum])
+    y, room = sign * experiment.y, slack(experiment.y, experiment.carried)
+    # Walk down the outcomes, with c off the treated ones. Controls come first in a tie.
+    order = np.lexsort((z, -np.where(z, y - room - sign * c, y + room)))
+    return float(np.clip(np.round(np.cumsum(weights[order]).max(), 10), 0, 1))

@@ -1,0 +1,65 @@
+"""Refuses options that do not suit the design, and warns of those that do nothing."""
+
+from skri._data.columns import listing
+from skri.estimators._common.setting import Setting
+from skri.estimators._common.warn import warn
+from skri.estimators._quantile.analysis import BandAnalysis
+from skri.estimators._quantile.options import BandOptions
+from skri.exceptions import IgnoredInputWarning
+
+
+def check_against_design(options: BandOptions, setting: Setting) -> None:
+    if options.method == "berger-boos":
+        _check_berger_boos(options, setting)
+    _check_sampled_arm(options, setting)
+
+
+def warn_of_idle_options(analysis: BandAnalysis) -> None:
+    options, setting = analysis.options, analysis.setting
+    asked, used = setting.resampling.method, analysis.resampling.method
+    if options.is_makarov and asked not in ("auto", used):
+        warn(
+            f"null={asked!r} has no effect here: the null of this Makarov band is {used}, which "
+            "holds in finite samples. Leave null='auto'.",
+            IgnoredInputWarning,
+        )
+    if options.cutoffs is None:
+        return
+    y = setting.experiment.y
+    if setting.mechanism.gamma > 1:
+        warn(
+            "cutoffs have no effect under hidden bias, where each set is cut at its own outcomes. "
+            "Leave them out.",
+            IgnoredInputWarning,
+        )
+    elif len(idle := options.cutoffs[(options.cutoffs < y.min()) | (options.cutoffs >= y.max())]):
+        warn(
+            f"All outcomes lie on one side of the cutoffs {listing(idle)}, which still take their "
+            "share of alpha. Check that cutoffs are on the scale of Y.",
+            IgnoredInputWarning,
+        )
+
+
+def _check_berger_boos(options: BandOptions, setting: Setting) -> None:
+    if len(setting.experiment.stratum_sizes) > 1 or setting.mechanism.gamma > 1:
+        raise ValueError(
+            "method='berger-boos' needs each arm to be a simple random sample of all units, which "
+            "is not so with strata or hidden bias. Use method='pooled'."
+        )
+    if options.target != "all":
+        warn(
+            f"method='berger-boos' extends limits from one arm to all units, so it has no effect "
+            f"with target={options.target!r}.",
+            IgnoredInputWarning,
+        )
+
+
+def _check_sampled_arm(options: BandOptions, setting: Setting) -> None:
+    design, stratified = setting.design, len(setting.experiment.stratum_sizes) > 1
+    sampled_arm = design._population_size is not None and options.target != "all"
+    if sampled_arm and stratified and not design._is_matched:
+        raise ValueError(
+            f"target={options.target!r} under Sampling takes that arm as a simple random sample of "
+            "the population, which it is not when treatment was assigned within strata. Use "
+            "target='all', or leave out Sampling to learn about this arm's own units."
+        )

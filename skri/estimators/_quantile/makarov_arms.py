@@ -1,0 +1,121 @@
+"""Chooses and builds the Makarov bounds of each arm of one experiment."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skri._core.boundary import Boundary
+from skri._core.lattice_paths import SMALLEST_CHANCE, Paths
+from skri._core.ties import merge_ties, round_probability, slack
+from skri.estimators._common.boundaries import make_boundary, resolve_boundary
+from skri.estimators._common.setting import Setting
+from skri.estimators._quantile.makarov import Bound, CutoffBound, MakarovArm, Outcomes, ScanBound
+from skri.estimators._quantile.makarov_across import AcrossBound, Imbalance, cutoff_tails
+from skri.estimators._quantile.makarov_within import Luck, WithinBound
+from skri.estimators._quantile.options import BandOptions
+
+
+class MakarovArms:
+    solver = "exact"
+
+    def __init__(self, options: BandOptions, setting: Setting) -> None:
+        experiment, self._gamma = setting.experiment, setting.mechanism.gamma
+        cutoffs = options.cutoffs_for(experiment)
+        self._gaps = None if cutoffs is None else cutoff_gaps(cutoffs, experiment.y)
+        self._used = experiment.has_both_arms[experiment.stratum]
+        self._stratum = (np.cumsum(experiment.has_both_arms) - 1)[experiment.stratum[self._used]]
+        self._y, self._z = experiment.y[self._used], experiment.z[self._used]
+        self._carried = experiment.carried
+        self._is_single = not self._stratum.any() and self._gamma == 1
+        self.resampling = replace(setting.resampling, method="exact")
+        if self._is_single and self._gaps is None:
+            self.resampling = resolve_boundary(setting.resampling, len(self._z))
+        self._boundaries: dict[tuple[int, int], Boundary] = {}
+        self._lucks: dict[bool, Luck] = {}
+
+    def band(self, arm: str, sign: int) -> MakarovArm:
+        """Return the band for `sign` times the effects of one arm."""
+        # Swapping the arms and negating the outcomes leaves every effect as it is.
+        # One cut must serve all strata, so "larger" is the larger arm overall.
+        flipped = arm == "control" or (arm == "larger" and 2 * int(self._z.sum()) < len(self._z))
+        z, direction = self._z ^ flipped, -sign if flipped else sign
+        values = merge_ties(direction * self._y, self._carried)
+        outcomes = Outcomes(values, slack(values, self._carried))
+        cutoffs = None
+        if self._gaps is not None:
+            edges = (direction * self._gaps).min(axis=1)
+            cutoffs = Outcomes(edges, np.zeros(len(edges)))
+
+        bounds: list[tuple[Bound, float]]
+        if self._is_single:
+            bounds = [(self._single(outcomes, z, cutoffs), 1.0)]
+        elif self._gamma > 1:
+            bounds = [(self._within(outcomes, z, flipped), 1.0)]
+        else:
+            share = _within_share(len(z) / (self._stratum.max() + 1))
+            bounds = [
+                (self._within(outcomes, z, flipped), share),
+                (self._across(outcomes, z, cutoffs), 1 - share),
+            ]
+        return MakarovArm(int(z.sum()), bounds)
+
+    def _single(self, outcomes: Outcomes, z: np.ndarray, cutoffs: Outcomes | None) -> Bound:
+        treated, controls = _arms(outcomes, z, np.argsort(-outcomes.values))
+        m, k = len(treated), len(controls)
+        if cutoffs is None:
+            if (m, k) not in self._boundaries:
+                self._boundaries[m, k] = make_boundary(m, k, self.resampling)
+            return ScanBound(treated, controls, self._boundaries[m, k])
+        # With j controls above the cutoff, Fisher's exact test is the upper tail of A[j].
+        paths = Paths(m, k, np.arange(0))
+        above = controls.count_above(cutoffs, 0).tolist()
+        tails = np.array([paths.tail(j) if j < k else np.ones(m + 1) for j in above])
+        return CutoffBound(treated, cutoffs, np.maximum(round_probability(tails), SMALLEST_CHANCE))
+
+    def _within(self, outcomes: Outcomes, z: np.ndarray, flipped: bool) -> Bound:
+        if flipped not in self._lucks:
+            self._lucks[flipped] = Luck(*self._sizes(z), self._gamma)
+        order = np.lexsort((-outcomes.values, self._stratum))
+        return WithinBound(*_arms(outcomes, z, order), self._lucks[flipped])
+
+    def _across(self, outcomes: Outcomes, z: np.ndarray, cutoffs: Outcomes | None) -> Bound:
+        m, k = self._sizes(z)
+        odds, imbalance = (m / k)[self._stratum], Imbalance(m, k)
+        # Any fixed order of ties is valid, and the lightest controls first certifies most.
+        order = np.lexsort((odds, -outcomes.values))
+        treated, controls = _arms(outcomes, z, order)
+        weights = np.append(0.0, np.cumsum(odds[order[~z[order]]]))
+        if cutoffs is None:
+            return AcrossBound.of(treated, controls, weights, imbalance)
+        above = controls.count_above(cutoffs, 0).tolist()
+        tails = [cutoff_tails(imbalance, j, weights[j], len(treated)) for j in above]
+        return CutoffBound(treated, cutoffs, np.array(tails))
+
+    def _sizes(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.bincount(self._stratum[z]), np.bincount(self._stratum[~z])
+
+
+def _within_share(mean_size: float) -> float:
+    """Return the within bound's share of the level. It wins more often the larger the strata."""
+    if mean_size <= 5:
+        return 0.5
+    return 0.75 if mean_size <= 20 else 0.9
+
+
+def _arms(outcomes: Outcomes, z: np.ndarray, order: np.ndarray) -> tuple[Outcomes, Outcomes]:
+    return outcomes[order[z[order]]], outcomes[order[~z[order]]]
+
+
+def cutoff_gaps(cutoffs: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the ends of a stretch around each cutoff in which no potential outcome lies.
+
+    If all outcomes are whole numbers, the unseen ones are taken to be so too.
+    """
+    if not is_whole(y):
+        return np.column_stack([cutoffs, cutoffs])
+    below = np.unique(np.floor(cutoffs))
+    return np.column_stack([below, below + 1])
+
+
+def is_whole(y: np.ndarray) -> bool:
+    return bool((y == np.rint(y)).all())

@@ -1,0 +1,128 @@
+"""A computed quantile band, and the ways to show it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from skri.estimators._common.curve_thresholds import curve_thresholds
+from skri.estimators._quantile.analysis import BandAnalysis
+from skri.estimators._quantile.quantile_grid import Quantiles
+from skri.plotting import PValueDisplay, QuantileBandDisplay, ShareDisplay
+
+_N_THRESHOLDS = 61
+
+
+@dataclass(frozen=True)
+class BandResult:
+    """`limits` maps a sign to the lower (1) or upper (-1) limits, and `carriers` to their `s`."""
+
+    analysis: BandAnalysis
+    threshold: float
+    adjusted: bool
+    quantiles: Quantiles
+    limits: dict[int, np.ndarray]
+    carriers: dict[int, np.ndarray]
+
+    @classmethod
+    def compute(cls, analysis: BandAnalysis, threshold: float, adjusted: bool) -> "BandResult":
+        limits, carriers = {}, {}
+        s = np.array([scores.s for scores in analysis.options.scores])
+        for sign, side in analysis.sides.items():
+            found = side.limits(analysis.quantiles.tails(sign), analysis.resampling.workers)
+            limits[sign] = sign * found["value"] + 0.0  # adding 0 turns -0.0 into 0.0
+            if len(s) > 1:
+                carriers[sign] = np.where(found["value"] > -np.inf, s[found["carrier"]], np.nan)
+        return cls(analysis, threshold, adjusted, analysis.quantiles, limits, carriers)
+
+    def bound(self, sign: int) -> np.ndarray:
+        return self.limits.get(sign, np.full(len(self.quantiles.levels), -sign * np.inf))
+
+    def limit_at(self, level: float) -> float:
+        """Return the lower limit (the upper, if there is no other) that holds for any quantile."""
+        sign = next(iter(self.limits))
+        tail = Quantiles.at_levels(self.quantiles.size, np.array([level])).tails(sign)
+        implied = sign * self.limits[sign][self.quantiles.tails(sign) >= tail]
+        return sign * float(implied.max(initial=-np.inf))
+
+    def frame(self) -> pd.DataFrame:
+        ranks = {} if self.quantiles.ranks is None else {"rank": self.quantiles.ranks}
+        columns = {
+            "quantile": self.quantiles.levels,
+            "lower": self.bound(1),
+            "upper": self.bound(-1),
+        }
+        frame = pd.DataFrame(ranks | columns)
+        for sign, carriers in self.carriers.items():
+            frame["lower_s" if sign > 0 else "upper_s"] = pd.array(carriers, dtype="Int64")
+        return frame
+
+    @cached_property
+    def pvalue_curves(self) -> pd.DataFrame:
+        experiment, quantiles = self.analysis.setting.experiment, self.analysis.curve_quantiles
+        limits = np.concatenate(list(self.limits.values()))
+        margin = float(np.subtract(*np.quantile(experiment.y, [0.75, 0.25]))) / 2
+        grid = curve_thresholds(experiment, limits, self.threshold, margin, _N_THRESHOLDS)
+        return pd.DataFrame(
+            [self.analysis.pvalues(c, quantiles) for c in grid],
+            index=pd.Index(grid, name="threshold"),
+            columns=pd.Index(quantiles.levels, name="quantile"),
+        )
+
+    @property
+    def units(self) -> str:
+        target, design = self.analysis.options.target, self.analysis.setting.design
+        units = "units" if target == "all" else f"{target} units"
+        if design._population_size is None:
+            return units
+        # A randomized arm stands for everyone; the arm of a matched study only for its own kind.
+        return f"{units if design._is_matched else 'units'} in the population"
+
+    @property
+    def label(self) -> str:
+        options, gamma = self.analysis.options, self.analysis.setting.mechanism.gamma
+        if options.is_makarov:
+            scores = "Makarov"
+        elif callable(options.scores[0].statistic):
+            scores = "user scores"
+        elif options.scores[0].statistic == "wilcoxon":
+            scores = "Wilcoxon"
+        else:
+            scores = "s=" + "/".join(str(each.s) for each in options.scores)
+        parts = [options.method if options.target == "all" else options.target, scores]
+        if self.adjusted:
+            parts.append("adjusted")
+        if gamma > 1:
+            parts.append(f"gamma={gamma:g}")
+        return ", ".join(parts)
+
+    def _shared_fields(self) -> dict:
+        return {
+            "quantiles": self.quantiles.levels,
+            "lower": self.limits.get(1),
+            "upper": self.limits.get(-1),
+            "confidence": 1 - self.analysis.setting.alpha,
+            "threshold": self.threshold,
+            "units": self.units,
+            "simultaneous": self.analysis.simultaneous,
+            "label": self.label,
+        }
+
+    def band_display(self) -> QuantileBandDisplay:
+        return QuantileBandDisplay(**self._shared_fields(), carriers=self.carriers)
+
+    def share_display(self) -> ShareDisplay:
+        above, below = (self.quantiles.share(self.quantiles.tails(sign)) for sign in (1, -1))
+        return ShareDisplay(**self._shared_fields(), tail_above=above, tail_below=below)
+
+    def pvalue_display(self) -> PValueDisplay:
+        return PValueDisplay(
+            values=self.pvalue_curves.index.to_numpy(),
+            pvalues=self.pvalue_curves.to_numpy(),
+            alpha=self.analysis.setting.alpha,
+            xlabel="Threshold c for the effect",
+            curve_names=self.pvalue_curves.columns.to_numpy(),
+            reference=self.threshold,
+            label=self.label,
+        )
