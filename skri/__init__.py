@@ -6,6 +6,7 @@ from skri.estimators import (
     BoundedNullTest,
     HeterogeneityFRT,
     QuantileEffectCI,
+    SystematicVariation,
     variance_ratio_test,
 )
 
@@ -22,5 +23,6 @@ __all__ = [
     "MatchedSets",
     "QuantileEffectCI",
     "Sampling",
+    "SystematicVariation",
     "variance_ratio_test",
 ]

@@ -7,6 +7,7 @@ from skri.estimators._common.summary import Summary
 from skri.estimators._heterogeneity.estimator import HeterogeneityFRT
 from skri.estimators._heterogeneity.variance_ratio import variance_ratio_test
 from skri.estimators._quantile.estimator import QuantileEffectCI
+from skri.estimators._systematic.estimator import SystematicVariation
 
 __all__ = [
     "AttributableEffect",
@@ -14,6 +15,7 @@ __all__ = [
     "HeterogeneityFRT",
     "QuantileEffectCI",
     "Summary",
+    "SystematicVariation",
     "variance_ratio_test",
 ]
 

@@ -4,14 +4,17 @@ from skri.plotting._bands import QuantileBandDisplay, SensitivityDisplay, ShareD
 from skri.plotting._heterogeneity import ECDFDisplay, PValueSurfaceDisplay
 from skri.plotting._power import PowerDisplay
 from skri.plotting._pvalues import NullDisplay, PValueDisplay
+from skri.plotting._systematic import CoefficientDisplay, R2Display
 
 __all__ = [
+    "CoefficientDisplay",
     "ECDFDisplay",
     "NullDisplay",
     "PValueDisplay",
     "PValueSurfaceDisplay",
     "PowerDisplay",
     "QuantileBandDisplay",
+    "R2Display",
     "SensitivityDisplay",
     "ShareDisplay",
 ]

@@ -1,0 +1,1 @@
+"""`SystematicVariation`: how the effect varies with modifiers, and how much they explain."""

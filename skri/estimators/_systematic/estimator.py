@@ -1,0 +1,329 @@
+"""The estimator: its parameters, `fit`, and what can be asked of a fit."""
+
+import math
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.validation import check_is_fitted
+
+from skri._core.nulls import SMALLEST_PVALUE
+from skri._data.experiment import Experiment, check_aligned, check_experiment
+from skri._data.leaks import check_no_leak
+from skri._data.params import check_choice, check_number
+from skri.design._randomized import check_design
+from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.fit_record import FitRecord, frozen_params
+from skri.estimators._common.summary import Summary, percent
+from skri.estimators._common.warn import warn
+from skri.estimators._systematic import report
+from skri.estimators._systematic.analysis import SystematicAnalysis, as_received
+from skri.estimators._systematic.explained import Variances
+from skri.estimators._systematic.terms import coding_of, fitted_effects
+from skri.exceptions import LowConfidenceWarning
+from skri.plotting import CoefficientDisplay, R2Display
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PER_UNIT = {"modifiers": True, "covariates": True, "received": True}
+
+
+class SystematicVariation(RandomizationEstimator):
+    """How the effect varies with ``modifiers``, and how much of its variation they explain.
+
+    The target is the least-squares regression of the units' own effects on the modifiers, whether
+    or not the effects are linear in them (Ding, Feller and Miratrix 2019). Units were randomized
+    completely, or within ``strata``. All inference is large-sample.
+
+    Parameters
+    ----------
+    method : {"ols", "ri"}, default="ols"
+        "ols" fits least squares in each arm, or two-stage least squares with ``received``. "ri"
+        uses the modifiers' moments over all units. Without ``covariates`` or ``received`` that is
+        unbiased, but it is usually much noisier, and depends on where the outcome's zero lies.
+    alpha : float in (0, 1), default=0.05
+        One minus the confidence of each interval, and the level of the test.
+    treated_label : hashable, default=None
+        Needed unless Z is 0/1 or boolean.
+
+    Attributes
+    ----------
+    coef_, stderr_ : Series
+        The coefficients, intercept first, and their standard errors.
+    covariance_ : DataFrame
+        The coefficients' covariance. In large samples it errs on the high side.
+    statistic_, pvalue_ : float
+        The chi-square test that all coefficients but the intercept are 0.
+    r2_bounds_ : tuple of float
+        Estimates of the least and the largest share of the effects' variance that the modifiers
+        can explain; among compliers if ``received`` is given. They are not confidence limits.
+    r2_ : DataFrame
+        Those bounds as "lower" and "upper", and between them the share if a unit's residuals with
+        and without treatment are "uncorrelated". The row is "modifiers". With ``received``, the
+        rows "compliance" and "both" are shares of the variance of the effect of being assigned.
+    r2_curve_ : DataFrame
+        The same shares in columns, as rho goes from 0 (uncorrelated) to 1 (equal ranks).
+    systematic_variance_ : float
+        The variance of the fitted effects.
+    idiosyncratic_variance_ : Series
+        The variance that is left: "lower", "uncorrelated" and "upper".
+    average_effect_, complier_share_ : float
+        With ``received``, the compliers' average effect and their share. Else the share is 1.
+    guarantee_ : "large-sample"
+    design_, n_units_, n_treated_
+        As in :class:`QuantileEffectCI`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skri import SystematicVariation
+    >>> age, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    >>> Z = np.arange(1000) % 2
+    >>> fit = SystematicVariation().fit(noise + Z * (1 + 2 * age), Z, modifiers=age)
+    >>> fit.coef_.round().tolist(), fit.pvalue_ < 0.001
+    ([1.0, 2.0], True)
+    """
+
+    __metadata_request__fit: ClassVar = _PER_UNIT
+    __metadata_request__score: ClassVar = _PER_UNIT
+    __metadata_request__predict: ClassVar = {"modifiers": UNUSED}
+
+    def __init__(
+        self,
+        *,
+        method: Literal["ols", "ri"] = "ols",
+        alpha: float = 0.05,
+        treated_label: Any = None,
+    ) -> None:
+        self.method = method
+        self.alpha = alpha
+        self.treated_label = treated_label
+
+    def fit(
+        self,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        modifiers: Any,
+        covariates: Any = None,
+        received: ArrayLike | None = None,
+    ) -> Self:
+        """Estimate the coefficients, test them, and bound the share that they explain.
+
+        Parameters
+        ----------
+        Y, Z, strata : array-like of shape (n,)
+            The outcomes, the assignment, and any strata within which it was randomized.
+        modifiers : array-like or DataFrame
+            Pre-treatment columns with which the effect may vary. Text and categories become
+            indicators of all levels but the alphabetically first. None fits the average alone.
+        covariates : array-like or DataFrame, default=None
+            Pre-treatment columns that may make the same coefficients more precise.
+        received : array-like of shape (n,), default=None
+            Who took the treatment, as 0/1 or boolean. The results then describe the compliers,
+            who take it if and only if they are assigned to it.
+
+        Returns
+        -------
+        self
+        """
+        experiment = self._check(Y, Z, strata, modifiers=modifiers, covariates=covariates)
+        method = check_choice("method", self.method, ("ols", "ri"))
+        taken = None if received is None else as_received(received)
+        per_unit = {
+            "strata": strata,
+            "modifiers": modifiers,
+            "covariates": covariates,
+            "received": received,
+        }
+        check_aligned(Y=Y, Z=Z, **per_unit)
+        analysis = SystematicAnalysis(experiment, taken, method)
+        coding = coding_of(modifiers, analysis.terms)
+
+        self._record_experiment(
+            experiment,
+            [name for name, values in per_unit.items() if values is not None],
+            coding=coding,
+            cautions=analysis.cautions,
+            n_compared=analysis.n_compared,
+        )
+        self._store_coefficients(analysis)
+        self._store_variances(analysis.variances)
+        return self
+
+    def _check(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Experiment:
+        """Stand in for `_prepare`, as there is no null distribution to set up."""
+        self._forget_fit()
+        alpha = check_number("alpha", self.alpha, 0, 1)
+        if alpha >= 0.8:
+            warn(
+                f"alpha={alpha:g} gives only {percent(1 - alpha)} confidence. For "
+                f"{percent(alpha)} confidence, use alpha={1 - alpha:.10g}.",
+                LowConfidenceWarning,
+            )
+        experiment = check_experiment(Y, Z, strata, treated_label=self.treated_label, **per_unit)
+        check_no_leak(experiment, check_design(None, experiment).bind(experiment).n_assignments)
+        return experiment
+
+    def _record_experiment(self, experiment: Experiment, given: list[str], **details: Any) -> None:
+        """Stand in for `_record`."""
+        self.design_, self.guarantee_ = check_design(None, experiment), "large-sample"
+        self.n_units_, self.n_treated_ = experiment.n, experiment.n_treated
+        self._fit = FitRecord(
+            params=frozen_params(self.get_params(deep=False)),
+            given=given,
+            n_strata=len(experiment.stratum_sizes),
+            inputs=None,
+            details=details,
+        )
+
+    def _summary_rows(self) -> dict[str, str]:
+        strata = f" in {self._fit['n_strata']:,} strata" if "strata" in self._fit["given"] else ""
+        return {
+            "Units": f"{self.n_units_:,} ({self.n_treated_:,} treated){strata}",
+            "Design": repr(self.design_),
+            "Confidence": f"{percent(1 - self._alpha)}, {self.guarantee_}",
+        }
+
+    def _store_coefficients(self, analysis: SystematicAnalysis) -> None:
+        names = analysis.terms.names
+        self.coef_ = pd.Series(analysis.coefficients, names, name="coef")
+        self.stderr_ = pd.Series(np.sqrt(np.diag(analysis.covariance)), names, name="stderr")
+        self.covariance_ = pd.DataFrame(analysis.covariance, names, names)
+        self.statistic_ = analysis.statistic
+        tail = stats.chi2.sf(self.statistic_, len(names) - 1) if len(names) > 1 else 1.0
+        self.pvalue_ = max(float(tail), SMALLEST_PVALUE)
+
+    def _store_variances(self, variances: Variances) -> None:
+        ends = ["lower", "uncorrelated", "upper"]
+        self.systematic_variance_ = variances.systematic
+        self.idiosyncratic_variance_ = pd.Series(variances.idiosyncratic[::-1], ends)
+        self.average_effect_ = variances.average_effect
+        self.complier_share_ = variances.complier_share
+        self.r2_ = self._r2_at(np.array([-1.0, 0.0, 1.0])).set_axis(ends).T
+        self.r2_curve_ = self._r2_at(np.arange(21) / 20)
+        lower, _, upper = self.r2_.loc["modifiers"].tolist()
+        self.r2_bounds_ = lower, upper
+
+    @property
+    def _has_compliers(self) -> bool:
+        return "received" in self._fit["given"]
+
+    def _r2_at(self, rho: np.ndarray) -> pd.DataFrame:
+        least, uncorrelated, most = self.idiosyncratic_variance_
+        shares = Variances(
+            self.systematic_variance_,
+            (most, uncorrelated, least),
+            self.average_effect_,
+            self.complier_share_,
+        ).r2(rho)
+        frame = pd.DataFrame(shares, pd.Index(rho, name="rho"))
+        return frame if self._has_compliers else frame[["modifiers"]]
+
+    def predict(self, modifiers: Any) -> np.ndarray:
+        """Return the fitted effect at each row of `modifiers`: a trend, not a unit's own effect.
+
+        Parameters
+        ----------
+        modifiers : array-like or DataFrame
+            The columns that `fit` was given. They are found by name, or else by position.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+        """
+        check_is_fitted(self)
+        return fitted_effects(modifiers, self._fit["details"]["coding"], self.coef_.to_dict())
+
+    def score(
+        self,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        modifiers: Any = None,
+        covariates: Any = None,
+        received: ArrayLike | None = None,
+        sample_weight: None = None,
+    ) -> float:
+        """Test these data afresh, and return -log10 of the p-value."""
+        per_unit = {
+            "strata": strata,
+            "modifiers": modifiers,
+            "covariates": covariates,
+            "received": received,
+        }
+        return 0.0 - math.log10(
+            self._for_scoring(sample_weight, **per_unit).fit(Y, Z, **per_unit).pvalue_
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each term: coefficient, standard error, interval and p-value.
+
+        The intervals and p-values are two-sided, and each holds for its own term.
+        """
+        check_is_fitted(self)
+        margin = stats.norm.isf(self._alpha / 2) * self.stderr_
+        ratios = (self.coef_.abs() / self.stderr_).fillna(0)
+        return pd.DataFrame(
+            {
+                "coef": self.coef_,
+                "stderr": self.stderr_,
+                "lower": self.coef_ - margin,
+                "upper": self.coef_ + margin,
+                "pvalue": np.maximum(2 * stats.norm.sf(ratios), SMALLEST_PVALUE),
+            }
+        ).rename_axis("term")
+
+    def summary(self) -> Summary:
+        """Return a small table and a sentence to quote."""
+        check_is_fitted(self)
+        return report.summary(self)
+
+    def plot_coefficients(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> CoefficientDisplay:
+        """Draw the slopes with their intervals; the intercept only if there is nothing else.
+
+        `ax`, `name` and `style` are as in :meth:`skri.plotting.CoefficientDisplay.plot`.
+        """
+        table = self.to_frame()
+        shown = table.iloc[1:] if len(table) > 1 else table
+        return CoefficientDisplay(
+            terms=list(shown.index),
+            coefficients=shown["coef"].to_numpy(),
+            lower=shown["lower"].to_numpy(),
+            upper=shown["upper"].to_numpy(),
+            alpha=self._alpha,
+            pvalue=self.pvalue_ if len(table) > 1 else None,
+            label=self._label,
+        ).plot(ax, name=name, **style)
+
+    def plot_r2(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> R2Display:
+        """Draw the share explained against how a unit's two residuals are paired.
+
+        `ax`, `name` and `style` are as in :meth:`skri.plotting.R2Display.plot`.
+        """
+        check_is_fitted(self)
+        curves = self._r2_at(np.arange(-200, 201) / 200)
+        return R2Display(
+            rho=curves.index.to_numpy(),
+            r2=curves.to_numpy(),
+            measures=[report.MEASURES[each] for each in curves] if self._has_compliers else None,
+            label=self._label,
+        ).plot(ax, name=name, **style)
+
+    @property
+    def _label(self) -> str:
+        """What tells this fit from others in a legend."""
+        method = self._as_fitted.method.upper()
+        if self._has_compliers:
+            return "2SLS" if method == "OLS" else "RI, compliers"
+        return f"{method} with covariates" if "covariates" in self._fit["given"] else method
