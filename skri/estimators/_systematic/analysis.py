@@ -1,5 +1,6 @@
 """Puts the analysis of systematic variation together for one experiment."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,9 @@ class SystematicAnalysis:
         covariates, _ = coefficients.standardized(_independent("covariates", controls.values, rows))
         noise = 100 * float(slack(y).mean()) + 1e-150
 
+        self.effective_units = sample_size.effective_units(x, to_terms, covariates, arms)
         #: Why the sample is too small, if it is.
-        self.cautions = _too_few_units(x, to_terms, covariates, arms)
+        self.cautions = _too_few_units(self.effective_units, x.shape[1], y)
         if received is None:
             fit = coefficients.of_assignment(y, x, covariates, arms, method)
             self.variances = explained.of_assignment(
@@ -130,18 +132,24 @@ def _check_compliers_exist(received: np.ndarray, arms: Arms) -> None:
         )
 
 
-def _too_few_units(
-    x: np.ndarray, to_terms: np.ndarray, covariates: np.ndarray, arms: Arms
-) -> list[str]:
-    effective = sample_size.effective_units(x, to_terms, covariates, arms)
-    needed = sample_size.needed_units(x.shape[1])
-    if effective >= needed * (1 - 1e-9):
+def _too_few_units(effective: float, n_terms: int, y: np.ndarray) -> list[str]:
+    effective = round(effective, 6)
+    needed, events = sample_size.needed_units(n_terms), effective * sample_size.event_share(y)
+    if effective < needed:
+        lack = (
+            f"One coefficient rests on about {math.floor(effective)} effective units an arm, and "
+            f"this large-sample method needs {math.ceil(needed)}"
+        )
+    elif events < sample_size.LEAST_EVENTS:
+        lack = (
+            f"Most outcomes are equal. One coefficient rests on about {math.floor(events)} others "
+            f"an arm, and this large-sample method needs {sample_size.LEAST_EVENTS}"
+        )
+    else:
         return []
     return [
-        f"One coefficient rests on about {np.floor(effective + 1e-6):.0f} effective units an arm, "
-        f"and this large-sample method needs {np.ceil(needed):.0f}: p-values may be too small and "
-        "intervals too short. Use fewer modifiers and covariates, merge rare categories, or take "
-        "logs of long-tailed modifiers. HeterogeneityFRT tests for any variation in small samples."
+        f"{lack}: p-values may be too small and intervals too short. Use more units or fewer "
+        "modifiers and covariates, merge rare categories, or take logs of long-tailed modifiers."
     ]
 
 

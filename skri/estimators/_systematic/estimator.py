@@ -73,6 +73,9 @@ class SystematicVariation(RandomizationEstimator):
         The variance that is left: "lower", "uncorrelated" and "upper".
     average_effect_, complier_share_ : float
         With ``received``, the compliers' average effect and their share. Else the share is 1.
+    effective_units_ : float
+        About how many units of an arm carry the worst supported coefficient. Below 20 times the
+        square root of the number of slopes, ``fit`` warns that the sample is too small.
     guarantee_ : "large-sample"
     design_, n_units_, n_treated_
         As in :class:`QuantileEffectCI`.
@@ -195,7 +198,7 @@ class SystematicVariation(RandomizationEstimator):
         self.coef_ = pd.Series(analysis.coefficients, names, name="coef")
         self.stderr_ = pd.Series(np.sqrt(np.diag(analysis.covariance)), names, name="stderr")
         self.covariance_ = pd.DataFrame(analysis.covariance, names, names)
-        self.statistic_ = analysis.statistic
+        self.statistic_, self.effective_units_ = analysis.statistic, analysis.effective_units
         tail = stats.chi2.sf(self.statistic_, len(names) - 1) if len(names) > 1 else 1.0
         self.pvalue_ = max(float(tail), SMALLEST_PVALUE)
 

@@ -11,6 +11,8 @@ from skri.estimators._systematic.coefficients import arm_inverses, moments
 
 # From tests/simulations/systematic.py.
 _UNITS_FOR_ONE_SLOPE = 20
+#: How many of the effective units must differ from the commonest outcome.
+LEAST_EVENTS = 10
 #: The usual least first-stage F statistic of an instrument.
 LEAST_STRENGTH = 10
 
@@ -37,6 +39,11 @@ def effective_units(
         leverage[arm] = (pulls[arm] * x[arm]).sum(axis=1) + by_covariates
     parts = (pulls @ to_terms.T) ** 2
     return float((parts.sum(axis=0) / (leverage @ parts)).min())
+
+
+def event_share(y: np.ndarray) -> float:
+    """Return the share of outcomes that differ from the commonest one."""
+    return float(1 - np.unique(y, return_counts=True)[1].max() / len(y))
 
 
 def instrument_strength(x: np.ndarray, received: np.ndarray, arms: Arms) -> float:
