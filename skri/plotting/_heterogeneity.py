@@ -5,16 +5,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skri.plotting._base import Display
+from skri.plotting._base import Display, percent_ticks
 from skri.plotting._pvalues import PValueDisplay
+from skri.plotting._systematic import unused_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_REJECTED = "0.88"
+_MOST_STEPS = 2000
+#: Beyond this ratio of the range to the quartiles' distance, a linear axis hides most units.
+_LONG_TAILS = 15
+_TICK_LEVELS = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class PValueSurfaceDisplay(Display):
     """P-values over a confidence region for two coefficients.
+
+    The colours always run from `alpha` to 1, and what is rejected is grey. A second fit on the same
+    axes gets lines only: a dotted one around its region, and a solid one where p equals `alpha`.
 
     Parameters
     ----------
@@ -22,6 +32,8 @@ class PValueSurfaceDisplay(Display):
     pvalues : ndarray of shape (n_points,)
     estimate : ndarray of shape (2,)
     names : list of str
+    alpha : float, default=0.05
+    label : str, default=None
 
     Examples
     --------
@@ -35,25 +47,60 @@ class PValueSurfaceDisplay(Display):
     pvalues: np.ndarray
     estimate: np.ndarray
     names: list[str]
+    alpha: float = 0.05
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
-        points = np.asarray(self.points)
-        surface = ax.tricontourf(points[:, 0], points[:, 1], self.pvalues, levels=12)
-        ax.figure.colorbar(surface, ax=ax, label="p-value")
-        marked = {"estimate": self.estimate, "largest p-value": points[np.argmax(self.pvalues)]}
-        for (label, point), marker in zip(marked.items(), "o*", strict=True):
-            ax.plot(*point, marker, color="white", markeredgecolor="k", markersize=11, label=label)
+        from matplotlib.tri import Triangulation
+
+        points, pvalues = np.asarray(self.points, dtype=float), np.asarray(self.pvalues)
+        # Neighbours are found where the region is round, whatever the coefficients' units.
+        rounded = Triangulation(*_whitened(points - points.mean(axis=0)).T)
+        mesh = Triangulation(points[:, 0], points[:, 1], rounded.triangles)
+        if not any(each.get_gid() == "surface" for each in ax.collections):
+            self._fill(ax, mesh)
+
+        label = f"{name}: " * bool(name) + f"largest p = {pvalues.max():.2g}"
+        look: dict[str, Any] = {"marker": "*", "markersize": 16, "markeredgecolor": "k"}
+        look |= {"linestyle": "none", "zorder": 3} | style
+        (peak,) = ax.plot(*points[pvalues.argmax()], **look, label=unused_label(label, ax))
+        color = peak.get_color()
+        ax.plot(*self.estimate, "o", color="white", markeredgecolor="k", label="estimate")
+        triangle, side = np.nonzero(rounded.neighbors < 0)
+        edges = points[rounded.triangles[triangle, [side, (side + 1) % 3]]]
+        outline = np.insert(edges, 2, np.nan, axis=0).transpose(2, 1, 0).reshape(2, -1)
+        ax.plot(*outline, ":", color=color)
+        if pvalues.min() < self.alpha < pvalues.max():
+            ax.tricontour(mesh, pvalues, [self.alpha], colors=[color], linewidths=2)
+            level = unused_label(f"{name}: " * bool(name) + rf"p = $\alpha$ = {self.alpha:g}", ax)
+            ax.plot([], [], color=color, linewidth=2, label=level)
         ax.set(xlabel=f"Coefficient: {self.names[0]}", ylabel=f"Coefficient: {self.names[1]}")
-        ax.set_title(name or "P-values over the confidence region")
+        ax.set_title(r"The test rejects only if p is below $\alpha$ (grey) in the whole region")
+
+    def _fill(self, ax: "Axes", mesh: Any) -> None:
+        from matplotlib import colormaps
+
+        above = [level for level in np.arange(1, 11) / 10 if level > self.alpha]
+        shades = colormaps["YlGnBu"](np.linspace(0.12, 0.85, len(above)))
+        levels = [0, self.alpha, *above]
+        surface = ax.tricontourf(mesh, self.pvalues, levels, colors=[_REJECTED, *shades])
+        surface.set_gid("surface")
+        ax.use_sticky_edges = False
+        bar = ax.figure.colorbar(surface, ax=ax, label="p-value")
+        ticks = ["0", rf"$\alpha$ = {self.alpha:g}", *(f"{level:g}" for level in above)]
+        bar.set_ticks(levels, labels=ticks)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class ECDFDisplay(Display):
     """The distribution functions of both arms' residuals, which coincide under the hypothesis.
 
+    A fit has one colour, and its controls are dashed. Where long tails would squeeze most units
+    into one spot, the horizontal axis is spaced by rank and labelled with the residuals.
+
     Parameters
     ----------
     treated, control : ndarray
+    label : str, default=None
 
     Examples
     --------
@@ -66,20 +113,83 @@ class ECDFDisplay(Display):
     control: np.ndarray
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
-        for arm, values in {"treated": self.treated, "control": self.control}.items():
-            ax.ecdf(values, linewidth=2.2, label=f"{name}: {arm}" if name else arm)
-        ax.set(xlabel="Outcome less its fitted value", ylabel="Share of the arm at or below")
-        ax.set_title("The arms after removing the fitted effect")
+        arms = {"treated": np.sort(self.treated), "control": np.sort(self.control)}
+        look: dict[str, Any] = {"linewidth": 2.2, "drawstyle": "steps-post", "gid": "ecdf"} | style
+        prefix = f"{name}: " if name else ""
+        for arm, values in arms.items():
+            # Thousands of steps look no different from all of them.
+            ranks = np.unique(np.linspace(0, len(values) - 1, _MOST_STEPS).round().astype(int))
+            steps = values[np.append(0, ranks)], np.append(0, ranks + 1) / len(values)
+            (line,) = ax.plot(*steps, **look, label=unused_label(prefix + arm, ax))
+            dashed = line.get_linestyle() == "--"
+            look |= {"color": line.get_color(), "linestyle": ":" if dashed else "--"}
+        place, shares = _largest_gap(*arms.values())
+        label = unused_label(f"{prefix}largest gap, {100 * np.ptp(shares):.2g} points", ax)
+        ax.vlines(place, *shares, color=look["color"], linewidth=7, alpha=0.4, label=label)
+
+        drawn = [line.get_xdata() for line in ax.lines if line.get_gid() == "ecdf"]
+        spacing = " (spaced by rank)" if _spread_out(ax, np.concatenate(drawn)) else ""
+        ax.set(xlabel=f"Outcome less its fitted value{spacing}")
+        ax.set(ylabel="Share of the arm at or below", ylim=(-0.02, 1.02))
+        percent_ticks(ax.yaxis)
+        ax.set_title("If the fitted effect is all there is, the arms differ by chance alone")
+
+
+def _largest_gap(treated: np.ndarray, control: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return where two ascending samples' distribution functions differ most, and both there."""
+    values = np.union1d(treated, control)
+    # Values that differ by rounding alone are one step.
+    values = values[np.diff(values, append=np.inf) > 1e-9 * np.ptp(values)]
+    shares = np.array([arm.searchsorted(values, "right") / len(arm) for arm in (treated, control)])
+    widest = np.ptp(shares, axis=0).argmax()
+    return float(values[widest]), shares[:, widest]
+
+
+def _spread_out(ax: "Axes", values: np.ndarray) -> bool:
+    """Space the horizontal axis by rank if the tails are long or it already is; say if it is."""
+    low, high = np.quantile(values, [0.25, 0.75])
+    knots = np.unique(np.quantile(values, np.linspace(0, 1, 41), method="nearest"))
+    knots = knots[np.diff(knots, append=np.inf) > 1e-9 * np.ptp(knots)]
+    is_long = np.ptp(values) > _LONG_TAILS * (high - low) and len(knots) > 2
+    if not is_long and ax.get_xscale() != "function":
+        return False
+    # The two outer knots make a margin.
+    knots = np.concatenate([[knots[0] - np.ptp(knots)], knots, [knots[-1] + np.ptp(knots)]])
+    places = np.arange(len(knots))
+    ax.set_xscale(
+        "function",
+        functions=(lambda x: np.interp(x, knots, places), lambda x: np.interp(x, places, knots)),
+    )
+    ticks = np.unique(np.quantile(knots[1:-1], _TICK_LEVELS, method="nearest"))
+    decimals = max(0, 1 - int(np.floor(np.log10(np.diff(ticks).min()))))
+    ax.set_xticks(ticks, [f"{round(tick, decimals):,.10g}" for tick in ticks])
+    ax.set_xlim(knots[0], knots[-1])
+    return True
+
+
+def _whitened(offsets: np.ndarray) -> np.ndarray:
+    """Return coordinates in which the points spread alike in every direction that they span."""
+    lengths = np.linalg.norm(offsets, axis=0)
+    scaled = offsets / np.where(lengths > 0, lengths, 1)
+    vectors, strengths, _ = np.linalg.svd(scaled, full_matrices=False)
+    return vectors[:, strengths > 1e-10]
 
 
 def region_display(
-    points: np.ndarray, pvalues: np.ndarray, estimate: np.ndarray, names: list[str], alpha: float
+    points: np.ndarray,
+    pvalues: np.ndarray,
+    estimate: np.ndarray,
+    names: list[str],
+    alpha: float,
+    estimate_name: str,
+    label: str,
 ) -> PValueDisplay | PValueSurfaceDisplay:
     """Return the display that suits a region of this many dimensions."""
+    what = "the point" if len(points) == 1 else "the whole curve"
     shared: dict[str, Any] = {
         "alpha": alpha,
-        "reference_name": "estimate",
-        "title": "The test rejects only if the whole curve is below the dotted line",
+        "reference_name": estimate_name,
+        "title": f"The test rejects only if {what} is below the dotted line",
     }
     if len(names) == 1:
         return PValueDisplay(
@@ -87,17 +197,20 @@ def region_display(
             pvalues=pvalues,
             xlabel="Constant effect",
             reference=float(estimate[0]),
+            label=label,
             **shared,
         )
-    offsets = points - estimate
-    if len(names) == 2 == np.linalg.matrix_rank(offsets):
-        return PValueSurfaceDisplay(points=points, pvalues=pvalues, estimate=estimate, names=names)
-    radii = np.linalg.norm(np.linalg.svd(offsets, full_matrices=False)[0], axis=1)
+    if len(names) == 2 == _whitened(points - points[0]).shape[1]:
+        return PValueSurfaceDisplay(
+            points=points, pvalues=pvalues, estimate=estimate, names=names, alpha=alpha, label=label
+        )
+    radii = np.linalg.norm(_whitened(points - estimate), axis=1)
     order = radii.argsort()
+    scale = "1 is the furthest point tried" if radii.any() else "nothing else was tried"
     return PValueDisplay(
-        values=radii[order] / radii.max(),
+        values=radii[order] / (radii.max() or 1),
         pvalues=np.maximum.accumulate(pvalues[order]),
-        xlabel="Distance from the estimate (1 is the region's edge)",
-        label="largest so far",
+        xlabel=f"Distance from the {estimate_name} ({scale})",
+        label=f"{label}: largest so far" if len(points) > 1 else label,
         **shared,
     )

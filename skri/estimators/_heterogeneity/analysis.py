@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,50 +11,28 @@ from skri._core.parallel import Stream, generator
 from skri._data.columns import listing
 from skri._data.experiment import Experiment
 from skri._data.model_matrix import ModelMatrix, model_matrix
-from skri._data.params import check_choice, check_integer, check_number, check_sequence
 from skri.estimators._common.setting import Setting
-from skri.estimators._common.warn import warn
+from skri.estimators._common.warn import warn, warn_if_slow
 from skri.estimators._heterogeneity.confidence_region import LeastSquares, Region
 from skri.estimators._heterogeneity.effect_model import EffectModel
-from skri.estimators._heterogeneity.largest_pvalue import Search
-from skri.estimators._heterogeneity.statistics import BY_SUBGROUP, DISTANCES, SYMMETRIC, Statistic
+from skri.estimators._heterogeneity.largest_pvalue import Search, usual_points
+from skri.estimators._heterogeneity.options import VariationOptions, known_effect, listed_effects
+from skri.estimators._heterogeneity.statistics import BY_SUBGROUP, SYMMETRIC, make_statistic
 from skri.exceptions import IgnoredInputWarning
 
 _MOST_WORK = 1e12
 _MOST_STORED = 10**8
+#: The least stratum that "auto" centres. tests/simulations/heterogeneity.py shows the trade.
+_CENTRED_SIZE = 4
 
 
 @dataclass(frozen=True)
-class VariationOptions:
-    """The checked parameters of `HeterogeneityFRT`; `statistic` and `effect` are checked on use."""
+class Tried:
+    """The estimated or known `effect` with its `pvalue`, and the `curve` over all that count."""
 
-    statistic: Any
-    effect: Any
-    method: str
-    nuisance_interval: str
-    nuisance_alpha: float
-    n_grid: int
-
-    @classmethod
-    def of(cls, params: Any) -> "VariationOptions":
-        return cls(
-            params.statistic,
-            params.effect,
-            check_choice("method", params.method, ("ci", "plugin")),
-            check_choice("nuisance_interval", params.nuisance_interval, ("neyman", "inverted")),
-            check_number("nuisance_alpha", params.nuisance_alpha, 0, 1),
-            check_integer("n_grid", params.n_grid, 3),
-        )
-
-    @property
-    def searches(self) -> bool:
-        """Whether the effect is sought over a confidence region."""
-        return self.effect is None and self.method == "ci"
-
-    @property
-    def region_miss(self) -> float:
-        """The chance that the region misses the effect, which the p-value must include."""
-        return self.nuisance_alpha if self.searches else 0.0
+    effect: pd.Series
+    pvalue: float
+    curve: pd.Series
 
 
 class VariationAnalysis:
@@ -63,15 +40,22 @@ class VariationAnalysis:
 
     def __init__(self, options: VariationOptions, setting: Setting) -> None:
         self._options, self._setting = options, setting
-        self._terms, self._model = _model(setting.experiment, options.statistic)
+        #: Which strata have their mean taken off.
+        self.centred = _centred_strata(setting.experiment, options.center_strata)
+        self._terms, self._model = _model(setting.experiment, options, self.centred)
+        self._grid = None
+        if options.effects is not None:
+            self._grid = listed_effects(options.effects, self._terms.names)
         self._mechanism = setting.mechanism
         if self._terms.groups is not None:
             self._mechanism = setting.mechanism.given_counts(self._terms.groups)
         self.resampling = self._mechanism.resolve(setting.resampling)
-        self._draws = self._mechanism.draws(self.resampling).kept()
-        self.statistic = Statistic(self._model, options.statistic, self._terms.groups)
-        n_points = options.n_grid if options.searches else 1
-        _check_work(self._draws.size, n_points, setting.experiment.n)
+        self.statistic = make_statistic(
+            options.statistic, self._model, self._terms.groups, options.levels
+        )
+        draws = self._mechanism.draws(self.resampling)
+        self._check_work(draws.size)
+        self._draws = draws.kept()
 
     @property
     def _is_constant(self) -> bool:
@@ -88,22 +72,29 @@ class VariationAnalysis:
     @property
     def guarantee(self) -> str:
         options = self._options
-        if options.effect is not None:
+        if options.effect is not None or options.effects is not None:
             return "finite-sample"
         if options.method == "plugin":
             return "none"
         exact_region = options.nuisance_interval == "inverted" and self._is_constant
         return "finite-sample" if exact_region else "large-sample"
 
-    def try_effects(self) -> tuple[pd.DataFrame, np.ndarray]:
-        """Return the coefficients tried, the estimated or known ones first, and their p-values."""
-        if self._options.searches:
+    def try_effects(self) -> Tried:
+        if self._grid is not None:
+            betas = np.vstack([self._single_effect(), self._model.from_terms(self._grid.T).T])
+            pvalues = self.statistic.pvalues(self._draws, betas)
+        elif self._options.is_maximised:
             betas, pvalues = self._search()
         else:
             betas = self._single_effect()[None]
             pvalues = self.statistic.pvalues(self._draws, betas)
         names = ["effect"] if self._is_constant else self._terms.names
-        return pd.DataFrame(self._model.to_terms(betas), columns=names), pvalues
+        tried = pd.DataFrame(self._model.to_terms(betas), columns=names)
+        # The estimate comes first. It is not part of a grid that the user gave.
+        points = tried if self._grid is None else pd.DataFrame(self._grid, columns=names)
+        index = points.set_index(names).index
+        curve = pd.Series(pvalues[-len(points) :], index, name="pvalue").sort_index()
+        return Tried(tried.iloc[0].rename("effect"), float(pvalues[0]), curve)
 
     def residuals(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the residuals of the treated and of the controls."""
@@ -114,7 +105,7 @@ class VariationAnalysis:
     def _single_effect(self) -> np.ndarray:
         if self._options.effect is None:
             return LeastSquares(self._model, self._setting.experiment.stratum).estimate
-        return self._model.from_terms(_known(self._options.effect, self._terms))
+        return self._model.from_terms(known_effect(self._options.effect, self._terms.names))
 
     def _search(self) -> tuple[np.ndarray, np.ndarray]:
         options, groups = self._options, self._terms.groups
@@ -130,36 +121,68 @@ class VariationAnalysis:
         search.run(self._model, groups, partial(region_of, False))
         return search.betas, search.pvalues
 
+    def _check_work(self, n_draws: int) -> None:
+        """Refuse a fit that cannot finish, and announce a slow one."""
+        n, exact = self._setting.experiment.n, self.resampling.method == "exact"
+        cure = "use null='monte-carlo'" if exact else "lower n_resamples"
+        n_points = n_tried = 1
+        if self._grid is not None:
+            n_points = n_tried = len(self._grid)
+            cure += " or list fewer effects"
+        elif self._options.is_maximised:
+            n_points = self._options.n_grid
+            n_tried = usual_points(n_points, len(self._terms.names))
+            cure += " or lower n_grid"
+        if n_draws * n_points * n > _MOST_WORK or n_draws * n_points > _MOST_STORED:
+            raise ValueError(
+                f"{n_draws:,} draws at {n_points:,} grid points for {n:,} units cannot finish: the "
+                f"limits are {_MOST_STORED:.0e} statistics and {_MOST_WORK:.0e} residuals. To stay "
+                f"below them, {cure}."
+            )
+        warn_if_slow(n_draws * self.statistic.seconds(n_tried), cure)
 
-def _model(experiment: Experiment, statistic: Any) -> tuple[ModelMatrix, EffectModel]:
-    by_subgroup = False
-    if not callable(statistic):
-        by_subgroup = (
-            check_choice("statistic", statistic, DISTANCES, other="a callable") in BY_SUBGROUP
-        )
+
+def _centred_strata(experiment: Experiment, choice: bool | str) -> np.ndarray:
+    """Choose by the numbers of assigned units alone, so that every draw has the same statistic."""
+    strata = experiment.stratum
+    if experiment.clusters is not None:
+        strata = strata[np.unique(experiment.clusters.codes, return_index=True)[1]]
+    sizes = np.bincount(strata)
+    if len(sizes) == 1:
+        if choice is True and experiment.strata is None:
+            warn(
+                "center_strata=True has no effect without strata. Pass them to fit, or leave it "
+                "out.",
+                IgnoredInputWarning,
+            )
+        return np.array([False])
+    return sizes >= _CENTRED_SIZE if choice == "auto" else np.full(len(sizes), choice)
+
+
+def _model(
+    experiment: Experiment, options: VariationOptions, centred: np.ndarray
+) -> tuple[ModelMatrix, EffectModel]:
+    by_subgroup = not callable(options.statistic) and options.statistic in BY_SUBGROUP
     terms = model_matrix(
         "modifiers", experiment.modifiers, experiment.n, all_categorical=by_subgroup
     )
     main = model_matrix("covariates", experiment.covariates, experiment.n)
     if by_subgroup and terms.groups is None:
-        raise ValueError(f"statistic={statistic!r} needs modifiers with one column of subgroups.")
+        raise ValueError(
+            f"statistic={options.statistic!r} needs modifiers with one column of subgroups. Pass "
+            "such a column to fit, or use statistic='ks'."
+        )
     if dropped := terms.dropped + main.dropped:
         warn(
             f"Constant or collinear columns were dropped: {listing(dropped)}.",
             IgnoredInputWarning,
         )
-    return terms, EffectModel(experiment.y, experiment.z, terms.values, main.values)
-
-
-def _known(effect: Any, terms: ModelMatrix) -> np.ndarray:
-    if isinstance(effect, pd.Series):
-        if set(effect.index) != set(terms.names):
-            raise ValueError(f"effect must be labelled {terms.names}; got {list(effect.index)}.")
-        effect = effect[terms.names]
-    values = [check_number("effect", v) for v in check_sequence("effect", effect)]
-    if len(values) != len(terms.names):
-        raise ValueError(f"effect needs one number for each of {terms.names}; got {len(values)}.")
-    return np.array(values)
+    cells = None
+    if centred.any():
+        # The strata that are not centred share one mean.
+        labels = np.where(centred[experiment.stratum], experiment.stratum, -1)
+        cells = np.unique(labels, return_inverse=True)[1]
+    return terms, EffectModel(experiment.y, experiment.z, terms.values, main.values, cells)
 
 
 def _region(
@@ -175,12 +198,3 @@ def _region(
     return Region(
         fit.estimate, fit.axes(level, None if setting.mechanism.exchangeable else draws, n_assigned)
     )
-
-
-def _check_work(n_draws: int, n_points: int, n: int) -> None:
-    if n_draws * n_points * n > _MOST_WORK or n_draws * n_points > _MOST_STORED:
-        raise ValueError(
-            f"{n_draws:,} draws at {n_points:,} grid points for {n:,} units cannot finish: the "
-            f"limits are {_MOST_STORED:.0e} statistics and {_MOST_WORK:.0e} residuals. Lower "
-            "n_grid or n_resamples."
-        )

@@ -1,11 +1,13 @@
 """A confidence region for the coefficients of the effect."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from scipy import stats
 
 from skri._core.draws import Draws
+from skri.estimators._common.summary import rounded_up
 from skri.estimators._heterogeneity.effect_model import EffectModel
 
 _RADII = np.geomspace(0.05, 50, 140)
@@ -65,7 +67,7 @@ class LeastSquares:
         columns = np.vstack([self._residuals, self._parts[1:]])
         weights = (columns.T[:, :, None] * modifiers[:, None]).reshape(len(modifiers), -1)
         sums = np.vstack([self._model.z @ weights, draws.sums(weights)]).reshape(-1, 1 + d, d)
-        radii = np.empty(len(offsets))
+        radii, furthest = np.empty(len(offsets)), 0.0
         for index, offset in enumerate(offsets):
             start, slope = sums[:, 0], offset @ sums[:, 1:]
             terms = [
@@ -74,15 +76,28 @@ class LeastSquares:
                 (slope**2).sum(axis=1),
             ]
             lengths = np.column_stack(terms) @ np.vander(_RADII, 3, increasing=True).T
-            accepted = draws.pvalue((lengths[1:] >= lengths[0] * (1 - 1e-9)).sum(axis=0)) > level
-            if accepted[-1] and offset.any():
-                raise ValueError(
-                    f"The inverted region at nuisance_alpha={level:g} is unbounded: there are too "
-                    "few assignments or draws. Raise nuisance_alpha or n_resamples, or use "
-                    "nuisance_interval='neyman'."
-                )
-            radii[index] = _RADII[min(np.flatnonzero(accepted).max(initial=0) + 1, len(_RADII) - 1)]
+            pvalues = draws.pvalue((lengths[1:] >= lengths[0] * (1 - 1e-9)).sum(axis=0))
+            if offset.any():
+                furthest = max(furthest, pvalues[-1])
+            last_accepted = np.flatnonzero(pvalues > level).max(initial=0)
+            radii[index] = _RADII[min(last_accepted + 1, len(_RADII) - 1)]
+        if furthest > level:
+            raise ValueError(_unbounded(level, furthest, draws))
         return radii
+
+
+def _unbounded(level: float, furthest: float, draws: Draws) -> str:
+    """Explain that effects however far away have the p-value `furthest`, which is above `level`."""
+    cures = ["use nuisance_interval='neyman'"]
+    if furthest < 1:
+        cures.append(f"raise nuisance_alpha to {rounded_up(furthest * (1 + 1e-5), 2)} or more")
+    if not draws.exact and draws.pvalue(np.array(0)) > level:
+        cures.append(f"raise n_resamples to {math.ceil(1 / level) - 1:,} or more")
+    return (
+        f"The inverted region at nuisance_alpha={level:g} is unbounded: with {draws.size:,} "
+        f"{'assignments' if draws.exact else 'draws'}, even very distant effects have p = "
+        f"{furthest:.3g}. To get a result, {', or '.join(cures)}."
+    )
 
 
 class Region:

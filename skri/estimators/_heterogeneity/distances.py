@@ -9,7 +9,13 @@ import numpy as np
 
 _LEVELS = 2**29
 _LONG_WALK = 2000
-_DECILES = np.arange(1, 10) / 10
+# A share this close to a level has reached it.
+_REACHED = 1e-10
+
+
+def resolution(largest: float, noise: float) -> float:
+    """Return the most by which residuals up to this size can differ and still be tied."""
+    return max(largest / _LEVELS, noise)
 
 
 def _quantize(residuals: np.ndarray, noise: float) -> np.ndarray:
@@ -100,16 +106,49 @@ def variance_ratio(residuals: np.ndarray, treated: np.ndarray, noise: float) -> 
     return gaps * (np.abs(np.sqrt(first) - np.sqrt(second)) > noise)
 
 
-def quantile_gap(residuals: np.ndarray, treated: np.ndarray, noise: float) -> np.ndarray:
-    """Return the largest gap between the arms' deciles, interpolated as in `numpy.quantile`."""
+def quantile_gap(
+    residuals: np.ndarray,
+    treated: np.ndarray,
+    noise: float,
+    levels: np.ndarray,
+    interpolate: bool = True,
+) -> np.ndarray:
+    """Return the largest gap between the arms' quantiles.
 
-    def deciles(arm: np.ndarray) -> np.ndarray:
+    They are interpolated as in `numpy.quantile`, or else the first values to reach their levels.
+    """
+
+    def quantiles(arm: np.ndarray) -> np.ndarray:
         ascending = np.sort(np.where(arm[:, None], residuals, np.inf), axis=-1)
-        place = ((arm.sum(axis=1, keepdims=True) - 1) * _DECILES)[:, None]
+        size = arm.sum(axis=1)[:, None, None]
+        place = (size - 1) * levels if interpolate else np.ceil(size * (levels - _REACHED)) - 1
         low, high = (
             np.take_along_axis(ascending, f(place).astype(np.intp), -1) for f in (np.floor, np.ceil)
         )
         return low + place % 1 * (high - low)
 
-    gaps = np.abs(deciles(treated) - deciles(~treated)).max(axis=-1)
+    gaps = np.abs(quantiles(treated) - quantiles(~treated)).max(axis=-1)
+    return gaps * (gaps > noise)
+
+
+def weighted_quantile_gap(
+    residuals: np.ndarray,
+    treated: np.ndarray,
+    noise: float,
+    levels: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    """Return the largest gap between the arms' weighted quantiles, less their weighted means."""
+    order = residuals.argsort(axis=-1)
+
+    def centred_quantiles(arm: np.ndarray) -> np.ndarray:
+        shares = weights * arm
+        # No weight is below 1, so this only guards against an empty arm.
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
+        reached = np.take_along_axis(shares[:, None], order, axis=-1).cumsum(axis=-1)
+        places = np.stack([(reached >= q - _REACHED).argmax(axis=-1) for q in levels], axis=-1)
+        units = np.take_along_axis(order, places, axis=-1)
+        return np.take_along_axis(residuals, units, axis=-1) - residuals @ shares[..., None]
+
+    gaps = np.abs(centred_quantiles(treated) - centred_quantiles(~treated)).max(axis=-1)
     return gaps * (gaps > noise)

@@ -23,26 +23,67 @@ def _fit(predictors: np.ndarray, responses: np.ndarray) -> np.ndarray:
     return responses @ predictors.mT @ inverse
 
 
+def _cell_means(rows: np.ndarray, cells: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+    """Give each unit (last axis) the mean of its cell, or of those in it that `among` marks.
+
+    A cell with none of those gets their overall mean.
+    """
+
+    def totals(values: np.ndarray) -> np.ndarray:
+        flat, n_cells = values.reshape(-1, len(cells)), cells.max() + 1
+        codes = cells + n_cells * np.arange(len(flat))[:, None]
+        return np.bincount(codes.ravel(), flat.ravel()).reshape(*values.shape[:-1], n_cells)
+
+    if among is None:
+        return (totals(rows) / np.bincount(cells)).take(cells, axis=-1)
+    sums, counts = totals(rows * among), totals(among)
+    overall = sums.sum(-1, keepdims=True) / np.maximum(counts.sum(-1, keepdims=True), 1)
+    return np.where(counts > 0, sums / np.maximum(counts, 1), overall).take(cells, axis=-1)
+
+
+def _within(columns: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Return a basis for what varies within cells, of these orthonormal columns."""
+    centred = columns - _cell_means(columns.T, cells).T
+    vectors, strengths, _ = np.linalg.svd(centred, full_matrices=False)
+    return vectors[:, strengths > 1e-8]
+
+
 class EffectModel:
-    """`modifiers` and `covariates` begin with an intercept.
+    """`modifiers` and `covariates` begin with an intercept. Each of any `cells` has its own.
 
     Coefficients refer to an orthonormal basis of the modifiers; `to_terms` and `from_terms`
     convert them.
     """
 
     def __init__(
-        self, y: np.ndarray, z: np.ndarray, modifiers: np.ndarray, covariates: np.ndarray
+        self,
+        y: np.ndarray,
+        z: np.ndarray,
+        modifiers: np.ndarray,
+        covariates: np.ndarray,
+        cells: np.ndarray | None = None,
     ) -> None:
-        self.y, self.z, self._terms = y, z, (modifiers, covariates)
+        self.y, self.z, self._terms, self._cells = y, z, (modifiers, covariates), cells
         self.modifiers, self._triangle = np.linalg.qr(modifiers)
         others = np.column_stack([self.modifiers[:, 1:], covariates[:, 1:]])
-        self._main = _basis(np.column_stack([covariates[:, :1], others - others.mean(axis=0)]))
+        #: An orthonormal basis of the intercept, the modifiers and the covariates.
+        self.main = _basis(np.column_stack([covariates[:, :1], others - others.mean(axis=0)]))
+        self._main_within = self.main if cells is None else _within(self.main, cells)
         #: The control outcomes are (1, -beta) times these rows.
         self._parts = np.vstack([y - np.median(y), self.modifiers.T * z])
-        self._unexplained = self._parts - self._parts @ self._main @ self._main.T
+        self._unexplained = self._free_of_main(self._parts)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a residual is just the outcome less the mean of its arm."""
+        return self.main.shape[1] == 1 and self._cells is None
 
     def with_outcomes(self, y: np.ndarray) -> "EffectModel":
-        return EffectModel(y, self.z, *self._terms)
+        return EffectModel(y, self.z, *self._terms, self._cells)
+
+    def without_covariates(self) -> "EffectModel":
+        modifiers, covariates = self._terms
+        return EffectModel(self.y, self.z, modifiers, covariates[:, :1], self._cells)
 
     def to_terms(self, betas: np.ndarray) -> np.ndarray:
         return np.linalg.solve(self._triangle, betas.T).T
@@ -57,21 +98,26 @@ class EffectModel:
         """
         interactions = assignments[:, None] * self.modifiers.T
         if on_controls:
-            parts = (
-                self._parts - _fit(~assignments[:, None] * self._main.T, self._parts) @ self._main.T
-            )
+            parts = self._free_of_controls_fit(~assignments[:, None])
         else:
-            parts = self._unexplained
-            interactions = interactions - interactions @ self._main @ self._main.T
+            parts, interactions = self._unexplained, self._free_of_main(interactions)
         return parts - _fit(interactions, parts) @ interactions
+
+    def _free_of_main(self, rows: np.ndarray) -> np.ndarray:
+        if self._cells is not None:
+            rows = rows - _cell_means(rows, self._cells)
+        return rows - rows @ self._main_within @ self._main_within.T
+
+    def _free_of_controls_fit(self, controls: np.ndarray) -> np.ndarray:
+        parts, main = self._parts, self.main.T
+        if self._cells is not None:
+            parts, main = (
+                rows - _cell_means(rows, self._cells, controls) for rows in (parts, main)
+            )
+        return parts - _fit(controls * main, parts) @ main
 
     def within_strata(self, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the parts free of the main terms and stratum means, and the leverage of those."""
-        sizes = np.bincount(stratum)
-
-        def centred(rows: np.ndarray) -> np.ndarray:
-            return np.array([row - (np.bincount(stratum, row) / sizes)[stratum] for row in rows])
-
-        vectors, strengths, _ = np.linalg.svd(centred(self._main.T).T, full_matrices=False)
-        main, parts = vectors[:, strengths > 1e-8], centred(self._parts)
-        return parts - parts @ main @ main.T, 1 / sizes[stratum] + (main**2).sum(axis=1)
+        main, parts = _within(self.main, stratum), self._parts - _cell_means(self._parts, stratum)
+        leverage = 1 / np.bincount(stratum)[stratum] + (main**2).sum(axis=1)
+        return parts - parts @ main @ main.T, leverage

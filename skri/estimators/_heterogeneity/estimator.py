@@ -18,8 +18,9 @@ from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.summary import Summary
 from skri.estimators._common.warn import warn, warn_if_unattainable
 from skri.estimators._heterogeneity import report
-from skri.estimators._heterogeneity.analysis import VariationAnalysis, VariationOptions
-from skri.exceptions import DiscreteOutcomeWarning
+from skri.estimators._heterogeneity.analysis import Tried, VariationAnalysis
+from skri.estimators._heterogeneity.options import VariationOptions
+from skri.exceptions import DiscreteOutcomeWarning, SkriWarning, UnattainableLevelWarning
 from skri.plotting import ECDFDisplay, PValueDisplay, PValueSurfaceDisplay
 from skri.plotting._heterogeneity import region_display
 
@@ -40,13 +41,25 @@ class HeterogeneityFRT(RandomizationEstimator):
         modifiers and Z times the modifiers. "ks" is the Kolmogorov-Smirnov distance, and
         "ks-control" the same with covariates fitted on the controls only. "ks-weighted" and
         "ks-poststratified" take one modifier as subgroups. "variance-ratio" is the absolute log
-        ratio, and "quantile" the largest gap between deciles. A callable ``(z, y)`` gets z as 0/1
-        integers and the outcomes themselves; large values count against the hypothesis.
+        ratio, and "quantile" the largest gap between quantiles. "quantile-regression" is the
+        largest gap between Z's coefficient in a quantile regression and in least squares.
+        "quantile-weighted" is that gap with the covariates in inverse propensity weights instead.
+        A callable ``(z, y)`` gets z as 0/1 integers and the outcomes themselves; large values count
+        against the hypothesis.
+    levels : array-like, default=None
+        The levels of the three quantile statistics, from 0.001 to 0.999. None is 0.1, ..., 0.9.
+    center_strata : "auto" or bool, default="auto"
+        Whether the regression has an intercept for each stratum, so that differences between strata
+        do not hide the variation. "auto" gives one to strata of at least four units or clusters:
+        in pairs it would remove the variation too. Every choice is valid.
     method : {"ci", "plugin"}, default="ci"
         "plugin" tests at the estimate only. It is not valid, and rejects far too often when
         outcomes are skewed or discrete.
     effect : float or array-like, default=None
         A known effect, which makes the test exact. With modifiers, one coefficient for each term.
+    effects : array-like, default=None
+        Your own grid, in place of the search: a list of effects or, with modifiers, a table with a
+        column for each term. A rejection then rules out these effects only.
     nuisance_alpha : float in (0, 1), default=0.001
         The chance that the region misses the effect.
     nuisance_interval : {"neyman", "inverted"}, default="neyman"
@@ -62,6 +75,8 @@ class HeterogeneityFRT(RandomizationEstimator):
     Attributes
     ----------
     statistic_, pvalue_ : float
+    pvalue_error_ : float
+        The Monte Carlo standard error of `pvalue_`; 0 if all assignments were listed.
     pvalue_plugin_ : float
         The p-value at `effect_` alone.
     effect_ : float or Series
@@ -69,8 +84,8 @@ class HeterogeneityFRT(RandomizationEstimator):
     pvalue_curve_ : Series
         The p-value at each effect that was tried, with an index level for each term.
     guarantee_ : {"finite-sample", "large-sample", "none"}
-        Finite-sample for a known effect, and for an inverted region without modifiers as far as the
-        search finds its largest p-value. The plug-in test has none.
+        Finite-sample for a known effect or listed ones, and for an inverted region without
+        modifiers as far as the search finds its largest p-value. The plug-in test has none.
     null_method_, design_, n_units_, n_treated_
         As in :class:`QuantileEffectCI`.
 
@@ -91,8 +106,11 @@ class HeterogeneityFRT(RandomizationEstimator):
         self,
         *,
         statistic: str | Callable[[np.ndarray, np.ndarray], float] = "ks",
+        levels: ArrayLike | None = None,
+        center_strata: Literal["auto"] | bool = "auto",
         method: Literal["ci", "plugin"] = "ci",
         effect: ArrayLike | None = None,
+        effects: ArrayLike | None = None,
         nuisance_alpha: float = 0.001,
         nuisance_interval: Literal["neyman", "inverted"] = "neyman",
         n_grid: int = 151,
@@ -106,8 +124,11 @@ class HeterogeneityFRT(RandomizationEstimator):
         verbose: bool = False,
     ) -> None:
         self.statistic = statistic
+        self.levels = levels
+        self.center_strata = center_strata
         self.method = method
         self.effect = effect
+        self.effects = effects
         self.nuisance_alpha = nuisance_alpha
         self.nuisance_interval = nuisance_interval
         self.n_grid = n_grid
@@ -137,7 +158,8 @@ class HeterogeneityFRT(RandomizationEstimator):
         Y, Z, strata, clusters : array-like of shape (n,)
             The outcomes and the assignment, and any strata or clusters of the design.
         covariates : array-like or DataFrame, default=None
-            Pre-treatment columns that only add power. Text and categories become indicators.
+            Pre-treatment columns that leave the hypothesis as it is. They add power if they predict
+            the outcome, and cost some if they are many. Text and categories become indicators.
         modifiers : array-like or DataFrame, default=None
             Pre-treatment columns in which the hypothesis lets the effect be linear. For a single
             categorical one, draws keep each subgroup's number treated.
@@ -152,19 +174,33 @@ class HeterogeneityFRT(RandomizationEstimator):
         options = VariationOptions.of(self)
         analysis = VariationAnalysis(options, setting)
         _warn_if_discrete(setting.experiment.y)
-        warn_if_unattainable(analysis.smallest_pvalue, setting.alpha, analysis.resampling)
+        _warn_if_nothing_rejects(analysis, options.region_miss, setting.alpha)
 
-        tried, pvalues = analysis.try_effects()
-        effect = tried.iloc[0].rename("effect")
-        self.effect_ = effect if len(effect) > 1 else float(effect.iloc[0])
-        self.statistic_, self.pvalue_plugin_ = analysis.statistic.observed, float(pvalues[0])
-        self.pvalue_ = min(1.0, float(pvalues.max()) + options.region_miss)
-        self.pvalue_curve_ = (
-            tried.assign(pvalue=pvalues).set_index(list(tried))["pvalue"].sort_index()
+        tried = analysis.try_effects()
+        if options.effects is not None:
+            _warn_if_grid_misses(tried)
+        self.effect_ = tried.effect if len(tried.effect) > 1 else float(tried.effect.iloc[0])
+        self.statistic_, self.pvalue_plugin_ = analysis.statistic.observed, tried.pvalue
+        self.pvalue_ = min(1.0, float(tried.curve.max()) + options.region_miss)
+        self.pvalue_curve_ = tried.curve
+        self._record(
+            setting,
+            analysis.resampling,
+            None,
+            residuals=analysis.residuals(),
+            n_centred=int(analysis.centred.sum()),
         )
-        self._record(setting, analysis.resampling, None, residuals=analysis.residuals())
         self.guarantee_ = analysis.guarantee
         return self
+
+    @property
+    def pvalue_error_(self) -> float:
+        """The Monte Carlo standard error of `pvalue_`."""
+        check_is_fitted(self)
+        if self.null_method_ == "exact":
+            return 0.0
+        largest = float(self.pvalue_curve_.max())
+        return math.sqrt(largest * (1 - largest) / self._as_fitted.n_resamples)
 
     def score(
         self,
@@ -200,10 +236,13 @@ class HeterogeneityFRT(RandomizationEstimator):
         check_is_fitted(self)
         return report.summary(self)
 
-    def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay | PValueSurfaceDisplay:
+    def plot_pvalues(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> PValueDisplay | PValueSurfaceDisplay:
         """Draw the p-values over the region: a surface for two terms, else a curve.
 
         With more terms, the curve is the largest p-value within each distance of the estimate.
+        `ax`, `name` and `style` are as in :meth:`skri.plotting.PValueDisplay.plot`.
         """
         check_is_fitted(self)
         points = self.pvalue_curve_.index.to_frame()
@@ -213,13 +252,44 @@ class HeterogeneityFRT(RandomizationEstimator):
             np.atleast_1d(self.effect_),
             list(points),
             self._alpha,
-        ).plot(ax)
+            "estimate" if self._as_fitted.effect is None else "stated effect",
+            report.label(self),
+        ).plot(ax, name=name, **style)
 
-    def plot_ecdfs(self, ax: "Axes | None" = None) -> ECDFDisplay:
-        """Draw the distribution functions of both arms' residuals, on `ax` or a new figure."""
+    def plot_ecdfs(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> ECDFDisplay:
+        """Draw the distribution functions of both arms' residuals, and their largest gap.
+
+        `ax`, `name` and `style` are as in :meth:`skri.plotting.ECDFDisplay.plot`.
+        """
         check_is_fitted(self)
         treated, control = self._fit["details"]["residuals"]
-        return ECDFDisplay(treated=treated, control=control).plot(ax)
+        return ECDFDisplay(treated=treated, control=control).plot(ax, name=name, **style)
+
+
+def _warn_if_nothing_rejects(analysis: VariationAnalysis, region_miss: float, alpha: float) -> None:
+    if region_miss < alpha:
+        warn_if_unattainable(analysis.smallest_pvalue, alpha, analysis.resampling)
+        return
+    warn(
+        f"nuisance_alpha={region_miss:g} is added to the p-value, so nothing can be rejected at "
+        f"alpha={alpha:g}. Use a nuisance_alpha well below alpha.",
+        UnattainableLevelWarning,
+    )
+
+
+def _warn_if_grid_misses(tried: Tried) -> None:
+    grid = tried.curve.index.to_frame()
+    outside = (tried.effect < grid.min()) | (tried.effect > grid.max())
+    if outside.any():
+        term = outside.idxmax()
+        warn(
+            f"The estimate ({term} = {tried.effect[term]:.4g}) lies outside effects "
+            f"({grid[term].min():g} to {grid[term].max():g}), so a rejection may only mean that "
+            "the grid is misplaced. Widen it, or leave effects out to search a confidence region.",
+            SkriWarning,
+        )
 
 
 def _warn_if_discrete(y: np.ndarray) -> None:

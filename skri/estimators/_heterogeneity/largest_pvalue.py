@@ -77,9 +77,9 @@ class Search:
         d, size = self.betas.shape[1], self._size
         points = _ball(d, size, self._rng)
         found = self._try(locate(points))
-        for step in range(min(d, 5)):
+        for step in range(_rounds(d)):
             peaks = points[np.argsort(-found, kind="stable")[:_PEAKS]]
-            centres = np.resize(peaks, (max(size * min(d, 3) // 12, _PEAKS), d))
+            centres = np.resize(peaks, (_cloud_size(size, d), d))
             spread = size ** (-1 / d) / np.sqrt(d) * 0.6**step
             cloud = centres + self._rng.normal(size=centres.shape) * spread
             cloud /= np.maximum(np.linalg.norm(cloud, axis=1, keepdims=True), 1)
@@ -130,6 +130,19 @@ class Search:
             jointly = self._try_inside(together[None] @ basis)[0]
             best = together if jointly > found.max() else moves[found.argmax()]
             height = max(jointly, found.max())
+
+
+def _rounds(d: int) -> int:
+    return min(d, 5)
+
+
+def _cloud_size(size: int, d: int) -> int:
+    return max(size * min(d, 3) // 12, _PEAKS)
+
+
+def usual_points(size: int, d: int) -> int:
+    """Return how many points a search of d coefficients tries, without outliers or ties."""
+    return size + _rounds(d) * _cloud_size(size, d) + len(_LEVELS)
 
 
 def _ball(d: int, size: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,0 +1,150 @@
+"""Whether Kolmogorov-Smirnov distances reach a threshold, without computing them.
+
+This serves the test of a constant effect tau with no other columns. The control outcomes y - tau z
+are then two sorted lists, one for each observed arm, of which the second just slides with tau. One
+running count over each list gives a draw's two distribution functions at any cut, for every tau.
+
+Both functions rise, so between two cuts their gap is at most the one's end less the other's start.
+A p-value asks only whether the largest gap reaches the observed one: a cut at which it does says
+yes, and a stretch whose bound falls short is ruled out. The other stretches are halved. That takes
+some sqrt(n) cuts, or a few if outcomes are heavily tied, where sorting would visit all n units.
+"""
+
+import numpy as np
+
+from skri.estimators._heterogeneity.distances import resolution
+
+_BATCH_CUTS = 2**16
+#: Each arm gives this many first cuts, over the threshold. With fewer, no stretch is ruled out.
+_CUTS = 0.8
+
+
+class KSBounds:
+    """The sorted outcomes of both observed arms, and the cuts to start from."""
+
+    def __init__(self, y: np.ndarray, z: np.ndarray, threshold: float, noise: float) -> None:
+        self._threshold, self._noise = threshold, noise
+        self._order = np.lexsort((y, z))
+        self._y = y[self._order] - np.median(y)
+        self._lists = np.split(self._y, [np.sum(~z)])
+        n_cuts = int(_CUTS / max(threshold, 0.2 / np.sqrt(len(y)))) + 3
+        self._cuts = [
+            np.unique(own[np.linspace(0, len(own) - 1, n_cuts).astype(np.intp)])
+            for own in self._lists
+        ]
+
+    def reached(
+        self, effects: np.ndarray, assignments: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return which distances reach the threshold, and which are in doubt: (draws, effects).
+
+        Doubt arises where the answer turns on whether residuals of the two arms are tied.
+        """
+        counts = _Counts(self._lists, self._y, assignments.take(self._order, axis=1))
+        step = max(1, _BATCH_CUTS // (len(assignments) * sum(map(len, self._cuts))))
+        found = [self._decide(counts, effects[i : i + step]) for i in range(0, len(effects), step)]
+        reached, doubtful = np.concatenate(found, axis=1)
+        return reached.T, (doubtful | counts.lacks_an_arm).T
+
+    def _decide(self, counts: "_Counts", effects: np.ndarray) -> np.ndarray:
+        # A case is one effect with one draw. The residuals are the outcomes less their arm's mean,
+        # so a cut in the treated lies `shift` higher than the same cut in the controls.
+        draws, tau = np.arange(counts.n_draws), effects[:, None]
+        shift = counts.mean_gaps(tau)
+        margin = 4 * resolution(np.ptp(self._y) + np.abs(effects).max(), self._noise)
+
+        cuts = self._first_cuts(tau, margin)
+        treated = counts.treated_share(draws, tau[..., None], cuts[..., None])
+        control = counts.control_share(draws, tau[..., None], cuts[..., None] - shift[:, None])
+        gaps = np.abs(treated - control)
+        reached = gaps.max(axis=1) >= self._threshold
+        witness = np.take_along_axis(cuts, gaps.argmax(axis=1), axis=1)
+        bounds = _bound(treated[:, :-1], control[:, :-1], treated[:, 1:], control[:, 1:])
+        effect, cut, draw = np.nonzero((bounds >= self._threshold) & ~reached[:, None])
+
+        # Each end of an open stretch is a column: the cut, and the two shares there.
+        low, high = (
+            np.array([cuts[effect, end], treated[effect, end, draw], control[effect, end, draw]])
+            for end in (cut, cut + 1)
+        )
+        doubtful = np.zeros_like(reached)
+        while len(draw):
+            middle, own = (low[0] + high[0]) / 2, effects[effect]
+            in_treated = counts.treated_share(draw, own, middle)
+            in_control = counts.control_share(draw, own, middle - shift[effect, draw])
+            hit = np.flatnonzero(np.abs(in_treated - in_control) >= self._threshold)
+            reached[effect[hit], draw[hit]], witness[effect[hit], draw[hit]] = True, middle[hit]
+            narrow = high[0] - low[0] < margin
+            doubtful[effect[narrow], draw[narrow]] = True
+
+            centre, wanted = np.array([middle, in_treated, in_control]), ~reached[effect, draw]
+            left, right = (
+                np.flatnonzero((_bound(*start[1:], *end[1:]) >= self._threshold) & wanted & ~narrow)
+                for start, end in ((low, centre), (centre, high))
+            )
+            low = np.hstack([low.take(left, axis=1), centre.take(right, axis=1)])
+            high = np.hstack([centre.take(left, axis=1), high.take(right, axis=1)])
+            effect, draw = (np.append(each[left], each[right]) for each in (effect, draw))
+
+        # A cut with a control next to it may have split a tie.
+        below, above = (
+            counts.control_share(draws, tau, witness - shift + side) for side in (-margin, margin)
+        )
+        return np.array([reached, np.where(reached, below != above, doubtful)])
+
+    def _first_cuts(self, tau: np.ndarray, margin: float) -> np.ndarray:
+        """Return ascending cuts for each effect, from below all control outcomes to above them."""
+        cuts = np.sort(np.hstack([np.tile(self._cuts[0], (len(tau), 1)), self._cuts[1] - tau]))
+        return np.hstack([cuts[:, :1] - 2 * margin, cuts + 2 * margin])
+
+
+def _bound(
+    treated_start: np.ndarray,
+    control_start: np.ndarray,
+    treated_end: np.ndarray,
+    control_end: np.ndarray,
+) -> np.ndarray:
+    """Return the largest gap that two rising functions with these ends can have."""
+    return np.maximum(treated_end - control_start, control_end - treated_start)
+
+
+class _Counts:
+    """The distribution functions of y - tau z in both arms of some draws.
+
+    `y` and the columns of `treated` run through the first of the two `lists`, then the second.
+    """
+
+    def __init__(self, lists: list[np.ndarray], y: np.ndarray, treated: np.ndarray) -> None:
+        self._lists, (self.n_draws, n) = lists, treated.shape
+        running = np.zeros((self.n_draws, n + 1), np.int32)
+        np.cumsum(treated, axis=1, out=running[:, 1:])
+        self._running, self._starts = running.ravel(), np.arange(self.n_draws) * (n + 1)
+        self._in_first, n_treated = running[:, len(lists[0])], running[:, -1]
+        self.lacks_an_arm = n_treated % n == 0
+        self._sizes = np.maximum([n - n_treated, n_treated], 1).astype(float)
+        self._gap_in_y = self._mean_gap(np.einsum("du,u->d", treated, y), y.sum())
+        self._gap_in_z = self._mean_gap(n_treated - self._in_first, len(lists[1]))
+
+    def _mean_gap(self, treated_total: np.ndarray, total: float) -> np.ndarray:
+        return treated_total / self._sizes[1] - (total - treated_total) / self._sizes[0]
+
+    def mean_gaps(self, tau: np.ndarray) -> np.ndarray:
+        """Return the treated's mean less the controls'."""
+        return self._gap_in_y - tau * self._gap_in_z
+
+    def _at_or_below(
+        self, draw: np.ndarray, tau: np.ndarray, cut: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Count all units, and the treated ones."""
+        first = self._lists[0].searchsorted(cut, "right")
+        second = self._lists[1].searchsorted(cut + tau, "right")
+        start = self._starts[draw]
+        treated = self._running.take(start + first) - self._in_first[draw]
+        return first + second, treated + self._running.take(start + len(self._lists[0]) + second)
+
+    def treated_share(self, draw: np.ndarray, tau: np.ndarray, cut: np.ndarray) -> np.ndarray:
+        return self._at_or_below(draw, tau, cut)[1] / self._sizes[1][draw]
+
+    def control_share(self, draw: np.ndarray, tau: np.ndarray, cut: np.ndarray) -> np.ndarray:
+        units, treated = self._at_or_below(draw, tau, cut)
+        return (units - treated) / self._sizes[0][draw]
