@@ -9,12 +9,15 @@ import numpy as np
 from skri._data.experiment import Experiment
 from skri.design._mechanism import Resampling, ScoreSum
 from skri.design._stratified_mechanisms import Randomized
-from skri.estimators._attributable.amount_tests import ClosedFormTest, VarianceMaxTest
 from skri.estimators._attributable.band import BandTest
-from skri.estimators._attributable.interval_search import accepted_hull
+from skri.estimators._attributable.closed_form import ClosedFormTest
+from skri.estimators._attributable.interval_search import accepted_hull, by_ends, first_grid
 from skri.estimators._attributable.totals import Totals
+from skri.estimators._attributable.variance_max import AsymptoticTest, DrawnTest
 from skri.estimators._common.boundaries import make_boundary, resolve_boundary
 from skri.estimators._common.setting import Setting
+
+_FEW_UNITS = 1000
 
 
 def compared_totals(experiment: Experiment, monotonicity: str) -> tuple[Totals, float]:
@@ -35,20 +38,28 @@ class AmountAnalysis:
         uncompared: float,
         signs: tuple[int, ...],
         setting: Setting,
+        proportional: bool = True,
     ) -> None:
         self._method, self._totals, self._uncompared = method, totals, uncompared
         self._signs, self._alpha = signs, setting.alpha
         self._test: Callable[[np.ndarray], np.ndarray]
         if method == "variance-max":
             mechanism = Randomized(totals.z, totals.stratum)
-            total = ScoreSum(lambda: totals.weights(max(totals.estimate, 0)))
+            total = ScoreSum(lambda: totals.weights(totals.without(max(totals.estimate, 0))))
             self.resampling = mechanism.resolve(setting.resampling, total)
             n_tied = 2 if len(signs) == 2 and mechanism.is_balanced else 1
             self.smallest_pvalue = mechanism.smallest_pvalue(self.resampling, n_tied)
-            self._test = VarianceMaxTest(totals, signs, mechanism, self.resampling)
+            if self.resampling.method == "asymptotic":
+                self._test = AsymptoticTest(totals, signs, proportional)
+            else:
+                self._test = DrawnTest(
+                    totals, signs, mechanism.draws(self.resampling), proportional
+                )
         elif method == "band":
             self.resampling = resolve_boundary(setting.resampling, len(totals.y))
-            self.smallest_pvalue = setting.mechanism.smallest_pvalue(self.resampling, len(signs))
+            # Each side is tested at its share of alpha, with draws too.
+            one_side = setting.mechanism.smallest_pvalue(self.resampling)
+            self.smallest_pvalue = min(len(signs) * one_side, 1.0)
             boundary = make_boundary(int(totals.z.sum()), int(totals.controls[0]), self.resampling)
             self._test = BandTest(totals.y, totals.z, signs, boundary)
         else:
@@ -68,22 +79,18 @@ class AmountAnalysis:
             return self._test.interval(self._alpha)
         totals = self._totals
         precision = {"resolution": 1e-12} if self._method == "survey" else {}
-        low, high = accepted_hull(
-            self._test,
-            totals.total,
-            totals.estimate,
-            self._alpha,
-            whole,
-            len(totals.y),
-            **precision,
+        scan = self._test.scan if isinstance(self._test, DrawnTest) else by_ends(self._test)
+        # The cap is proved only for draws without strata. Single outcomes matter among few units.
+        unsure = isinstance(self._test, AsymptoticTest) or (
+            isinstance(self._test, DrawnTest) and len(totals.sizes) > 1
         )
+        grid = first_grid(totals, whole, fine=unsure and len(totals.y) <= _FEW_UNITS)
+        low, high = accepted_hull(scan, grid, self._alpha, whole, **precision)
         return low, high + self._uncompared
 
 
 def _own_null(method: str, resampling: Resampling) -> Resampling:
     own = "exact" if method == "hypergeometric" else "asymptotic"
     if resampling.method not in ("auto", own):
-        raise ValueError(
-            f"method={method!r} has an {own} null. Use null='auto', or method='variance-max'."
-        )
+        raise ValueError(f"method={method!r} has only an {own} null. Use null='auto'.")
     return replace(resampling, method=own)

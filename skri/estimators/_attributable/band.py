@@ -19,16 +19,17 @@ class BandTest:
     def __init__(
         self, y: np.ndarray, z: np.ndarray, signs: tuple[int, ...], boundary: Boundary
     ) -> None:
+        # Summed as the fit's own total is, so that no limit can round to above that.
+        self._total, self._rounding = float(y[z].sum()), float(sum_tolerance(y))
         y = merge_ties(y)
         self._treated, self._controls = np.sort(y[z]), np.sort(y[~z])
         self._signs, self._boundary = signs, boundary
-        self._total, self._rounding = float(self._treated.sum()), float(sum_tolerance(y))
 
     def interval(self, alpha: float) -> tuple[float, float]:
         allowances = self._boundary.allowances(alpha / len(self._signs))
         low = self._least(allowances) if 1 in self._signs else 0.0
         high = self._most(allowances) if -1 in self._signs else self._total
-        return (low, high) if low <= high else (math.nan, math.nan)
+        return (min(low, high), high) if low <= high + self._rounding else (math.nan, math.nan)
 
     def __call__(self, amounts: np.ndarray) -> np.ndarray:
         smallest = [min(self._one_side(a, sign) for sign in self._signs) for a in amounts.tolist()]
@@ -42,13 +43,15 @@ class BandTest:
     def _least(self, allowances: np.ndarray) -> float:
         """Monotonicity caps each sorted control outcome at the sorted treated one."""
         highest = self._ceilings(self._controls[::-1], allowances)[::-1]
-        return float(np.maximum(self._treated - highest, 0).sum())
+        return min(float(np.maximum(self._treated - highest, 0).sum()), self._total)
 
     def _most(self, allowances: np.ndarray) -> float:
         """Return -inf if some control outcome must exceed the treated one of its rank."""
         lowest = np.maximum(-self._ceilings(-self._controls, allowances), 0)
         gaps = self._treated - lowest
-        return float(gaps.sum()) if gaps.min() >= 0 else -math.inf
+        if gaps.min() < 0:
+            return -math.inf
+        return min(float(gaps.sum()), self._total) if lowest.any() else self._total
 
     def _ceilings(self, descending: np.ndarray, allowances: np.ndarray) -> np.ndarray:
         """Bound the treated's control outcomes from above, largest first."""

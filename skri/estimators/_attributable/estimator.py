@@ -153,7 +153,13 @@ class AttributableEffect(RandomizationEstimator):
         self.method_, self.estimate_ = method, totals.estimate
         self.total_, self.interval_ = totals.total + uncompared, interval
         self.share_interval_ = tuple(limit / (self.total_ or 1) for limit in interval)
-        self._record(setting, analysis.resampling, inputs_of(setting, setting), whole=whole)
+        self._record(
+            setting,
+            analysis.resampling,
+            inputs_of(setting, setting),
+            whole=whole,
+            proportional=True,
+        )
         self.guarantee_ = (
             "finite-sample" if method in ("hypergeometric", "band") else "large-sample"
         )
@@ -223,8 +229,31 @@ class AttributableEffect(RandomizationEstimator):
         check_is_fitted(self)
         return report.summary(self)
 
-    def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay:
-        """Draw `pvalue_curve_`, on `ax` or a new figure."""
+    def plot_pvalues(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> PValueDisplay:
+        """Draw `pvalue_curve_`.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The legend entry. None is the method.
+        **style
+            Properties of the curve, such as ``color``.
+
+        Returns
+        -------
+        PValueDisplay
+
+        Examples
+        --------
+        >>> from skri import AttributableEffect
+        >>> Y, Z = [1] * 5 + [0] * 5, [1] * 5 + [0] * 5
+        >>> AttributableEffect().fit(Y, Z).plot_pvalues(name="events").ax_.lines[0].get_label()
+        'events'
+        """
         curve = self.pvalue_curve_
         return PValueDisplay(
             values=curve.index.to_numpy(),
@@ -234,13 +263,16 @@ class AttributableEffect(RandomizationEstimator):
             reference=self.estimate_,
             reference_name="estimate",
             label=self.method_,
-        ).plot(ax)
+        ).plot(ax, name=name, **style)
 
     @cached_property
     def _analysis(self) -> AmountAnalysis:
         params, setting = self._as_fitted, self._stored_setting()
         totals, uncompared = compared_totals(setting.experiment, params.monotonicity)
-        return AmountAnalysis(self.method_, totals, uncompared, SIDES[params.alternative], setting)
+        # Release 0.1.0 tried no proportional spread, and its p-values must match its intervals.
+        proportional = self._fit["details"].get("proportional", False)
+        signs = SIDES[params.alternative]
+        return AmountAnalysis(self.method_, totals, uncompared, signs, setting, proportional)
 
     def _check_design(self, design: Design) -> None:
         if not design._has_exchangeable_units or design._population_size is not None:

@@ -1,55 +1,83 @@
-"""The search for the smallest and the largest amount that a test accepts."""
+"""The search for the smallest and the largest amount that a test accepts.
+
+P-values can rise again further out. So a gap between two tested amounts is dropped only when a cap
+on the p-values within it is at most alpha; other gaps beyond the accepted amounts are divided.
+"""
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
+from skri.estimators._attributable.totals import Totals
+
+#: From ascending amounts to their p-values, and a cap on the p-values in each gap between them.
+Scan = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
 _GRID = 33
-_FEW_UNITS = 40
-_PROBES = 7
+_FINE_GRID = 8 * _GRID
+_PARTS = 8
+_GAPS_AT_ONCE = 3
 _RESOLUTION = 1e-5
 
 
+def by_ends(pvalues: Callable[[np.ndarray], np.ndarray]) -> Scan:
+    """Return the scan of a test whose p-values do not peak between the amounts tested."""
+
+    def scan(amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found = pvalues(amounts)
+        return found, np.maximum(found[:-1], found[1:])
+
+    return scan
+
+
+def first_grid(totals: Totals, whole: bool, fine: bool) -> np.ndarray:
+    """Return the amounts with which a search begins; a `fine` grid makes up for an unsure cap."""
+    total = totals.total
+    if whole and total < _FINE_GRID:
+        return np.arange(total + 1)
+    centre = min(max(totals.estimate, 0), total)
+    points = [np.linspace(0, total, _FINE_GRID if fine else _GRID), np.array([centre])]
+    if fine:
+        # P-values turn where a large outcome is used up, and stretching peaks halfway through one.
+        running_sums = np.append(np.minimum(totals.removed_before, total), total)
+        largest = np.argsort(np.diff(running_sums), kind="stable")[-_GRID:]
+        starts, stops = running_sums[largest], running_sums[largest + 1]
+        points += [starts, (starts + stops) / 2, stops]
+    grid = np.concatenate(points)
+    if whole:
+        grid = np.append(np.rint(grid), [math.floor(centre), math.ceil(centre)])
+    return np.unique(grid)
+
+
 def accepted_hull(
-    pvalues: Callable[[np.ndarray], np.ndarray],
-    total: float,
-    estimate: float,
-    alpha: float,
-    whole: bool,
-    n_units: int,
-    resolution: float = _RESOLUTION,
+    scan: Scan, grid: np.ndarray, alpha: float, whole: bool, resolution: float = _RESOLUTION
 ) -> tuple[float, float]:
-    """Return the smallest and largest amounts up to `total` that are not rejected, or NaNs.
+    """Return the smallest and largest amounts within `grid`'s range that are accepted, or NaNs.
 
-    A grid finds the outermost ones, and finer grids close in on both. Whole amounts are found
-    exactly; others are widened by up to `resolution` of the total.
+    Whole amounts are found exactly; others are widened by about `resolution` of the range.
     """
-
-    def between(low: float, high: float, count: int) -> np.ndarray:
-        points = np.linspace(low, high, count)
-        return np.unique(np.rint(points) if whole else points)
-
-    # Among few units, single outcomes move the p-value up as well as down.
-    size = 8 * _GRID if n_units <= _FEW_UNITS else _GRID
-    centre = min(max(estimate, 0), total)
-    grid = np.union1d(
-        between(0, total, int(total) + 1 if whole and total < 8 * _GRID else size),
-        [math.floor(centre), math.ceil(centre)] if whole else [centre],
-    )
-    accepted = np.flatnonzero(pvalues(grid) > alpha)
-    if not len(accepted):
-        return math.nan, math.nan
-    # Each end is a pair: the value that is known to be accepted, and the next one outside.
-    ends = [
-        (grid[accepted[0]], grid[max(accepted[0] - 1, 0)]),
-        (grid[accepted[-1]], grid[min(accepted[-1] + 1, len(grid) - 1)]),
-    ]
-    while max(abs(inner - outer) for inner, outer in ends) > (1 if whole else resolution * total):
-        paths = np.array([np.linspace(inner, outer, _PROBES + 2) for inner, outer in ends])
-        paths = np.rint(paths) if whole else paths
-        passed = pvalues(paths[:, 1:-1].ravel()).reshape(2, -1) > alpha
-        last = (passed * np.arange(1, _PROBES + 1)).max(axis=1)
-        ends = [(path[i], path[i + 1]) for path, i in zip(paths, last, strict=True)]
-    low, high = (float(inner if whole else outer) for inner, outer in ends)
-    return low, high
+    narrowest = 1.0 if whole else resolution * grid[-1]
+    low, high = math.inf, -math.inf
+    waiting: list[tuple[float, float]] = []
+    dividing = [(grid[0], grid[-1])]
+    while True:
+        pvalues, caps = scan(grid)
+        accepted = grid[pvalues > alpha].tolist()
+        for (start, stop), cap in zip(pairwise(grid.tolist()), caps, strict=True):
+            if cap <= alpha or not any(a <= start and stop <= b for a, b in dividing):
+                continue
+            if stop - start > narrowest:
+                waiting.append((start, stop))
+            elif not whole:
+                accepted += [start, stop]
+        low, high = min([low, *accepted]), max([high, *accepted])
+        waiting = sorted((start, stop) for start, stop in waiting if start < low or stop > high)
+        if not waiting:
+            return (low, high) if low <= high else (math.nan, math.nan)
+        # The outermost go first: an accepted amount in them settles all the gaps further in.
+        dividing = waiting[:_GAPS_AT_ONCE] + waiting[_GAPS_AT_ONCE:][-_GAPS_AT_ONCE:]
+        waiting = waiting[_GAPS_AT_ONCE:-_GAPS_AT_ONCE]
+        points = np.concatenate([np.linspace(start, stop, _PARTS + 1) for start, stop in dividing])
+        grid = np.unique(np.rint(points) if whole else points)

@@ -43,11 +43,11 @@ def test_allocation_has_the_largest_variance(rng, stratified):
     for removed in itertools.product(*(range(int(v) + 1) for v in y[z])):
         left = y.copy()
         left[z] -= removed
-        variance = np.var(every @ Totals(left, z, stratum).weights(0))
+        variance = np.var(every @ totals.weights(left))
         best[sum(removed)] = max(best.get(sum(removed), 0), variance)
     for amount, variance in best.items():
         left, used = totals.without(amount), np.var(every @ totals.weights_to_test(amount)[-1])
-        assert totals.weights(amount) @ z == pytest.approx(totals.estimate - amount)
+        assert totals.weights(left) @ z == pytest.approx(totals.estimate - amount)
         # Across strata the envelopes are attained only where no outcome is split.
         if not stratified or ((left == 0) | (left == y)).all():
             assert used == pytest.approx(variance)
