@@ -9,6 +9,7 @@ from skri.estimators import (
     SystematicVariation,
     variance_ratio_test,
 )
+from skri.model_selection import SubgroupEffectCI
 
 __version__ = "0.2.0"
 
@@ -23,6 +24,7 @@ __all__ = [
     "MatchedSets",
     "QuantileEffectCI",
     "Sampling",
+    "SubgroupEffectCI",
     "SystematicVariation",
     "variance_ratio_test",
 ]

@@ -1,9 +1,11 @@
 """Warnings that skri raises. Each has a class of its own, so that it can be filtered."""
 
 __all__ = [
+    "AmbiguousInputWarning",
     "DiscreteOutcomeWarning",
     "IgnoredInputWarning",
     "LowConfidenceWarning",
+    "ModelWarning",
     "MonotonicityWarning",
     "NotRejectedWarning",
     "OneArmStratumWarning",
@@ -147,4 +149,34 @@ class SlowFitWarning(SkriWarning):
     >>> from skri.exceptions import SlowFitWarning
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", SlowFitWarning)  # stop before the work starts
+    """
+
+
+class AmbiguousInputWarning(SkriWarning):
+    """The data may not mean what they seem to: labels that look alike, or a unit entered twice.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri import BoundedNullTest
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = BoundedNullTest().fit(range(20), [0, 1] * 10, ["Ash"] * 10 + ["ash "] * 10)
+    >>> caught[0].category.__name__
+    'AmbiguousInputWarning'
+    """
+
+
+class ModelWarning(SkriWarning):
+    """A model does not help, or is not used in the way that it seems meant to be.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklearn.dummy import DummyRegressor
+    >>> from skri import BoundedNullTest
+    >>> test = BoundedNullTest(adjuster=DummyRegressor())
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = test.fit(range(40), [0, 1] * 20, covariates=[[0]] * 40)
+    >>> caught[0].category.__name__
+    'ModelWarning'
     """

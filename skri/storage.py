@@ -63,10 +63,10 @@ class Storable:
     def __getstate__(self) -> dict[str, Any]:
         values = {name: value for name, value in vars(self).items() if not self._is_cached(name)}
         # The pickles of pandas and scikit-learn name private classes too.
-        series = {
-            name: _plain_series(values.pop(name))
+        tables = {
+            name: _plain_table(values.pop(name))
             for name in list(values)
-            if is_result(name) and isinstance(values[name], pd.Series)
+            if is_result(name) and isinstance(values[name], pd.Series | pd.DataFrame)
         }
         routing = values.pop("_metadata_request", None)
         requests = {
@@ -74,15 +74,15 @@ class Storable:
             for method in ("fit", "score", "split")
             if routing is not None and hasattr(self, f"set_{method}_request")
         }
-        return {"format": FORMAT, "values": values, "series": series, "requests": requests}
+        return {"format": FORMAT, "values": values, "tables": tables, "requests": requests}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "format" not in state:
             state = {"format": 1, "values": self._from_format_1(state)}
         _check_format(state["format"])
         vars(self).update(self._defaults() | state["values"])
-        for name, plain in state.get("series", {}).items():
-            setattr(self, name, _series(plain))
+        for name, plain in state.get("tables", {}).items():
+            setattr(self, name, _table(plain))
         for method, requests in state.get("requests", {}).items():
             self._request(method, requests)
 
@@ -116,18 +116,21 @@ def is_result(name: str) -> bool:
     return name.endswith("_") and not name.startswith("_")
 
 
-def _plain_series(series: pd.Series) -> dict[str, Any]:
-    index = series.index
+def _plain_table(table: pd.Series | pd.DataFrame) -> dict[str, Any]:
+    """Take a table of numbers apart."""
+    index = table.index
+    header = {"name": table.name} if table.ndim == 1 else {"columns": list(table.columns)}
     return {
-        "values": series.to_numpy(),
-        "name": series.name,
+        "values": table.to_numpy(),
+        "header": header,
         "levels": [index.get_level_values(level).tolist() for level in range(index.nlevels)],
         "level_names": list(index.names),
     }
 
 
-def _series(plain: dict[str, Any]) -> pd.Series:
+def _table(plain: dict[str, Any]) -> pd.Series | pd.DataFrame:
     index = pd.MultiIndex.from_arrays(plain["levels"], names=plain["level_names"])
     if index.nlevels == 1:
         index = index.get_level_values(0)
-    return pd.Series(plain["values"], index, name=plain["name"])
+    kind = pd.Series if plain["values"].ndim == 1 else pd.DataFrame
+    return kind(plain["values"], index, **plain["header"])

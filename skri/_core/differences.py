@@ -4,9 +4,11 @@ There can be 10**11 of them, so they are counted by binary search and listed onl
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
+from skri._core.parallel import checkpoint
 from skri._core.runs import offsets
 from skri._core.ties import merge_ties, slack, tie_blocks
 
@@ -84,13 +86,54 @@ class Differences:
         first = self.at_least(high)
         counts = np.maximum(self.above(low) - first, 0)
         total = int(counts.sum())
-        picks = np.arange(total) if total <= size else _spread(size, total)
-        starts = offsets(counts)
-        j = np.searchsorted(starts, picks, "right") - 1
-        i = (self._first_control + first)[j] + picks - starts[j]
-        values = self.treated[j] - self.controls[i]
-        blocks = tie_blocks(values, self.treated_slack[j] + self.control_slack[i])
+        values, j, i = self._listed(first, counts, None if total <= size else _spread(size, total))
+        room = self.treated_slack[j] + self.control_slack[self._first_of(j) + i]
+        blocks = tie_blocks(values, room)
         return values[np.unique(blocks, return_index=True)[1]], total <= size
+
+    @cached_property
+    def _n_controls(self) -> np.ndarray:
+        return self.above(-np.inf)
+
+    @property
+    def n_pairs(self) -> int:
+        return int(self._n_controls.sum())
+
+    def pairs_below(self, passed: np.ndarray, size: int) -> tuple[np.ndarray, ...]:
+        """List about `size` of the largest differences, after each treated unit's `passed` ones.
+
+        They descend, and no tie is cut short. Returns their values, their treated units, their
+        controls' places within the stratum, and the index at which each run of ties ends.
+        """
+        counts = self._n_controls - passed
+        total = int(counts.sum())
+        if total > size:
+            sample = self._listed(passed, counts, _spread(_SLICE, total))[0]
+            counts = self.at_least(np.sort(sample)[-1 - _SLICE * size // total]) - passed
+        values, j, i = self._listed(passed, counts, None)
+        order = np.argsort(-values)
+        values, j, i = values[order], j[order], i[order]
+        room = self.treated_slack[j] + self.control_slack[self._first_of(j) + i]
+        is_last = np.append(values[:-1] - values[1:] > room[:-1] + room[1:], True)
+        return values, j, i, np.flatnonzero(is_last) + 1
+
+    def _listed(
+        self, first: np.ndarray, counts: np.ndarray, picks: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the value, treated unit and control's place of some pairs, or of all.
+
+        Treated unit j is paired with `counts[j]` controls, from place `first[j]` in its stratum.
+        """
+        starts = offsets(counts)
+        if picks is None:
+            picks, j = np.arange(counts.sum()), np.repeat(np.arange(len(counts)), counts)
+        else:
+            j = np.searchsorted(starts, picks, "right") - 1
+        i = picks + (first - starts)[j]
+        return self.treated[j] - self.controls[self._first_of(j) + i], j, i
+
+    def _first_of(self, j: np.ndarray) -> np.ndarray | int:
+        return self._first_control[j] if self._stratified else 0
 
     def _within(self, below: np.ndarray) -> np.ndarray:
         if not self._stratified:
@@ -129,6 +172,7 @@ def invert(
         (open_[np.argsort(targets[open_])], -np.inf, most, np.inf, least, np.empty(0), False, 0)
     ]
     while brackets:
+        checkpoint()
         wanted, low, at_low, high, at_high, candidates, complete, stalls = brackets.pop()
         if len(wanted) and not complete and len(candidates) < 16:
             candidates, complete = between(low, high)

@@ -12,6 +12,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import gammaln
 
+from skri._core.parallel import checkpoint
+
 #: Crossing chances leave out paths that are rarer than `_NEGLIGIBLE`, and are good down to this.
 SMALLEST_CHANCE = 1e-12
 _NEGLIGIBLE = 1e-19
@@ -81,6 +83,7 @@ class Paths:
         ahead, largest = np.zeros(size, dtype=np.int64), np.full(size, -np.inf)
         n_gaps = np.diff(self.places, prepend=-1)
         for gaps, j, mean, unit in zip(n_gaps, self.places, self.mean, scale, strict=True):
+            checkpoint()
             ahead += rng.binomial(self.m - ahead, rng.beta(gaps, self.k - j, size))
             np.maximum(largest, (ahead - mean) / unit, out=largest)
         return largest

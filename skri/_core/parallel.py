@@ -1,12 +1,16 @@
 """Random streams and joblib dispatch: the two things that make results repeatable."""
 
+import os
+import warnings
 from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objects
+from joblib.parallel import get_active_backend
 
 Result = TypeVar("Result")
 
@@ -45,17 +49,62 @@ class Workers:
         tasks: Sequence[Any],
         label: str,
         *,
-        prefer: str = "threads",
+        prefer: str | None = "threads",
     ) -> list[Result]:
-        """Return `function` of each task, in order."""
-        results: Iterable[Result]
+        """Return `function` of each task, in order. With `prefer=None`, joblib uses processes."""
         if len(tasks) <= 1 or self.count == 1:
-            results = map(function, tasks)
-        else:
-            # Only a progress bar needs results one by one, which not every backend offers.
-            return_as = "generator" if self.progress else "list"
-            parallel = Parallel(self.n_jobs, prefer=prefer, return_as=return_as)
-            results = parallel(delayed(function)(task) for task in tasks)
-        if self.progress:
-            results = self.progress(results, total=len(tasks), desc=label)
-        return list(results)
+            return list(self._shown(map(function, tasks), len(tasks), label))
+        job = _Job(function)
+        try:
+            outputs = list(self._shown(self._dispatch(job, tasks, prefer), len(tasks), label))
+        finally:
+            job.abandoned = True  # After Ctrl-C or an error, this stops the threads still at work.
+        for category, message in dict.fromkeys(each for _, caught in outputs for each in caught):
+            warnings.warn(message, category, stacklevel=2)
+        return [result for result, _ in outputs]
+
+    def _shown(self, results: Iterable[Any], total: int, label: str) -> Iterable[Any]:
+        return self.progress(results, total=total, desc=label) if self.progress else results
+
+    def _dispatch(self, job: "_Job", tasks: Sequence[Any], prefer: str | None) -> Iterable[Any]:
+        backend, _ = get_active_backend(prefer=prefer)
+        if backend.supports_return_generator:
+            parallel = Parallel(self.count, prefer=prefer, return_as="generator")
+            return parallel(delayed(job)(task) for task in tasks)
+        # That is the multiprocessing backend, which cannot send closures unaided either.
+        sendable = wrap_non_picklable_objects(job)
+        return Parallel(self.count, prefer=prefer)(delayed(sendable)(task) for task in tasks)
+
+
+class _Job:
+    """Runs tasks for a caller. In another process it hands back the warnings that they raise."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function, self.abandoned, self._home = function, False, os.getpid()
+        self._caller = _running.get()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_caller": None}
+
+    def __call__(self, task: Any) -> tuple[Any, list[tuple[type[Warning], str]]]:
+        if os.getpid() != self._home:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                result = self.function(task)
+            return result, [(each.category, str(each.message)) for each in caught]
+        token = _running.set(self)
+        try:
+            return self.function(task), []
+        finally:
+            _running.reset(token)
+
+
+_running: ContextVar[_Job | None] = ContextVar("running_job", default=None)
+
+
+def checkpoint() -> None:
+    """Stop a worker thread whose caller has given up. Long loops call this often."""
+    job = _running.get()
+    while job is not None:
+        if job.abandoned:
+            raise InterruptedError("The caller no longer waits for this task.")
+        job = job._caller

@@ -1,4 +1,4 @@
-"""One per-unit column, from a list, NumPy, pandas or polars, to a checked array."""
+"""One per-unit column, in any container, to a checked array."""
 
 from collections.abc import Hashable, Iterable, Mapping, Set
 from decimal import Decimal
@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from skri._data.frames import from_any_library
 
 _SHOWN = 5
 _LARGEST_EXACT_INTEGER = 2**53
@@ -27,8 +29,9 @@ def describe_rows(mask: np.ndarray) -> str:
     return f"{len(rows)} {noun} (at position {listing(rows[: _SHOWN + 1])}, counting from 0)"
 
 
-def _as_column(name: str, values: Any) -> np.ndarray:
-    """Return a 1-D array with no missing values, without changing the type of any entry."""
+def as_column(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return a 1-D array, without changing the type of any entry, and which entries are missing."""
+    values = from_any_library(values)
     if hasattr(values, "toarray") and values.shape[1:] in [(), (1,)]:
         values = values.toarray()
     if isinstance(values, str | bytes | Mapping | Set) or not hasattr(values, "__len__"):
@@ -47,7 +50,7 @@ def _as_column(name: str, values: Any) -> np.ndarray:
         column = column[:, 0]
     if column.ndim != 1:
         raise ValueError(
-            f"{name} must be 1-D or a single column; got shape {np.shape(values)}. "
+            f"{name} must be 1-D or a single column; got shape {column.shape}. "
             "Select one column (in a Pipeline, with a ColumnTransformer)."
         )
     if len(column) == 0:
@@ -55,17 +58,23 @@ def _as_column(name: str, values: Any) -> np.ndarray:
     missing = pd.isna(column)
     if np.ma.isMaskedArray(values):
         missing |= np.ma.getmaskarray(values).ravel()
+    return column, missing
+
+
+def _complete_column(name: str, values: Any) -> np.ndarray:
+    column, missing = as_column(name, values)
     if missing.any():
         raise ValueError(
             f"{name} has missing values (NaN or None) in {describe_rows(missing)}. skri drops no "
-            "rows, because that can undo the randomization: fill them in or remove them yourself."
+            "rows, because that can undo the randomization. Fill them in from the records of the "
+            "experiment; for a covariate, a constant or a level such as 'unknown' will do."
         )
     return column
 
 
 def as_numbers(name: str, values: Any) -> np.ndarray:
     """Return a numeric or boolean column as a new array of finite floats."""
-    column = _as_column(name, values)
+    column = _complete_column(name, values)
     if column.dtype.kind in "OUST":
         _check_holds_numbers(name, column.astype(object))
     elif column.dtype.kind not in "biuf":
@@ -82,7 +91,8 @@ def as_numbers(name: str, values: Any) -> np.ndarray:
     if np.isinf(numbers).any():
         raise ValueError(
             f"{name} has infinite values in {describe_rows(np.isinf(numbers))}. Replace them with "
-            "finite ones; if they come from the logarithm of 0, consider log1p."
+            "finite ones, by one rule for both arms. If they come from the logarithm of 0, "
+            "consider log1p."
         )
     limit = _LARGEST_EXACT_INTEGER if column.dtype.kind in "iu" else _LARGEST_MAGNITUDE
     if (too_large := np.abs(numbers) >= limit).any():
@@ -91,10 +101,6 @@ def as_numbers(name: str, values: Any) -> np.ndarray:
             f"Shift or rescale it to stay below {limit:.3g}."
         )
     return numbers
-
-
-def is_boolean(values: Any) -> bool:
-    return bool(pd.api.types.infer_dtype(_as_column("Y", values)) == "boolean")
 
 
 def _check_holds_numbers(name: str, column: np.ndarray) -> None:
@@ -108,14 +114,30 @@ def _check_holds_numbers(name: str, column: np.ndarray) -> None:
     kind = "text" if isinstance(column[shown][0], str | bytes) else "values that are not numbers"
     raise TypeError(
         f"{name} must be numeric or boolean, but holds {kind} in {describe_rows(shown)}: "
-        f"{listing(column[shown][: _SHOWN + 1])}. Convert it with pandas.to_numeric, or read the "
-        "file with the right decimal=, thousands= and na_values=."
+        f"{listing(column[shown][: _SHOWN + 1])}. {_advice_on_text(name, column, stray)}"
+    )
+
+
+def _advice_on_text(name: str, column: np.ndarray, stray: np.ndarray) -> str:
+    if not stray.any():
+        return "Convert it with pandas.to_numeric."
+    words = sorted(set(map(str, column)))
+    if not stray.all() or all(any(map(str.isdigit, word)) for word in words):
+        return (
+            "Correct those entries, or read the file with the right decimal=, thousands= and "
+            "na_values=."
+        )
+    if len(words) <= 2:
+        return f"Say which answer counts as 1, as in {name} == {words[-1]!r}."
+    return (
+        f"Give each answer a number, as in pandas.Categorical({name}, [lowest, ..., highest], "
+        "ordered=True).codes."
     )
 
 
 def as_labels(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return codes from 0, in order of first appearance, and the label of each code."""
-    column = _as_column(name, values)
+    column = _complete_column(name, values)
     try:
         codes, labels = pd.factorize(column)
     except TypeError as error:
@@ -138,7 +160,7 @@ def as_assignment(values: Any, treated_label: Any) -> np.ndarray:
     if len(labels) > 2:
         raise ValueError(
             f"Z must have exactly two arms; got {len(labels)} distinct values: {listing(labels)}. "
-            "Keep the rows of the two arms to compare, or merge labels that mean the same."
+            "Merge labels that mean the same, or keep the rows of the two arms to compare."
         )
     if treated_label is None:
         if set(labels) != {0, 1}:

@@ -1,36 +1,26 @@
 """The validated experiment that every design and estimator works from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skri._data.columns import as_assignment, as_labels, as_numbers, is_boolean
-
-
-@dataclass(frozen=True, eq=False)
-class Grouping:
-    """A partition of the units: `codes` count from 0 and index `labels`."""
-
-    codes: np.ndarray
-    labels: np.ndarray
-
-    @classmethod
-    def of(cls, name: str, values: Any) -> "Grouping | None":
-        return None if values is None else cls(*as_labels(name, values))
-
-    @classmethod
-    def numbered(cls, codes: np.ndarray) -> "Grouping":
-        return cls(codes, np.arange(codes.max() + 1))
+from skri._data.columns import as_assignment, as_labels, as_numbers, describe_rows
+from skri._data.frames import for_a_model, select_rows
+from skri._data.groups import Grouping
+from skri._data.outcomes import OutcomeRules, as_outcomes
+from skri._data.warn import warn
+from skri.exceptions import AmbiguousInputWarning
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
     """Outcomes `y` (floats) and assignment `z` (booleans), with what else is known per unit.
 
-    `covariates` and `modifiers` are the user's own objects, checked for alignment only.
+    A missing outcome is NaN. `covariates` and `modifiers` are the user's own objects, checked
+    for alignment only.
     """
 
     y: np.ndarray
@@ -41,7 +31,7 @@ class Experiment:
     modifiers: Any = None
     #: The rounding error that `y` carries from larger numbers, if it holds residuals.
     carried: float = 0.0
-    #: What `y` stands for: "numbers", or "boolean" if Y was given so.
+    #: What `y` stands for: "numbers", "boolean", or the codes of ordered "levels".
     scale: str = "numbers"
 
     def __post_init__(self) -> None:
@@ -73,12 +63,20 @@ class Experiment:
         """For each stratum, whether it holds treated and control units."""
         return (self.stratum_treated > 0) & (self.stratum_treated < self.stratum_sizes)
 
+    @property
+    def observed(self) -> np.ndarray:
+        """The outcomes that are not missing."""
+        return self.y[~np.isnan(self.y)]
+
     def subset(self, rows: np.ndarray) -> "Experiment":
-        """Return the outcomes, arms and strata of some of the units."""
-        strata = Grouping.numbered(np.unique(self.stratum[rows], return_inverse=True)[1])
-        return Experiment(
-            self.y[rows], self.z[rows], strata, carried=self.carried, scale=self.scale
-        )
+        """Return the outcomes, arms, strata and covariates of the units that `rows` marks."""
+        strata = covariates = None
+        if self.strata is not None:
+            present, codes = np.unique(self.stratum[rows], return_inverse=True)
+            strata = Grouping(codes, self.strata.labels[present])
+        if self.covariates is not None:
+            covariates = select_rows(self.covariates, rows)
+        return replace(self, y=self.y[rows], z=self.z[rows], strata=strata, covariates=covariates)
 
 
 def check_experiment(
@@ -90,12 +88,14 @@ def check_experiment(
     covariates: Any = None,
     modifiers: Any = None,
     treated_label: Any = None,
+    rules: OutcomeRules | None = None,
 ) -> Experiment:
     """Validate the arguments of `fit`."""
     if Z is None:
         raise TypeError("Z is missing: call fit(Y, Z) with the outcomes and the assignment.")
     try:
-        y, z = as_numbers("Y", Y), as_assignment(Z, treated_label)
+        y, scale = as_outcomes(Y, rules or OutcomeRules())
+        z = as_assignment(Z, treated_label)
     except (TypeError, ValueError) as error:
         if _look_swapped(Y, Z):
             raise ValueError(
@@ -108,14 +108,33 @@ def check_experiment(
         z,
         Grouping.of("strata", strata),
         Grouping.of("clusters", clusters),
-        covariates,
+        for_a_model(covariates),
         modifiers,
-        scale="boolean" if is_boolean(Y) else "numbers",
+        scale=scale,
     )
     check_aligned(
         Y=Y, Z=Z, strata=strata, clusters=clusters, covariates=covariates, modifiers=modifiers
     )
+    _warn_if_rows_repeat(experiment, [Y, Z, strata])
     return experiment
+
+
+def _warn_if_rows_repeat(experiment: Experiment, columns: list[Any]) -> None:
+    """Warn if rows that share a pandas index always hold the same outcome and arm."""
+    index = next((v.index for v in columns if isinstance(v, pd.Series | pd.DataFrame)), None)
+    if index is None or index.is_unique or experiment.clusters is not None:
+        return
+    unit = index.factorize(use_na_sentinel=False)[0]
+    first = np.unique(unit, return_index=True)[1][unit]
+    y, z = experiment.y, experiment.z
+    if np.array_equal(y, y[first], equal_nan=True) and (z == z[first]).all():
+        warn(
+            f"The index, outcome and arm of an earlier row recur in "
+            f"{describe_rows(first != np.arange(experiment.n))}, as after matching with "
+            "replacement. A unit that is entered twice voids the guarantee: match without "
+            "replacement. If these are different units, call reset_index(drop=True) on the table.",
+            AmbiguousInputWarning,
+        )
 
 
 def _look_swapped(Y: Any, Z: Any) -> bool:

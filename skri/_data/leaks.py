@@ -18,7 +18,8 @@ _NUMERIC = ("boolean", "decimal", "floating", "integer", "mixed-integer-float")
 
 def check_no_leak(experiment: Experiment, n_assignments: float) -> None:
     """Refuse a column that tells the arms apart, or that ranks the units just as Y does."""
-    y, z = experiment.y, experiment.z
+    seen = ~np.isnan(experiment.y)
+    y, z = experiment.y[seen], experiment.z
     for name in ("covariates", "modifiers"):
         data = getattr(experiment, name)
         # Sparse matrices and images are features that were built, not a table as it was read.
@@ -30,11 +31,11 @@ def check_no_leak(experiment: Experiment, n_assignments: float) -> None:
             continue  # Not a table: what it holds is the adjuster's business.
         for label, column in columns:
             values = np.asarray(column)
-            if values.ndim != 1:
+            if values.shape != z.shape:
                 continue
             if _matches(_tells_arms_apart, values, z) and _rare(n_assignments, z):
                 raise ValueError(_message(name, label, "assignment Z"))
-            if _matches(_ranks_alike, values, y) and _rare(math.inf, y):
+            if _matches(_ranks_alike, values[seen], y) and _rare(math.inf, y):
                 raise ValueError(_message(name, label, "outcome Y"))
 
 

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from skri._data.columns import as_labels, as_numbers
+from skri._data.frames import from_any_library
+from skri._data.groups import warn_if_alike
 
 _MOST_TERMS = 1000
+_MOST_ENTRIES = 10**8
 
 
 @dataclass(frozen=True)
@@ -24,9 +27,14 @@ class ModelMatrix:
 def named_columns(name: str, data: Any) -> list[tuple[str, Any]]:
     if data is None:
         return []
-    if hasattr(data, "iter_columns"):
-        return [(column.name, column) for column in data.iter_columns()]
+    data = from_any_library(data)
     if hasattr(data, "toarray"):
+        if data.shape[-1] > _MOST_TERMS or data.shape[0] * data.shape[-1] > _MOST_ENTRIES:
+            raise ValueError(
+                f"{name} is a sparse matrix of shape {data.shape}, but a regression takes at most "
+                f"{_MOST_TERMS:,} columns and {_MOST_ENTRIES:.0e} entries. Use fewer columns, such "
+                "as those of sklearn.decomposition.TruncatedSVD."
+            )
         data = data.toarray()
     if np.ndim(data) > 2:
         raise ValueError(f"{name} must have one row per unit; got shape {np.shape(data)}.")
@@ -34,7 +42,7 @@ def named_columns(name: str, data: Any) -> list[tuple[str, Any]]:
 
 
 def _is_categorical(column: Any) -> bool:
-    if str(column.dtype).lower().startswith(("categor", "enum")):
+    if isinstance(column.dtype, pd.CategoricalDtype):
         return True
     return pd.api.types.infer_dtype(np.asarray(column)) == "string"
 
@@ -53,6 +61,7 @@ def model_matrix(name: str, data: Any, n: int, *, all_categorical: bool = False)
                 "Use fewer columns, drop identifiers, and convert numbers stored as text."
             )
         if categorical:
+            warn_if_alike(where, levels)
             order = np.argsort(levels.astype(str))
             terms += [(f"{label}={levels[k]}", 1.0 * (codes == k)) for k in order[1:]]
         else:

@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any, Literal
 
 import numpy as np
+from sklearn.utils import check_random_state
 
 RandomState = int | np.random.Generator | np.random.RandomState | None
 # The choices that several estimators share, so that an editor can offer them.
@@ -73,9 +74,10 @@ def check_n_jobs(n_jobs: Any) -> int | None:
 
 def as_seed(random_state: Any) -> int:
     """Return the one integer from which every random stream of a fit derives."""
-    if random_state is None or isinstance(random_state, np.random.Generator):
-        return int.from_bytes(np.random.default_rng(random_state).bytes(16), "little")
-    if isinstance(random_state, np.random.RandomState):
+    if random_state is None:
+        # As in scikit-learn, so that numpy.random.seed makes a script repeatable.
+        random_state = check_random_state(None)
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(16), "little")
     if isinstance(random_state, bool) or not isinstance(random_state, Integral):
         raise TypeError(

@@ -4,13 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import Bunch
 
-from skri._data.columns import as_numbers
+from skri._data.columns import as_labels, as_numbers
+from skri._data.frames import from_any_library
 from skri._data.params import RandomState, as_seed, check_choice, check_integer, check_number
 
 Source = Callable[[np.random.Generator, int], Any]
 
+_DEFAULT_SIZE = 200
 _CONTROLS: dict[str, Source] = {
     "normal": lambda rng, n: rng.normal(size=n),
     "t": lambda rng, n: rng.standard_t(3, n),
@@ -20,7 +23,7 @@ _CONTROLS: dict[str, Source] = {
 
 
 def make_experiment(
-    n: int = 200,
+    n: int = _DEFAULT_SIZE,
     *,
     control: Any = "normal",
     effect: Any = "constant",
@@ -30,6 +33,11 @@ def make_experiment(
     correlation: float = 0.0,
     treated_share: float = 0.5,
     n_strata: int | None = None,
+    r_squared: float | None = None,
+    effect_slope: float = 0.0,
+    n_covariates: int = 4,
+    effect_of_control: Callable[[np.ndarray], Any] | None = None,
+    potential_outcomes: Any = None,
     random_state: RandomState = None,
 ) -> Bunch:
     """Simulate a randomized experiment.
@@ -57,13 +65,27 @@ def make_experiment(
     n_strata : int, default=None
         Randomize within this many equal strata, formed on a covariate that has correlation 0.7
         with the control outcome's normal score.
+    r_squared : float in [0, 1], default=None
+        Also make covariates, which explain this share of the control outcome's variance in a linear
+        model.
+    effect_slope : float, default=0.0
+        Add this multiple of the last covariate to each effect. That covariate is standard normal,
+        and has nothing to do with the control outcome.
+    n_covariates : int, default=4
+        How many to make, if `r_squared` or `effect_slope` asks for any. At least 2.
+    effect_of_control : callable, default=None
+        A function from the control outcomes to their effects, in place of `effect`.
+    potential_outcomes : array-like of shape (n, 2) or DataFrame, default=None
+        A fixed table, in place of `n`, `control` and `effect`: each unit's outcome without
+        treatment, then with it. A DataFrame may name them ``Y0`` and ``Y1``, and may add
+        ``strata``. Only the assignment is then random.
     random_state : int, Generator, RandomState or None, default=None
 
     Returns
     -------
     Bunch
-        ``Y``, ``Z``, ``strata`` (or None), the true ``effects``, and the potential outcomes ``Y0``
-        and ``Y1``.
+        ``Y``, ``Z``, ``strata`` and ``covariates`` (or None), the true ``effects``, and the
+        potential outcomes ``Y0`` and ``Y1``.
 
     Examples
     --------
@@ -73,11 +95,27 @@ def make_experiment(
     (10, 50)
     """
     n = check_integer("n", n, 2)
+    rng = np.random.default_rng(as_seed(random_state))
+    share = check_number("treated_share", treated_share, 0, 1)
+    covariate_options = (r_squared, effect_slope, n_covariates)
+    describes_effects = not _is_default(effect, "constant") or effect_size != 1 or correlation != 0
+    if potential_outcomes is not None:
+        others = (n_strata, effect_of_control) != (None, None) or not _is_default(control, "normal")
+        if describes_effects or others or effect_slope:
+            raise ValueError(
+                "potential_outcomes fixes every outcome, so the arguments that describe outcomes, "
+                "effects or strata must be left out. Give strata as a column of the table."
+            )
+        y0, y1, stratum = _table(potential_outcomes, n)
+        return _randomize(y0, y1 - y0, stratum, share, rng, *covariate_options)
+    if effect_of_control is not None and describes_effects:
+        raise ValueError(
+            "effect_of_control gives every effect, so leave out effect, its size and correlation."
+        )
     size = check_number("effect_size", effect_size)
     spread = check_number("effect_sd", effect_sd, 0, ends="[)")
     responders = round(n * check_number("responder_share", responder_share, 0, 1, ends="(]"))
     rho = check_number("correlation", correlation, -1, 1, ends="[]")
-    share = check_number("treated_share", treated_share, 0, 1)
     count = 1 if n_strata is None else check_integer("n_strata", n_strata, 1, n // 2)
     effects: dict[str, Source] = {
         "constant": lambda rng, n: np.full(n, size),
@@ -85,7 +123,6 @@ def make_experiment(
         "exponential": lambda rng, n: size * rng.exponential(size=n),
         "rare": lambda rng, n: size * (np.arange(n) < responders),
     }
-    rng = np.random.default_rng(as_seed(random_state))
     latent = rng.normal(size=n)
 
     def ranks(weight: float) -> np.ndarray:
@@ -93,13 +130,74 @@ def make_experiment(
 
     y0 = np.sort(_draw("control", control, _CONTROLS, rng, n))[ranks(1)]
     tau = np.sort(_draw("effect", effect, effects, rng, n))[ranks(rho)]
+    if effect_of_control is not None:
+        tau = as_numbers("effect_of_control's result", effect_of_control(y0.copy()))
+        if len(tau) != n:
+            raise ValueError(f"effect_of_control must return {n} effects; got {len(tau)}.")
     stratum = ranks(0.7) * count // n
+    return _randomize(
+        y0, tau, None if n_strata is None else stratum, share, rng, *covariate_options
+    )
+
+
+def _is_default(source: Any, default: str) -> bool:
+    return isinstance(source, str) and source == default
+
+
+def _table(table: Any, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    frame = pd.DataFrame(from_any_library(table))
+    strata = as_labels("strata", frame["strata"])[0] if "strata" in frame else None
+    frame = (
+        frame[["Y0", "Y1"]]
+        if {"Y0", "Y1"} <= set(frame)
+        else frame.drop(columns="strata", errors="ignore")
+    )
+    if frame.shape[1] != 2 or len(frame) < 2:
+        raise ValueError(
+            "potential_outcomes needs a row for each unit and two columns, Y0 and Y1; got shape "
+            f"{frame.shape}."
+        )
+    if n not in (len(frame), _DEFAULT_SIZE):
+        raise ValueError(f"potential_outcomes has {len(frame)} rows, but n={n}. Leave n out.")
+    y0, y1 = (as_numbers("potential_outcomes", column) for _, column in frame.items())
+    return y0, y1, strata
+
+
+def _randomize(
+    y0: np.ndarray,
+    tau: np.ndarray,
+    strata: np.ndarray | None,
+    share: float,
+    rng: np.random.Generator,
+    r_squared: Any,
+    effect_slope: Any,
+    n_covariates: Any,
+) -> Bunch:
+    stratum = np.zeros(len(y0), dtype=np.intp) if strata is None else strata
     sizes = np.bincount(stratum)
     treated = np.clip(np.rint(share * sizes), 1, sizes - 1)
-    place = np.lexsort((rng.random(n), stratum)).argsort() - (sizes.cumsum() - sizes)[stratum]
+    place = np.lexsort((rng.random(len(y0)), stratum)).argsort() - (sizes.cumsum() - sizes)[stratum]
     z = (place < treated[stratum]).astype(int)
-    strata = None if n_strata is None else stratum
-    return Bunch(Y=y0 + z * tau, Z=z, strata=strata, effects=tau, Y0=y0, Y1=y0 + tau)
+    covariates, slope = None, check_number("effect_slope", effect_slope)
+    if r_squared is not None or slope:
+        explained = check_number("r_squared", r_squared or 0, 0, 1, ends="[]")
+        covariates = _covariates(y0, explained, check_integer("n_covariates", n_covariates, 2), rng)
+        tau = tau + slope * covariates[:, -1]
+    return Bunch(
+        Y=y0 + z * tau, Z=z, strata=strata, covariates=covariates, effects=tau, Y0=y0, Y1=y0 + tau
+    )
+
+
+def _covariates(
+    y0: np.ndarray, r_squared: float, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return uncorrelated columns. The sum of all but the last explains `r_squared` of `y0`."""
+    standardised = (y0 - y0.mean()) / (y0.std() or 1.0)
+    signal = np.sqrt(r_squared) * standardised + np.sqrt(1 - r_squared) * rng.normal(size=len(y0))
+    columns = rng.normal(size=(len(y0), count))
+    predictive = columns[:, :-1]
+    predictive += (signal / np.sqrt(count - 1) - predictive.mean(axis=1))[:, None]
+    return columns
 
 
 def _draw(

@@ -1,128 +1,71 @@
 """Planning by simulation."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
-from skri._core.parallel import Stream, generator
+from skri._core.parallel import Stream, checkpoint, generator
+from skri._data.columns import listing
 from skri._data.params import (
     RandomState,
     as_seed,
-    check_choice,
     check_integer,
     check_number,
     check_sequence,
 )
 from skri.datasets import make_experiment
 from skri.design._null_cache import reuse_nulls
-from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.search_share import ALONE
 from skri.estimators._common.setting import make_workers
-from skri.plotting import PowerDisplay
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from skri.model_selection._power_analysis import PowerAnalysis
 
 # The runs of a task share their null distributions.
 _RUNS_PER_TASK = 25
-_MEASURES = {
-    "power": "Power",
-    "median_limit": "Median confidence limit",
-    "mean_count": "Mean number of units certified",
-}
-
-
-@dataclass(frozen=True, repr=False)
-class PowerAnalysis:
-    """What :func:`simulate_power` found.
-
-    Attributes
-    ----------
-    frame : DataFrame
-        A row for each sample size ``n``, parameter setting and ``quantile``, with ``power``, its
-        standard error ``power_se``, ``median_limit`` and ``mean_count``.
-
-    Examples
-    --------
-    >>> from skri import BoundedNullTest
-    >>> from skri.model_selection import simulate_power
-    >>> found = simulate_power(BoundedNullTest(), n=[20, 40], n_simulations=5, random_state=0)
-    >>> found.plot().ax_.get_xlabel()
-    'Sample size n'
-    """
-
-    frame: pd.DataFrame
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return a copy of the table."""
-        return self.frame.copy()
-
-    def plot(
-        self, y: str = "power", *, x: str | None = None, ax: "Axes | None" = None
-    ) -> PowerDisplay:
-        """Draw "power", "median_limit" or "mean_count" against `x`: by default, what varies."""
-        check_choice("y", y, _MEASURES)
-        frame = self.frame
-        settings = list(frame.columns[: frame.columns.get_loc("quantile")])
-        varying = [name for name in settings if frame[name].map(repr).nunique() > 1]
-        x = check_choice("x", x or (varying or settings)[0], settings)
-        by = [name for name in varying if name != x]
-        if y == "mean_count":
-            frame = frame[frame["quantile"] == frame["quantile"].max()]
-        elif frame["quantile"].nunique() > 1:
-            by.append("quantile")
-        names = frame.astype(object).apply(
-            lambda row: ", ".join(f"{name}={row[name]}" for name in by), axis=1
-        )
-        position = frame[x] if pd.api.types.is_numeric_dtype(frame[x]) else frame[x].map(str)
-        curves = {
-            name: (position[names == name].to_numpy(), frame[y][names == name].to_numpy())
-            for name in names.unique()
-        }
-        return PowerDisplay(
-            curves=curves, xlabel="Sample size n" if x == "n" else x, ylabel=_MEASURES[y]
-        ).plot(ax)
-
-    def __repr__(self) -> str:
-        return repr(self.frame)
-
-    def _repr_html_(self) -> str:
-        return str(self.frame.to_html())
 
 
 def simulate_power(
-    estimator: RandomizationEstimator,
+    estimator: Any,
     param_grid: Any = None,
     *,
     n: Any = 200,
     experiment: dict[str, Any] | None = None,
     quantiles: Any = (0.5, 0.75, 0.9),
+    scenarios: Any = None,
+    count_quantiles: Any = None,
     n_simulations: int = 200,
     random_state: RandomState = None,
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> PowerAnalysis:
-    """Compare parameters or sample sizes on simulated experiments, before seeing any outcomes.
+    """Compare parameters, scenarios or sample sizes by simulation, before seeing any outcomes.
 
     All settings analyse the same experiments, and runs share null distributions in batches.
 
     Parameters
     ----------
-    estimator : QuantileEffectCI or BoundedNullTest
+    estimator : QuantileEffectCI, BoundedNullTest or SubgroupEffectCI
         Its `alpha`, `alternative` and `threshold` (or `delta`) define success.
     param_grid : dict or list of dict, default=None
         As for GridSearchCV.
     n : int or list of int, default=200
         The sample sizes.
     experiment : dict, default=None
-        Further arguments of :func:`~skri.datasets.make_experiment`.
+        Further arguments of :func:`~skri.datasets.make_experiment`. An adjuster or a learner
+        needs covariates, so give ``r_squared``. ``potential_outcomes`` fixes the table and `n`.
     quantiles : array-like of float in (0, 1], default=(0.5, 0.75, 0.9)
         For a band, the levels whose power and median limit (the upper one for "less") to report.
-        A bounded null test reports the most extreme effect only.
+        A bounded null test reports the most extreme effect only. A band that tests a few levels
+        by default tests these instead.
+    scenarios : dict or list of dict, default=None
+        A grid, like `param_grid`, of further arguments of :func:`~skri.datasets.make_experiment`.
+    count_quantiles : array-like of float in [0, 1], default=None
+        Also report these quantiles of the certified count. With 0.2, the column ``count_q20`` is a
+        count that four experiments in five reach.
     n_simulations : int, default=200
     random_state : int, Generator, RandomState or None, default=None
         Seeds the experiments and the estimators.
@@ -144,57 +87,99 @@ def simulate_power(
     """
     if isinstance(estimator, type) or not hasattr(estimator, "_power_measures"):
         raise TypeError(
-            f"estimator must be a QuantileEffectCI or a BoundedNullTest; got {estimator!r}."
+            "estimator must be a QuantileEffectCI, a BoundedNullTest or a SubgroupEffectCI; got "
+            f"{estimator!r}."
         )
     sizes = [check_integer("n", size, 2) for size in check_sequence("n", n)]
-    levels = [
-        check_number("quantiles", q, 0, 1, ends="(]")
-        for q in check_sequence("quantiles", quantiles)
-    ]
-    runs = range(check_integer("n_simulations", n_simulations, 1))
-    grid = list(ParameterGrid(param_grid or {}))
-    estimators = [clone(estimator).set_params(**params) for params in grid]
-    tasks = [(size, runs[i : i + _RUNS_PER_TASK]) for size in sizes for i in runs[::_RUNS_PER_TASK]]
-    simulate = partial(_simulate, estimators, experiment or {}, levels, as_seed(random_state))
-    batches = make_workers(n_jobs, verbose).map(simulate, tasks, "Simulations", prefer="processes")
-
-    found = pd.DataFrame(
-        [row for batch in batches for row in batch],
-        columns=["n", "setting", "quantile", "rejected", "limit", "count"],
+    levels = _check_levels("quantiles", quantiles, "(]")
+    shares = (
+        [] if count_quantiles is None else _check_levels("count_quantiles", count_quantiles, "[]")
     )
+    runs = range(check_integer("n_simulations", n_simulations, 1))
+    grid, cases = list(ParameterGrid(param_grid or {})), list(ParameterGrid(scenarios or {}))
+    estimators = [clone(estimator).set_params(**params) for params in grid]
+    estimators = [
+        each._testing(levels) if hasattr(each, "_testing") else each for each in estimators
+    ]
+    experiments = [_check_scenario(experiment or {}, case, estimators) for case in cases]
+
+    batches = [runs[start : start + _RUNS_PER_TASK] for start in runs[::_RUNS_PER_TASK]]
+    tasks = list(product(sizes, range(len(cases)), batches))
+    simulate = partial(_simulate, estimators, experiments, levels, as_seed(random_state))
+    results = make_workers(n_jobs, verbose).map(simulate, tasks, "Simulations", prefer=None)
+    found = pd.DataFrame(
+        [row for rows in results for row in rows],
+        columns=["n", "case", "setting", "quantile", "rejected", "limit", "count"],
+    )
+    keys = ["n", "case", "setting", "quantile"]
     rows = [
-        {
-            "n": size,
-            **{name: grid[setting].get(name) for params in grid for name in params},
-            "quantile": level,
-            "power": own["rejected"].mean(),
-            "power_se": own["rejected"].std(ddof=0) / np.sqrt(len(own)),
-            # No averaging of the middle two, which may be infinite.
-            "median_limit": np.sort(own["limit"])[(len(own) - 1) // 2],
-            "mean_count": own["count"].mean(),
-        }
-        for (size, setting, level), own in found.groupby(["n", "setting", "quantile"])
+        {"n": size}
+        | _columns(cases, case)
+        | _columns(grid, setting)
+        | {"quantile": level}
+        | _measures(own, shares)
+        for (size, case, setting, level), own in found.groupby(keys)
     ]
     return PowerAnalysis(pd.DataFrame(rows))
 
 
+def _check_levels(name: str, levels: Any, ends: str) -> list[float]:
+    return [check_number(name, level, 0, 1, ends=ends) for level in check_sequence(name, levels)]
+
+
+def _check_scenario(
+    shared: dict[str, Any], case: dict[str, Any], estimators: list[Any]
+) -> dict[str, Any]:
+    arguments = shared | case
+    if twice := shared.keys() & case.keys():
+        raise ValueError(f"{listing(twice)} is in both experiment and scenarios. Give it once.")
+    if own := arguments.keys() & {"n", "random_state"}:
+        raise ValueError(f"{listing(own)} is an argument of simulate_power itself. Give it there.")
+    has_covariates = arguments.get("r_squared") is not None or arguments.get("effect_slope")
+    if not has_covariates and any(each._uses_covariates for each in estimators):
+        raise ValueError(
+            "An adjuster or a learner needs simulated covariates. Say how well they predict the "
+            "outcome, as in experiment={'r_squared': 0.5}."
+        )
+    return arguments
+
+
+def _columns(grid: list[dict[str, Any]], index: int) -> dict[str, Any]:
+    return {name: grid[index].get(name) for params in grid for name in params}
+
+
+def _measures(runs: pd.DataFrame, count_quantiles: list[float]) -> dict[str, float]:
+    return {
+        "power": runs["rejected"].mean(),
+        "power_se": runs["rejected"].std(ddof=0) / np.sqrt(len(runs)),
+        # No averaging of the middle two, which may be infinite.
+        "median_limit": np.sort(runs["limit"])[(len(runs) - 1) // 2],
+        "mean_count": runs["count"].mean(),
+        **{f"count_q{100 * q:g}": runs["count"].quantile(q, "lower") for q in count_quantiles},
+    }
+
+
 def _simulate(
     estimators: list[Any],
-    experiment: dict[str, Any],
+    experiments: list[dict[str, Any]],
     levels: list[float],
     seed: int,
-    task: tuple[int, range],
+    task: tuple[int, int, range],
 ) -> list[tuple[Any, ...]]:
-    size, runs = task
+    size, case, runs = task
     shared_seed = as_seed(generator(seed, Stream.DRAWS, runs[0]))
     estimators = [clone(each).set_params(random_state=shared_seed) for each in estimators]
     rows = []
     with reuse_nulls():
         for run in runs:
-            data = make_experiment(
-                size, **experiment, random_state=generator(seed, Stream.SIMULATION, run)
-            )
+            checkpoint()
+            rng = generator(seed, Stream.SIMULATION, run)
+            data = make_experiment(size, **experiments[case], random_state=rng)
             for setting, estimator in enumerate(estimators):
-                measures = estimator.fit(data.Y, data.Z, data.strata)._power_measures(levels)
-                rows += [(size, setting, *each) for each in measures]
+                covariates = data.covariates if estimator._uses_covariates else None
+                estimator._enter_comparison(ALONE)
+                estimator.fit(data.Y, data.Z, data.strata, covariates=covariates)
+                rows += [
+                    (len(data.Y), case, setting, *m) for m in estimator._power_measures(levels)
+                ]
     return rows

@@ -6,9 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
+from skri._core.folds import deal
 from skri._data.columns import as_labels
 from skri._data.experiment import check_aligned
 from skri._data.params import RandomState, as_seed, check_flag, check_integer
+from skri._data.warn import warn
+from skri.exceptions import IgnoredInputWarning
 from skri.storage import Storable
 
 
@@ -23,6 +26,7 @@ class DesignKFold(Storable, BaseCrossValidator):
     shuffle : bool, default=True
         Whether to deal units to the folds in random order, or in the order of the rows.
     random_state : int, Generator, RandomState or None, default=None
+        None takes one seed from NumPy's global state, so the folds are the same on every call.
 
     Examples
     --------
@@ -39,7 +43,9 @@ class DesignKFold(Storable, BaseCrossValidator):
     ) -> None:
         self.n_splits = n_splits
         self.shuffle = shuffle
-        self.random_state = random_state
+        # A search may ask for the folds more than once, and must get the same ones.
+        unseeded = random_state is None and shuffle is True
+        self.random_state = as_seed(None) % 2**32 if unseeded else random_state
 
     def get_n_splits(
         self, X: Any = None, y: Any = None, groups: Any = None, **metadata: Any
@@ -57,7 +63,8 @@ class DesignKFold(Storable, BaseCrossValidator):
         X, y : array-like
             The outcomes Y and the assignment Z.
         groups : array-like, default=None
-            Strata, matched sets or clusters, for use without metadata routing.
+            Strata, matched sets or clusters, for the folds alone. A search does not hand them to
+            the estimator, whose results then ignore the design, so this warns.
         strata, clusters : array-like, default=None
             As given to ``fit``. With metadata routing on, they arrive by themselves.
         """
@@ -74,27 +81,26 @@ class DesignKFold(Storable, BaseCrossValidator):
         stratum = 0 * arm if strata is None else as_labels("strata", strata)[0]
         member = np.arange(len(arm)) if clusters is None else as_labels("clusters", clusters)[0]
 
-        first = np.unique(member, return_index=True)[1]
-        sizes = np.bincount((2 * stratum + arm)[first], minlength=2 * stratum.max() + 2).reshape(
-            -1, 2
-        )
-        whole = (sizes.min(axis=1) < k)[stratum] & (strata is not None)
-        # Whole strata are dealt out by which arms they hold, and the rest by stratum and arm.
-        pile = np.where(whole, -((sizes > 0) @ [1, 2])[stratum], 2 * stratum + arm)
-        _, example, piece = np.unique(
-            np.where(whole, -1 - stratum, member), return_index=True, return_inverse=True
-        )
-        luck = example
-        if self.shuffle:
-            luck = np.random.default_rng(as_seed(self.random_state)).permutation(len(example))
-        # Lay the piles end to end, each in its order of luck, and deal the pieces like cards.
-        deck = np.lexsort((luck, pile[example]))
-        place_in_deck = deck.argsort()
-        fold = place_in_deck[piece] % k
-        if not np.bincount(2 * fold + arm, minlength=2 * k).all():
+        if groups is not None and clusters is None:
+            _warn_of_groups(stratum, arm)
+        rng = np.random.default_rng(as_seed(self.random_state)) if self.shuffle else None
+        fold = deal(arm, stratum, member, k, rng)
+        if fold is None:
             raise ValueError(
                 f"There are too few units, sets or clusters to give both arms to each of {k} "
                 "folds. Lower n_splits."
             )
         for index in range(k):
             yield np.flatnonzero(fold != index), np.flatnonzero(fold == index)
+
+
+def _warn_of_groups(group: np.ndarray, arm: np.ndarray) -> None:
+    one_arm_each = len(np.unique(2 * group + arm)) == group.max() + 1
+    name, design = ("clusters", ", with design=Clustered()") if one_arm_each else ("strata", "")
+    warn(
+        f"groups shape the folds only: the estimator never sees them, so its p-values and limits "
+        f"ignore the design. Call SimultaneousSearch(...).fit(Y, Z, {name}=...){design}. For "
+        f"cross-validation, pass {name}= in place of groups=, with "
+        "sklearn.set_config(enable_metadata_routing=True).",
+        IgnoredInputWarning,
+    )

@@ -4,6 +4,7 @@ from skri.plotting._bands import QuantileBandDisplay, SensitivityDisplay, ShareD
 from skri.plotting._heterogeneity import ECDFDisplay, PValueSurfaceDisplay
 from skri.plotting._power import PowerDisplay
 from skri.plotting._pvalues import NullDisplay, PValueDisplay
+from skri.plotting._selection import SearchDisplay, SubgroupDisplay
 from skri.plotting._systematic import CoefficientDisplay, R2Display
 
 __all__ = [
@@ -15,6 +16,8 @@ __all__ = [
     "PowerDisplay",
     "QuantileBandDisplay",
     "R2Display",
+    "SearchDisplay",
     "SensitivityDisplay",
     "ShareDisplay",
+    "SubgroupDisplay",
 ]

@@ -6,6 +6,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -34,6 +35,7 @@ readers = st.sampled_from(
         from_excel,
         lambda table: from_csv(table, dtype_backend="numpy_nullable"),
         lambda table: from_csv(table, dtype={"arm": "category", "site": "category"}),
+        lambda table: from_csv(table, dtype_backend="pyarrow"),
     ]
 )
 
@@ -47,10 +49,19 @@ NUMBERS = [
     lambda v: pd.DataFrame({"v": v}, INDEX),
     pl.Series,
     lambda v: pl.DataFrame({"v": v}),
+    pa.array,
+    lambda v: pa.chunked_array([v[:7], v[7:]]),
+    lambda v: pa.table({"v": v}),
+    lambda v: pa.record_batch({"v": v}),
+    lambda v: pd.Series(v, INDEX).convert_dtypes(dtype_backend="pyarrow"),
 ]
 LABELS = [
     lambda v: [("site", int(x)) for x in v],
-    lambda v: [[1, "1"][x] for x in v],
+    lambda v: [[1, "one"][x] for x in v],
+    lambda v: pa.array(v.astype(str)).dictionary_encode(),
+    lambda v: pa.table({"site": v, "country": ["x"] * 40}),
+    lambda v: [[int(x), "x"] for x in v],
+    lambda v: pl.Series(v.astype(str), dtype=pl.Categorical),
     lambda v: pd.Series(pd.Categorical(v, categories=[5, 1, 0]), INDEX),
     lambda v: pd.Series(pd.to_datetime(v, unit="D"), INDEX),
     lambda v: pl.Series(v.astype(str)),
@@ -58,7 +69,7 @@ LABELS = [
 
 
 @every_estimator
-@settings(max_examples=15)
+@settings(max_examples=30)
 @given(
     st.sampled_from(NUMBERS), st.sampled_from([*NUMBERS, lambda v: v == 1]), st.sampled_from(LABELS)
 )
@@ -96,6 +107,35 @@ def test_empty_cells_are_counted_and_located(kind, read, column, rows):
     message = rf"{column[1]} has missing.* {len(rows)} rows? \(at position {str(rows)[1:-1]},"
     with pytest.raises(ValueError, match=message):
         result(kind, frame.y, frame.arm, frame.site, treated_label="drug")
+
+
+@every_estimator
+@settings(max_examples=20)
+@given(
+    st.sampled_from([pa.array, pl.Series, pd.array]),
+    st.sampled_from(["Y", "Z", "strata"]),
+    st.sampled_from([float, bool, str]),
+    some_rows,
+)
+def test_nulls_are_missing_in_every_library(kind, column, name, dtype, rows):
+    columns = {"Y": Y, "Z": Z, "strata": STRATA}
+    values = columns[name].astype(dtype).tolist()
+    columns[name] = column([None if row in rows else value for row, value in enumerate(values)])
+    with pytest.raises(ValueError, match=rf"{name} has missing.*position {str(rows)[1:-1]},"):
+        result(kind, *columns.values())
+
+
+@settings(max_examples=20)
+@given(
+    st.sampled_from([pa.array, pl.Series, pd.array, list]), st.sampled_from([Y, Y > 1]), some_rows
+)
+def test_missing_outcomes_read_alike_in_every_library(column, y, rows):
+    values = [None if row in rows else value for row, value in enumerate(y.tolist())]
+    found, expected = (
+        result(QuantileEffectCI, each, Z, missing="worst-case")
+        for each in (column(values), np.array(values, dtype=float))
+    )
+    assert_frame_equal(found, expected)
 
 
 @every_estimator

@@ -139,6 +139,7 @@ def test_an_exact_knapsack_that_cannot_finish_is_refused():
 
 
 @pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest])
+@pytest.mark.filterwarnings("ignore::skri.exceptions.ModelWarning")
 def test_adjusters(kind):
     x = np.random.default_rng(1).normal(size=(40, 1))
     frozen = FrozenEstimator(LinearRegression().fit(x, 5 * x[:, 0]))
@@ -190,6 +191,7 @@ def test_covariates_may_not_hold_the_assignment_or_the_outcome(estimator, table,
         estimator.fit(Y, Z, covariates=table({"age": INDEX, "leak": column}))
 
 
+@pytest.mark.filterwarnings("ignore::skri.exceptions.ModelWarning")
 def test_a_covariate_may_match_by_chance_or_be_anything_the_adjuster_reads():
     test = BoundedNullTest(statistic="mean", adjuster=DummyRegressor(), pilot_size=0.3, alpha=0.2)
     assert test.fit(Y[:12], Z[:12], covariates=Z[:12, None]).pilot_.sum() == 4
@@ -218,6 +220,7 @@ def test_a_covariate_may_match_by_chance_or_be_anything_the_adjuster_reads():
     ],
     ids=range(5),
 )
+@pytest.mark.filterwarnings("ignore::skri.exceptions.ModelWarning")
 def test_residuals_keep_the_ties_of_large_outcomes(estimator, side, frozen):
     z, x = np.arange(100) < 50, 1.0 * (np.arange(100) % 2)[:, None]
     estimator = clone(estimator).set_params(alternative=side, random_state=0)

@@ -1,8 +1,10 @@
 """The bundled data and the simulator."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.linear_model import LinearRegression
 
 from skri import datasets
 from skri.datasets import make_experiment
@@ -39,3 +41,32 @@ def test_make_experiment():
     assert (np.where(data.Z, data.Y1, data.Y0) == data.Y).all()
     own = make_experiment(50, control=[3, 7], effect=stats.uniform(5), random_state=0)
     assert set(own.Y0) == {3, 7} and own.effects.min() >= 5
+
+
+@pytest.mark.parametrize("control", ["normal", "exponential"])
+def test_covariates_explain_what_was_asked_and_change_nothing_else(control):
+    data = make_experiment(20_000, control=control, r_squared=0.6, effect_slope=2, random_state=0)
+    fit = LinearRegression().fit(data.covariates, data.Y0)
+    assert fit.score(data.covariates, data.Y0) == pytest.approx(0.6, abs=0.02)
+    assert np.cov(data.covariates.T) == pytest.approx(np.eye(4), abs=0.05)
+    assert data.effects == pytest.approx(1 + 2 * data.covariates[:, -1])
+    plain = make_experiment(20_000, control=control, random_state=0)
+    assert plain.covariates is None and (plain.Y0 == data.Y0).all() and (plain.Z == data.Z).all()
+
+
+def test_effects_from_the_control_outcome_or_from_a_table():
+    data = make_experiment(50, effect_of_control=np.abs, n_strata=5, random_state=0)
+    assert (data.effects == np.abs(data.Y0)).all()
+    table = pd.DataFrame({"Y1": data.Y1, "strata": data.strata, "Y0": data.Y0})
+    again = make_experiment(potential_outcomes=table, random_state=1)
+    assert (again.Y0 == data.Y0).all() and (again.Z != data.Z).any()
+    assert np.bincount(data.strata, again.Z).tolist() == [5] * 5
+    for options, message in [
+        ({"potential_outcomes": table, "n": 60}, "50 rows"),
+        ({"potential_outcomes": table, "effect": "rare"}, "fixes every outcome"),
+        ({"potential_outcomes": data.Y0}, "two columns"),
+        ({"effect_of_control": np.abs, "effect_size": 2}, "leave out"),
+        ({"effect_of_control": lambda y0: y0[1:]}, "200 effects"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            make_experiment(**options)

@@ -3,10 +3,12 @@
 import numpy as np
 from pandas.testing import assert_frame_equal
 from scipy import stats
+from sklearn.linear_model import LinearRegression
 
-from skri import BoundedNullTest, QuantileEffectCI
+from skri import BoundedNullTest, QuantileEffectCI, Sampling, SubgroupEffectCI
 from skri.design import _stratified_mechanisms
 from skri.model_selection import simulate_power
+from tests.estimators.quantile.rank_twin import assignments
 
 
 def test_power_matches_the_t_test_formula_and_any_n_jobs():
@@ -35,3 +37,44 @@ def test_runs_reuse_their_nulls_and_the_result_plots(monkeypatch):
     assert np.isneginf(found.to_frame().median_limit[0])
     for measure in ("power", "median_limit", "mean_count"):
         assert found.plot(measure).ax_.get_xlabel() == "s"
+
+
+@pytest.mark.parametrize("options", [{"method": "berger-boos"}, {"design": Sampling()}], ids=str)
+def test_a_band_that_tests_few_levels_tests_those_asked_for(options):
+    plan = {"quantiles": [0.45], "experiment": {"effect_size": 8}, "n_simulations": 3}
+    assert simulate_power(QuantileEffectCI(**options), **plan).frame.power.tolist() == [1]
+
+
+def test_models_get_simulated_covariates():
+    band, grid = (
+        QuantileEffectCI(statistic="makarov", cv=2),
+        {"adjuster": [None, LinearRegression()]},
+    )
+    with pytest.raises(ValueError, match="experiment={'r_squared': 0.5}"):
+        simulate_power(band, grid)
+    plan = {"experiment": {"r_squared": 0.9}, "quantiles": 1, "n_simulations": 3, "random_state": 0}
+    plain, adjusted = simulate_power(band, grid, **plan).frame.mean_count
+    who = simulate_power(SubgroupEffectCI(learner=LinearRegression()), **plan)
+    assert min(adjusted, who.frame.mean_count[0]) > 1.5 * plain
+
+
+def test_scenarios_are_the_same_as_separate_plans():
+    band = QuantileEffectCI(statistic="makarov")
+    plan = {"n": 60, "count_quantiles": [0, 1], "n_simulations": 8, "random_state": 0}
+    found = simulate_power(band, scenarios={"effect_size": [1, 3]}, **plan)
+    own = simulate_power(band, experiment={"effect_size": 3}, **plan).frame
+    assert_frame_equal(found.frame[3:].drop(columns="effect_size").reset_index(drop=True), own)
+    assert (own.count_q0 < own.mean_count).all() and (own.mean_count < own.count_q100).all()
+    display = found.plot(x="quantile")
+    assert list(display.curves) == ["effect_size=1", "effect_size=3"]
+    assert "80% power" in display.ax_.get_legend().texts[-1].get_text()
+    assert found.plot("count_q0").ax_.get_xlabel() == "effect_size"
+
+
+def test_on_a_fixed_table_the_power_is_the_share_of_assignments_that_reject():
+    table = np.array([[0, 5], [1, 1], [2, 9], [3, 8], [4, 4], [6, 7], [2.5, 10], [5.5, 3]])
+    test = BoundedNullTest(statistic="mean", alpha=0.1)
+    every = assignments(np.zeros(8), np.arange(8) < 4)
+    exact = np.mean([test.fit(table[range(8), 1 * z], z).pvalue_ <= 0.1 for z in every])
+    found = simulate_power(test, experiment={"potential_outcomes": table}, random_state=0).frame
+    assert found.n[0] == 8 and abs(found.power[0] - exact) < 3 * found.power_se[0]

@@ -9,7 +9,7 @@ from skri.design._null_cache import reuse_nulls
 from skri.exceptions import SkriWarning
 from tests.markdown import line, table
 
-SCALE = float(sys.argv[1]) if len(sys.argv) > 1 and sys.argv[1][0].isdigit() else 1.0
+SCALE = float(sys.argv[1]) if len(sys.argv) == 2 and sys.argv[1][0].isdigit() else 1.0
 _BATCH = 50
 
 

@@ -8,16 +8,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone, is_classifier
 from sklearn.frozen import FrozenEstimator
 
 from skri._core.parallel import Stream, generator
 from skri._core.runs import positions_within
 from skri._core.ties import carried_rounding
-from skri._data.columns import as_numbers
 from skri._data.experiment import Experiment
 from skri._data.params import check_number
+from skri._data.warn import warn
+from skri.estimators._common.models import Trainer, check_regressor, r_squared, without_mean_effect
 from skri.estimators._common.setting import Setting
+from skri.exceptions import ModelWarning
+
+_USELESS = 0.005
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Adjustment:
     setting: Setting
     model: Any = None
     pilot: np.ndarray | None = None
+    #: Plain values for the summary: how many units trained the model, and how well it predicts.
+    report: dict[str, Any] | None = None
 
 
 def adjust(
@@ -40,51 +45,71 @@ def adjust(
     """
     share = check_number("pilot_size", pilot_size, 0, 1)
     experiment = setting.experiment
-    _check_adjuster(adjuster, experiment.covariates)
+    check_adjuster(adjuster, experiment.covariates)
     if adjuster is None:
         return Adjustment(setting)
+    seed, y, z = setting.resampling.seed, experiment.y, experiment.z
+    trainer = Trainer("adjuster", adjuster, experiment.covariates, seed)
     if isinstance(adjuster, FrozenEstimator):
-        adjusted = _less(experiment, _predict(adjuster, experiment.covariates, experiment.n))
-        return Adjustment(replace(setting, experiment=adjusted), adjuster)
+        predictions = trainer.predict(adjuster, np.ones(experiment.n, dtype=bool))
+        adjusted = replace(setting, experiment=less(experiment, predictions))
+        return Adjustment(adjusted, adjuster, report={"r_squared": r_squared(y, predictions, z)})
 
-    seed = setting.resampling.seed
     pilot = _choose_pilot(experiment, share, generator(seed, Stream.PILOT))
-    part = np.where(pilot, 1 if pilot_counts else 1 + experiment.z, 0)
+    part = np.where(pilot, 1 if pilot_counts else 1 + z, 0)
     split = setting.within(np.unique(3 * experiment.stratum + part, return_inverse=True)[1])
-
-    model = _seeded(clone(adjuster), generator(seed, Stream.MODEL))
-    y, z = experiment.y[pilot], experiment.z[pilot]
-    # The model should learn the outcome, not the arm, so the mean effect is taken off first.
-    effect = y[z].mean() - y[~z].mean()
-    model.fit(_rows(experiment.covariates, pilot), y - effect * z)
+    model = trainer.fit(pilot, without_mean_effect(y, z, pilot & ~np.isnan(y)))
     predictions = np.zeros(experiment.n)
-    predictions[~pilot] = _predict(model, _rows(experiment.covariates, ~pilot), int((~pilot).sum()))
-    return Adjustment(replace(split, experiment=_less(split.experiment, predictions)), model, pilot)
+    predictions[~pilot] = trainer.predict(model, ~pilot)
+    fit = r_squared(y[~pilot], predictions[~pilot], z[~pilot])
+    report = {"n_trained": int(pilot.sum()), "r_squared": fit}
+    adjusted = replace(split, experiment=less(split.experiment, predictions))
+    return Adjustment(adjusted, model, pilot, report)
 
 
-def _less(experiment: Experiment, predictions: np.ndarray) -> Experiment:
-    carried = carried_rounding(experiment.y, predictions)
+def less(experiment: Experiment, predictions: np.ndarray) -> Experiment:
+    """Return the experiment with the predictions taken off its outcomes."""
+    seen = ~np.isnan(experiment.y)
+    carried = carried_rounding(experiment.y[seen], predictions[seen])
     return replace(experiment, y=experiment.y - predictions, carried=carried, scale="numbers")
 
 
-def _check_adjuster(adjuster: Any, covariates: Any) -> None:
-    if adjuster is None:
-        if covariates is not None:
-            raise ValueError(
-                "covariates were given, but adjuster is None, so they would be ignored. Set "
-                "adjuster to a regressor, such as LinearRegression(), or leave covariates out."
-            )
-    elif isinstance(adjuster, type) or not all(
-        hasattr(adjuster, method) for method in ("fit", "predict", "get_params")
-    ):
-        raise TypeError(
-            "adjuster must be an instance of a scikit-learn regressor or pipeline, such as "
-            f"LinearRegression(); got {adjuster!r}."
+def check_adjuster(adjuster: Any, covariates: Any) -> None:
+    if adjuster is not None:
+        check_regressor("adjuster", adjuster, covariates)
+    elif covariates is not None:
+        raise ValueError(
+            "covariates were given, but adjuster is None, so they would be ignored. Set "
+            "adjuster to a regressor, such as LinearRegression(), or leave covariates out."
         )
-    elif hasattr(adjuster, "__sklearn_tags__") and is_classifier(adjuster):
-        raise TypeError("adjuster must be a regressor, even for 0/1 outcomes; got a classifier.")
-    elif covariates is None:
-        raise ValueError("adjuster needs covariates: call fit(Y, Z, covariates=X).")
+
+
+def adjuster_in_words(report: dict[str, Any]) -> str:
+    """Return the summary's row on how the adjuster was trained, and how well it predicts."""
+    fit = f"R^2 {report['r_squared']:.2f} out of sample"
+    if "n_trained" not in report:
+        return f"frozen; {fit}"
+    if "n_folds" not in report:
+        return f"trained on a pilot of {report['n_trained']:,}; {fit}"
+    trained = f"{report['n_folds']} folds, each trained on {report['n_trained']:,}"
+    if not report["n_adjusted"]:
+        return f"{trained}; of no use, so not applied"
+    applied = (
+        "" if report["n_adjusted"] == report["n_folds"] else f"applied to {report['n_adjusted']}, "
+    )
+    return f"{trained}; {applied}{fit}"
+
+
+def warn_if_useless(report: dict[str, Any] | None) -> None:
+    """Warn of a model that was applied blindly, and removes no noise."""
+    if report is not None and "n_folds" not in report and report["r_squared"] < _USELESS:
+        warn(
+            f"The adjuster does not help ({adjuster_in_words(report)}). The result is valid, but "
+            "may be weaker than without it. Dropping it now, having seen the outcomes, would "
+            "overstate the confidence: compare the two with SimultaneousSearch. In future, "
+            "QuantileEffectCI(cv=2) trains on more units, and skips a useless model.",
+            ModelWarning,
+        )
 
 
 def _choose_pilot(experiment: Experiment, share: float, rng: np.random.Generator) -> np.ndarray:
@@ -109,29 +134,3 @@ def _choose_pilot(experiment: Experiment, share: float, rng: np.random.Generator
     chosen = np.empty(len(cell), dtype=bool)
     chosen[order] = positions_within(sizes.ravel()) < wanted.ravel()[cell[order]]
     return chosen[member]
-
-
-def _seeded(model: Any, rng: np.random.Generator) -> Any:
-    unseeded = [
-        name
-        for name, value in model.get_params().items()
-        if name.rpartition("__")[2] == "random_state" and value is None
-    ]
-    return model.set_params(**{name: int(rng.integers(2**31 - 1)) for name in sorted(unseeded)})
-
-
-def _rows(covariates: Any, mask: np.ndarray) -> Any:
-    """Select rows, keeping the container and its column types."""
-    rows = np.flatnonzero(mask)
-    if hasattr(covariates, "iloc"):
-        return covariates.iloc[rows]
-    if hasattr(covariates, "tocsr"):
-        return covariates.tocsr()[rows]
-    return covariates[rows] if hasattr(covariates, "shape") else [covariates[i] for i in rows]
-
-
-def _predict(model: Any, covariates: Any, n_rows: int) -> np.ndarray:
-    predictions = as_numbers("The adjuster's prediction", model.predict(covariates))
-    if len(predictions) != n_rows:
-        raise ValueError(f"The adjuster made {len(predictions)} predictions for {n_rows} rows.")
-    return predictions

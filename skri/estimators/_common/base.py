@@ -1,23 +1,34 @@
-"""The base class of the estimators."""
+"""The base classes of the estimators."""
 
+import inspect
+import math
 from typing import Any, ClassVar, Self
 
+import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, clone
-from sklearn.utils import Bunch
+from sklearn.utils import Bunch, ClassifierTags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from skri._data.columns import listing
 from skri._data.experiment import Experiment, check_experiment
+from skri._data.frames import from_any_library
 from skri._data.leaks import check_no_leak
-from skri._data.params import (
-    as_seed,
-    check_number,
-)
+from skri._data.outcomes import OutcomeRules
+from skri._data.params import as_seed, check_number
+from skri._data.warn import warn
 from skri.design._base import Design
 from skri.design._mechanism import Resampling
 from skri.design._randomized import check_design
 from skri.estimators._common import format1
+from skri.estimators._common.conditions import (
+    adjuster_notes,
+    adjuster_rows,
+    missing_rows,
+    outcome_notes,
+    search_notes,
+)
 from skri.estimators._common.fit_record import (
     PER_UNIT,
     FitRecord,
@@ -25,36 +36,103 @@ from skri.estimators._common.fit_record import (
     frozen_params,
     setting_of,
 )
+from skri.estimators._common.search_share import ALONE, SearchShare, searched
 from skri.estimators._common.setting import Setting, check_resampling
-from skri.estimators._common.summary import percent
-from skri.estimators._common.warn import warn
+from skri.estimators._common.summary import Summary, percent
 from skri.exceptions import LowConfidenceWarning, OneArmStratumWarning
 from skri.storage import Storable
 
 
-class RandomizationEstimator(Storable, BaseEstimator):
-    """Base class. A subclass's `fit` calls `_prepare`, computes, and ends with `_record`.
+class TwoArmEstimator(Storable, BaseEstimator):
+    """What lets scikit-learn's tools, and skri's own search, handle an analysis of Y and Z.
 
     Subclasses request their further per-unit arguments in `__metadata_request__fit` and
-    `__metadata_request__score`. Whatever else a fit keeps is a `cached_property`, which `fit` may
-    set and which a loaded fit rebuilds from `_stored_setting`.
+    `__metadata_request__score`.
     """
 
     __metadata_request__fit: ClassVar = {"Z": UNUSED, "strata": True}
     __metadata_request__score: ClassVar = {"Z": UNUSED, "strata": True}
 
-    design: Design | None
-    alpha: float
-    n_resamples: int
-    null: str
-    treated_label: Any
-    random_state: Any
-    n_jobs: int | None
-    verbose: bool
+    _fit: FitRecord
+    #: The search that the last fit took part in.
+    _search: SearchShare = ALONE
+    #: In a comparison a useless or absent model is a finding, and no cause for a warning.
+    _is_compared = False
+    #: What `score` measures, for the axis of a plot.
+    _score_name = "Evidence: -log10 of the p-value"
 
-    def _prepare(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Setting:
-        """Validate the shared parameters and the data (`clusters`, `covariates`, `modifiers`)."""
+    def _enter_comparison(self, search: SearchShare) -> None:
+        """Make the next fit, and that one alone, one of several: of a search or a simulation."""
+        self._next_search = search
+
+    def _start_fit(self) -> None:
         self._forget_fit()
+        self._is_compared = "_next_search" in vars(self)
+        self._search = self.__dict__.pop("_next_search", ALONE)
+
+    def _searched(self, pvalues: Any) -> Any:
+        """Return p-values that allow for the search, if there was one."""
+        return searched(pvalues, self._search["share"])
+
+    def _remember_column(self, Y: Any) -> None:
+        if getattr(Y, "shape", (0,))[1:] == (1,):
+            self.n_features_in_ = 1
+        if (name := _column_name(Y)) is not None:
+            self.feature_names_in_ = np.array([name], dtype=object)
+
+    def _fitted_score(self) -> float:
+        """Return what `score` gives for the data of the last fit."""
+        return 0.0 - math.log10(vars(self)["pvalue_"])
+
+    @property
+    def _as_fitted(self) -> Bunch:
+        """The parameters of the last fit."""
+        check_is_fitted(self)
+        return Bunch(**self._defaults() | self._fit["params"])
+
+    def _for_scoring(self, sample_weight: Any, Y: Any = None, **per_unit: Any) -> Self:
+        """Check the arguments of `score`, and return an unfitted copy to analyse its data with."""
+        if sample_weight is not None:
+            raise ValueError(
+                "sample_weight is not supported: randomization inference counts every unit once. "
+                "Leave it out."
+            )
+        given = self._fit["given"] if hasattr(self, "n_units_") else []
+        if missing := [name for name in given if per_unit.get(name) is None]:
+            raise ValueError(
+                f"This estimator was fitted with {' and '.join(missing)}, but score did not get "
+                "the same. Pass them; in a search or cross-validation, turn on "
+                "sklearn.set_config(enable_metadata_routing=True) so that they reach score."
+            )
+        (fitted,) = getattr(self, "feature_names_in_", [None])
+        if fitted is not None and _column_name(Y) not in (None, fitted):
+            raise ValueError(
+                f"This estimator was fitted to the outcome {fitted!r}, but score got "
+                f"{_column_name(Y)!r}. Pass the same column, or score an unfitted copy."
+            )
+        return clone(self)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_units_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # Z takes the place of a classifier's labels, and so default folds keep both arms.
+        tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags(multi_class=False)
+        tags.target_tags.required = True
+        tags.input_tags.one_d_array, tags.input_tags.two_d_array = True, False
+        return tags
+
+
+class ExperimentEstimator(TwoArmEstimator):
+    """An analysis at one level. Its `fit` calls `_check`, computes, and calls `_record_fit`."""
+
+    alpha: float
+    treated_label: Any
+
+    def _check(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Experiment:
+        """Validate `alpha` and the data (`clusters`, `covariates`, `modifiers`)."""
+        self._start_fit()
         alpha = check_number("alpha", self.alpha, 0, 1)
         if alpha >= 0.8:
             warn(
@@ -62,37 +140,32 @@ class RandomizationEstimator(Storable, BaseEstimator):
                 f"{percent(alpha)} confidence, use alpha={1 - alpha:.10g}.",
                 LowConfidenceWarning,
             )
-        resampling = check_resampling(self, as_seed(self.random_state))
-        experiment = check_experiment(Y, Z, strata, treated_label=self.treated_label, **per_unit)
-        design = clone(check_design(self.design, experiment))
-        self._check_design(design)
-        mechanism = design.bind(experiment)
-        _check_arms_within_strata(experiment)
-        check_no_leak(experiment, mechanism.n_assignments)
-        population, sampled = design._population_size, self._n_sampled(experiment)
-        if population is not None and population < sampled:
-            raise ValueError(
-                f"population_size={population} is smaller than the sample of {sampled} units. "
-                "Give the size of the whole population, or None."
-            )
-        return Setting(experiment, design, mechanism, resampling, alpha)
+        rules = self._outcome_rules()
+        experiment = check_experiment(
+            Y, Z, strata, treated_label=self.treated_label, rules=rules, **per_unit
+        )
+        self._remember_column(Y)
+        return experiment
 
-    def _check_design(self, design: Design) -> None:
-        """Refuse a design that this estimator cannot serve, whatever the data."""
+    @property
+    def _asked_alpha(self) -> float:
+        return self.alpha
 
-    def _n_sampled(self, experiment: Experiment) -> int:
-        """Return how many units stand for the population, if there is one."""
-        return experiment.n
+    @property
+    def _uses_covariates(self) -> bool:
+        return not hasattr(self, "adjuster") or self.adjuster is not None
 
-    def _record(
-        self, setting: Setting, resampling: Resampling, inputs: Inputs | None, **details: Any
+    def _outcome_rules(self) -> OutcomeRules:
+        return OutcomeRules()
+
+    def _record_fit(
+        self, experiment: Experiment, design: Design, inputs: Inputs | None, **details: Any
     ) -> None:
-        """Store what every fit reports; `resampling` is the resolved one."""
-        experiment = setting.experiment
-        self.design_ = setting.design
-        self.null_method_ = resampling.method
-        self.guarantee_ = resampling.guarantee
+        """Store what every fit reports."""
+        self.design_ = design
         self.n_units_, self.n_treated_ = experiment.n, experiment.n_treated
+        if experiment.clusters is not None:
+            details["n_clusters"] = len(experiment.clusters.labels)
         self._fit = FitRecord(
             params=frozen_params(self.get_params(deep=False)),
             given=[name for name in PER_UNIT if getattr(experiment, name) is not None],
@@ -102,75 +175,129 @@ class RandomizationEstimator(Storable, BaseEstimator):
         )
 
     @property
-    def _as_fitted(self) -> Bunch:
-        """The parameters of the last fit."""
-        check_is_fitted(self)
-        return Bunch(**self._defaults() | self._fit["params"])
-
-    @property
     def _alpha(self) -> float:
+        """The level of the whole analysis, with any search."""
         return float(self._as_fitted.alpha)
+
+    def _summary_rows(self) -> dict[str, str]:
+        """Return the rows with which every summary begins."""
+        check_is_fitted(self)
+        units = f"{self.n_units_:,} ({self.n_treated_:,} treated)"
+        groups = []
+        if "n_clusters" in self._fit["details"]:
+            groups.append(f"{self._fit['details']['n_clusters']:,} clusters")
+        if "strata" in self._fit["given"]:
+            groups.append(f"{self._fit['n_strata']:,} strata")
+        design = " ".join(repr(self.design_).split())
+        guarantee = vars(self)["guarantee_"].replace("none", "not guaranteed")
+        return {
+            "Units": " in ".join([units, *groups]),
+            **missing_rows(self._fit, self._as_fitted),
+            "Design": design if len(design) <= 70 else type(self.design_).__name__,
+            **self._null_rows(),
+            "Confidence": f"{percent(1 - self._alpha)}, {guarantee}",
+            **adjuster_rows(self._fit),
+        }
+
+    def _null_rows(self) -> dict[str, str]:
+        return {}
+
+    def _with_conditions(self, summary: Summary) -> Summary:
+        """Add the notes that any summary needs: what the result assumes, and what it allows for."""
+        notes = (
+            *summary.notes,
+            *outcome_notes(self._fit, self._as_fitted),
+            *adjuster_notes(self._as_fitted),
+            *search_notes(self._search, self._alpha),
+        )
+        return Summary(summary.title, summary.rows, summary.sentence, notes)
+
+
+class RandomizationEstimator(ExperimentEstimator):
+    """An analysis with a null distribution. Its `fit` calls `_prepare`, and ends with `_record`.
+
+    Whatever else a fit keeps is a `cached_property`, which `fit` may set and which a loaded fit
+    rebuilds from `_stored_setting`.
+    """
+
+    design: Design | None
+    n_resamples: int
+    null: str
+    random_state: Any
+    n_jobs: int | None
+    verbose: bool
+
+    def _prepare(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Setting:
+        """Validate the shared parameters and the data, and apply the design to them."""
+        experiment = self._check(Y, Z, strata, **per_unit)
+        resampling = check_resampling(self, as_seed(self.random_state))
+        design = clone(check_design(self.design, experiment))
+        self._check_design(design)
+        mechanism = design.bind(experiment)
+        self._check_arms_within_strata(experiment)
+        check_no_leak(experiment, mechanism.n_assignments)
+        population, sampled = design._population_size, self._n_sampled(experiment, design)
+        if population is not None and population < sampled:
+            raise ValueError(
+                f"population_size={population} is smaller than the sample of {sampled} units. "
+                "Give the size of the whole population, or None."
+            )
+        level, joint_s = float(self.alpha) * self._search["share"], tuple(self._search["joint_s"])
+        return Setting(experiment, design, mechanism, resampling, level, joint_s=joint_s)
+
+    def _check_design(self, design: Design) -> None:
+        """Refuse a design that this estimator cannot serve, whatever the data."""
+
+    def _n_sampled(self, experiment: Experiment, design: Design) -> int:
+        """Return how many units were drawn from the population, if there is one."""
+        return experiment.n
+
+    def _check_arms_within_strata(self, experiment: Experiment) -> None:
+        idle = ~experiment.has_both_arms
+        if experiment.strata is None or not idle.any():
+            return
+        if idle.all():
+            cure = "reduce each to one row, such as its mean outcome, and leave strata out"
+            if "clusters" in inspect.signature(self.fit).parameters:
+                cure = "pass them as clusters=, in place of strata, with design=Clustered()"
+            raise ValueError(
+                "No stratum holds both arms, so strata allow no comparison. If whole groups, or "
+                f"all the rows of one subject, were assigned together: {cure}. In "
+                "cross-validation, use cv=skri.model_selection.DesignKFold()."
+            )
+        warn(
+            f"{idle.sum()} of the strata ({listing(experiment.strata.labels[idle][:6])}) hold only "
+            f"one arm. They add no evidence, but their {experiment.stratum_sizes[idle].sum()} "
+            "units still count in n.",
+            OneArmStratumWarning,
+        )
+
+    def _record(
+        self, setting: Setting, resampling: Resampling, inputs: Inputs | None, **details: Any
+    ) -> None:
+        """Store what every fit reports; `resampling` is the resolved one."""
+        self.null_method_, self.guarantee_ = resampling.method, resampling.guarantee
+        self._record_fit(setting.experiment, setting.design, inputs, **details)
 
     def _stored_setting(self) -> Setting:
         """Return the setting that the last fit analysed, after any adjustment."""
         params = self._as_fitted
         inputs = self._fit["inputs"]
         assert inputs is not None
-        return setting_of(inputs, self.design_, params)
+        return setting_of(inputs, self.design_, params, self._search)
 
     def _from_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
         return format1.migrate(attributes)
 
-    def _summary_rows(self) -> dict[str, str]:
-        """Return the rows with which every summary begins."""
+    def _null_rows(self) -> dict[str, str]:
         n_draws = self._as_fitted.n_resamples
-        strata = f" in {self._fit['n_strata']:,} strata" if "strata" in self._fit["given"] else ""
         draws = f", {n_draws:,} draws" if self.null_method_ == "monte-carlo" else ""
-        guarantee = "not guaranteed" if self.guarantee_ == "none" else self.guarantee_
-        design = " ".join(repr(self.design_).split())
-        return {
-            "Units": f"{self.n_units_:,} ({self.n_treated_:,} treated){strata}",
-            "Design": design if len(design) <= 70 else type(self.design_).__name__,
-            "Null distribution": self.null_method_ + draws,
-            "Confidence": f"{percent(1 - self._alpha)}, {guarantee}",
-        }
-
-    def _for_scoring(self, sample_weight: Any, **per_unit: Any) -> Self:
-        """Check the arguments of `score`, and return an unfitted copy to analyse its data with."""
-        check_is_fitted(self)
-        if sample_weight is not None:
-            raise ValueError(
-                "sample_weight is not supported: randomization inference counts every unit once. "
-                "Leave it out."
-            )
-        if missing := [name for name in self._fit["given"] if per_unit.get(name) is None]:
-            raise ValueError(
-                f"This estimator was fitted with {' and '.join(missing)}, but score did not get "
-                "the same. Pass them; in a search or cross-validation, turn on "
-                "sklearn.set_config(enable_metadata_routing=True) so that they reach score."
-            )
-        return clone(self)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        tags.input_tags.one_d_array, tags.input_tags.two_d_array = True, False
-        return tags
+        return {"Null distribution": self.null_method_ + draws}
 
 
-def _check_arms_within_strata(experiment: Experiment) -> None:
-    idle = ~experiment.has_both_arms
-    if experiment.strata is None or not idle.any():
-        return
-    if idle.all():
-        raise ValueError(
-            "No stratum holds both arms, so strata allow no comparison. If whole groups were "
-            "assigned together they are clusters: pass clusters= with design=Clustered(). In "
-            "cross-validation, use cv=skri.model_selection.DesignKFold()."
-        )
-    warn(
-        f"{idle.sum()} of the strata ({listing(experiment.strata.labels[idle][:6])}) hold only one "
-        f"arm. They add no evidence, but their {experiment.stratum_sizes[idle].sum()} units still "
-        "count in n.",
-        OneArmStratumWarning,
-    )
+def _column_name(Y: Any) -> str | None:
+    """Return the name of the outcome, if it came as a table."""
+    table = from_any_library(Y) if len(getattr(Y, "shape", ())) == 2 else None
+    if isinstance(table, pd.DataFrame) and table.shape[1] and isinstance(table.columns[0], str):
+        return table.columns[0]
+    return None

@@ -11,8 +11,10 @@ from typing import Any, TypedDict
 import numpy as np
 from sklearn.utils import Bunch
 
-from skri._data.experiment import Experiment, Grouping
+from skri._data.experiment import Experiment
+from skri._data.groups import Grouping
 from skri.design._base import Design
+from skri.estimators._common.search_share import SearchShare
 from skri.estimators._common.setting import Setting, check_resampling
 
 PER_UNIT = ("strata", "clusters", "covariates", "modifiers")
@@ -71,13 +73,15 @@ def inputs_of(given: Setting, analysed: Setting) -> Inputs:
     )
 
 
-def setting_of(inputs: Inputs, design: Design, params: Bunch) -> Setting:
+def setting_of(inputs: Inputs, design: Design, params: Bunch, search: SearchShare) -> Setting:
     strata, clusters = _grouping(inputs["strata"]), _grouping(inputs["clusters"])
     experiment = Experiment(
         inputs["y"], inputs["z"], strata, clusters, carried=inputs["carried"], scale=inputs["scale"]
     )
     resampling = check_resampling(params, inputs["seed"])
-    setting = Setting(experiment, design, design.bind(experiment), resampling, float(params.alpha))
+    level, joint_s = float(params.alpha) * search["share"], tuple(search["joint_s"])
+    mechanism = design.bind(experiment)
+    setting = Setting(experiment, design, mechanism, resampling, level, joint_s=joint_s)
     if inputs["parts"] is not None:
         setting = setting.within(inputs["parts"])
     return replace(setting, folds=inputs["folds"], fold_shares=inputs["fold_shares"])

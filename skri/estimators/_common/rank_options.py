@@ -1,9 +1,42 @@
 """The parameters that choose rank scores."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from skri._core.scores import RankScores
+from skri._core.ties import round_probability
 from skri._data.params import check_choice, check_integer, check_sequence
+from skri.design._mechanism import Mechanism
+
+
+def expand_s(s: Any, n: int, m: int, alpha: float) -> Any:
+    """Return `s`, or for "auto" the list that suits an arm of m among n units.
+
+    If r units on top are the fewest that can reach `alpha`, the largest s worth trying is about
+    t = 4 m / r. The list is 2, t, and their geometric mean.
+    """
+    if not isinstance(s, str):
+        return s
+    check_choice("s", s, ("auto",), other="integers of at least 2")
+    all_on_top = np.cumprod((m - np.arange(m)) / (n - np.arange(m)))
+    fewest = min(int((round_probability(all_on_top) > alpha).sum()) + 1, m)
+    largest = max(min(4 * m / fewest, n / 2), 2)
+    return sorted({2, round(math.sqrt(2 * largest)), round(largest)})
+
+
+def check_combine(combine: Any, mechanism: Mechanism, n_scores: int) -> bool:
+    """Return whether each stratum takes its own best score."""
+    if check_choice("combine", combine, ("joint", "per-stratum")) == "joint" or n_scores == 1:
+        return False
+    if mechanism.gamma > 1 or not mechanism.exchangeable:
+        raise ValueError(
+            "combine='per-stratum' needs units that were randomized one by one, with no hidden "
+            "bias. Use combine='joint'."
+        )
+    return True
 
 
 def check_rank_scores(statistic: Any, s: Any, stratum_weights: Any) -> list[RankScores]:
@@ -20,3 +53,15 @@ def check_rank_scores(statistic: Any, s: Any, stratum_weights: Any) -> list[Rank
             "Stephenson scores with s=2 give the Wilcoxon test."
         )
     return [RankScores(statistic, each, weights == "normalized") for each in sizes]
+
+
+def with_joint_s(
+    scores: list[RankScores], joint_s: tuple[int, ...]
+) -> tuple[list[RankScores], list[int]]:
+    """Return the scores to calibrate together, and the indexes of those that are the fit's own.
+
+    In a search over `s`, the other candidates' scores shape the null but give no result.
+    """
+    if not joint_s:
+        return scores, list(range(len(scores)))
+    return [replace(scores[0], s=s) for s in joint_s], [joint_s.index(scores[0].s)]

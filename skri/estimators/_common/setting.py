@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from skri._core.parallel import Workers
-from skri._data.experiment import Experiment, Grouping
+from skri._data.experiment import Experiment
+from skri._data.groups import Grouping
 from skri._data.params import (
     check_choice,
     check_integer,
@@ -28,10 +29,13 @@ class Setting:
     design: Design
     mechanism: Mechanism
     resampling: Resampling
+    #: The level to work at: in a search, this candidate's share of alpha.
     alpha: float
     #: Each unit's fold, if folds are analysed apart, and each fold's share of the level.
     folds: np.ndarray | None = None
     fold_shares: tuple[float, ...] = (1.0,)
+    #: The values of `s` that share that level, if a search calibrates them jointly.
+    joint_s: tuple[int, ...] = ()
 
     def within(self, parts: np.ndarray) -> "Setting":
         """Return the setting given the numbers treated in finer strata, with codes from 0."""
@@ -48,7 +52,9 @@ class Setting:
         """Return the setting of some exchangeable units, given their numbers treated."""
         experiment = self.experiment.subset(rows)
         mechanism = matched(experiment.z, experiment.stratum, self.mechanism.gamma)
-        return Setting(experiment, self.design, mechanism, self.resampling, self.alpha)
+        return replace(
+            self, experiment=experiment, mechanism=mechanism, folds=None, fold_shares=(1.0,)
+        )
 
 
 def check_resampling(params: Any, seed: int) -> Resampling:

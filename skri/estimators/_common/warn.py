@@ -1,22 +1,8 @@
-"""Raising warnings."""
+"""The warnings that several estimators raise."""
 
-import os
-import sys
-import warnings
-from pathlib import Path
-
+from skri._data.warn import warn
 from skri.design._mechanism import Resampling
 from skri.exceptions import SlowFitWarning, UnattainableLevelWarning
-
-_PACKAGE = str(Path(__file__).parents[2])
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the line of the user's code that led here."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE + os.sep):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def warn_if_unattainable(

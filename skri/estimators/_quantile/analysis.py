@@ -8,10 +8,13 @@ from operator import or_
 import numpy as np
 
 from skri.design._stratified_mechanisms import matched
+from skri.estimators._common.missing import reach_of
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
 from skri.estimators._quantile.bands import Band, DirectSide, SampledSide, Side, pooled
+from skri.estimators._quantile.ceiling import share_ceiling
 from skri.estimators._quantile.makarov_arms import MakarovArms
+from skri.estimators._quantile.missing_band import WithinReach
 from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.rank_arms import RankArms
@@ -37,9 +40,11 @@ class BandAnalysis:
         self.size = population or self._n_in_target
         self._tested = {sign: self._quantiles_for(sign) for sign in options.signs}
         self.quantiles = reduce(or_, self._tested.values())
+        cutoffs = np.empty(0) if options.cutoffs is None else options.cutoffs
+        self._reach = reach_of(np.append(setting.experiment.y, cutoffs))
         kind = MakarovArms if options.is_makarov else RankArms
         self._folds: list[tuple[MakarovArms | RankArms, float]] = [
-            (kind(options, fold), share) for fold, share in setting.by_fold()
+            (kind(options, fold, self._reach), share) for fold, share in setting.by_fold()
         ]
         self.resampling = min(
             (arms.resampling for arms, _ in self._folds),
@@ -76,6 +81,14 @@ class BandAnalysis:
             )
         tail = self.sides[sign].largest_rejected(sign * c)
         return 0.0 if tail is None else float(self.quantiles.share(tail))
+
+    def ceiling(self, sign: int, c: float) -> float:
+        options = self.options
+        return share_ceiling(self.setting.experiment, sign, c, options.target, options.missing)
+
+    def largest_share(self, sign: int) -> float:
+        """Return the share that rejecting at the least extreme of the tested levels certifies."""
+        return float(self.quantiles.share(self._tested[sign].tails(sign).max()))
 
     @property
     def smallest_pvalue(self) -> float:
@@ -122,13 +135,11 @@ class BandAnalysis:
         return Quantiles.deciles(self.size, sign)
 
     def _band(self, arms: tuple[str, ...], sign: int) -> Band:
-        return pooled(
-            [
-                (fold.band(arm, sign), share / len(arms))
-                for fold, share in self._folds
-                for arm in arms
-            ]
-        )
+        parts = [
+            (fold.band(arm, sign), share / len(arms)) for fold, share in self._folds for arm in arms
+        ]
+        band = pooled(parts)
+        return WithinReach(band, self._reach) if np.isnan(self.setting.experiment.y).any() else band
 
     def _side(self, sign: int) -> Side:
         options, level = self.options, self.setting.alpha / len(self.options.signs)
@@ -139,5 +150,6 @@ class BandAnalysis:
             parts = [(band, Sample(band.size, self.size)) for band in bands]
         else:
             parts = [(self._band(options.arms, sign), Sample(self._n_in_target, self.size))]
-        tails = np.unique(self._tested[sign].tails(sign))
+        # The most extreme effect needs no step from the sample, so testing it too costs nothing.
+        tails = np.union1d(self._tested[sign].tails(sign), [0])
         return SampledSide(parts, tails, level, options.nuisance_share, options.simultaneous)

@@ -4,9 +4,12 @@ import numpy as np
 
 from skri._core.ties import slack
 from skri._data.experiment import Experiment
+from skri.estimators._common.missing import place_missing, reach_of
 
 
-def share_ceiling(experiment: Experiment, sign: int, c: float, target: str = "all") -> float:
+def share_ceiling(
+    experiment: Experiment, sign: int, c: float, target: str = "all", missing: str = "raise"
+) -> float:
     """Return the largest P(Y1 > t + c) - P(Y0 > t) over t, for outcomes and c times `sign`.
 
     In both arms a stratum weighs as much as it has units of the target. One that lacks an arm
@@ -17,7 +20,12 @@ def share_ceiling(experiment: Experiment, sign: int, c: float, target: str = "al
     shares = in_target * experiment.has_both_arms / in_target.sum()
     z, stratum = experiment.z, experiment.stratum
     weights = shares[stratum] / np.where(z, treated[stratum], treated[stratum] - sizes[stratum])
-    y, room = sign * experiment.y, slack(experiment.y, experiment.carried)
+    reach = reach_of(experiment.y)
+    y, c = (
+        place_missing(sign * experiment.y, z, False, missing, None, reach),
+        np.clip(c, -reach, reach),
+    )
+    room = slack(y, experiment.carried)
     # Walk down the outcomes, with c off the treated ones. Controls come first in a tie.
     order = np.lexsort((z, -np.where(z, y - room - sign * c, y + room)))
     return float(np.clip(np.round(np.cumsum(weights[order]).max(), 10), 0, 1))

@@ -1,17 +1,42 @@
 """Refuses options that do not suit the design, and warns of those that do nothing."""
 
+from typing import Any
+
+import numpy as np
+from sklearn.frozen import FrozenEstimator
+
 from skri._data.columns import listing
+from skri._data.params import check_integer
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.warn import warn
 from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.options import BandOptions
-from skri.exceptions import IgnoredInputWarning
+from skri.estimators._quantile.result import BandResult
+from skri.exceptions import IgnoredInputWarning, MonotonicityWarning
 
 
 def check_against_design(options: BandOptions, setting: Setting) -> None:
     if options.method == "berger-boos":
         _check_berger_boos(options, setting)
     _check_sampled_arm(options, setting)
+
+
+def check_cv(cv: Any, adjuster: Any) -> int:
+    n_folds = check_integer("cv, the number of folds,", cv, 2)
+    if isinstance(adjuster, FrozenEstimator):
+        raise ValueError("A frozen adjuster is not trained, so it needs no folds. Leave cv=None.")
+    return n_folds
+
+
+def warn_if_missingness_contradicts(result: BandResult) -> None:
+    if any(np.isposinf(sign * limits).any() for sign, limits in result.limits.items()):
+        rule = result.analysis.options.missing
+        warn(
+            f"At alpha={result.alpha:g}, the numbers of missing outcomes in the two arms "
+            f"contradict missing={rule!r}, which makes some limits infinite and void. Use "
+            "missing='worst-case', which assumes nothing.",
+            MonotonicityWarning,
+        )
 
 
 def warn_of_idle_options(analysis: BandAnalysis) -> None:
@@ -23,9 +48,15 @@ def warn_of_idle_options(analysis: BandAnalysis) -> None:
             "holds in finite samples. Leave null='auto'.",
             IgnoredInputWarning,
         )
+    if options.arm != "larger" and (options.method == "pooled" or options.target != "all"):
+        warn(
+            f"arm={options.arm!r} is the arm from which 'caughey' or 'berger-boos' reaches all "
+            "units, so it has no effect here. For the effects within one arm, set target.",
+            IgnoredInputWarning,
+        )
     if options.cutoffs is None:
         return
-    y = setting.experiment.y
+    y = setting.experiment.observed
     if setting.mechanism.gamma > 1:
         warn(
             "cutoffs have no effect under hidden bias, where each set is cut at its own outcomes. "

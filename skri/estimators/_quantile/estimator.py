@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 
 from skri._data.experiment import Experiment
+from skri._data.outcomes import OutcomeRules
 from skri._data.params import (
     Alternative,
     NullMethod,
@@ -21,20 +23,26 @@ from skri._data.params import (
     check_sequence,
 )
 from skri.design._base import Design
-from skri.estimators._common.adjustment import Adjustment, adjust
+from skri.estimators._common.adjustment import Adjustment, adjust, check_adjuster, warn_if_useless
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.fit_record import inputs_of
-from skri.estimators._common.setting import Setting
+from skri.estimators._common.missing import Missing, outcome_rules
+from skri.estimators._common.setting import Setting, check_resampling
 from skri.estimators._common.summary import Summary
 from skri.estimators._common.warn import warn, warn_if_unattainable
 from skri.estimators._quantile import report
 from skri.estimators._quantile.analysis import BandAnalysis
-from skri.estimators._quantile.ceiling import share_ceiling
-from skri.estimators._quantile.checks import check_against_design, warn_of_idle_options
+from skri.estimators._quantile.checks import (
+    check_against_design,
+    check_cv,
+    warn_if_missingness_contradicts,
+    warn_of_idle_options,
+)
+from skri.estimators._quantile.cross_fit import cross_fit
 from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.result import BandResult
-from skri.exceptions import NotRejectedWarning
+from skri.exceptions import IgnoredInputWarning, NotRejectedWarning
 from skri.plotting import PValueDisplay, QuantileBandDisplay, SensitivityDisplay, ShareDisplay
 
 if TYPE_CHECKING:
@@ -49,12 +57,13 @@ class QuantileEffectCI(RandomizationEstimator):
 
     Parameters
     ----------
-    s : int or list of int, default=6
+    s : int, list of int or "auto", default=6
         The Stephenson parameter: 2 is the Wilcoxon test, and larger values give more weight to
         the largest outcomes. A stratum smaller than `s` uses its own size. A list tests with all
-        its values at once and stays valid. **Picking the best** `s` **on the same data, as
-        GridSearchCV does when it refits, overstates the confidence.** Give a list instead, search
-        on other data, or plan with :func:`~skri.model_selection.simulate_power`.
+        its values at once and stays valid; "auto" is a list that suits the numbers of units.
+        **Picking the best** `s` **on the same data, as GridSearchCV does when it refits,
+        overstates the confidence.** Give a list instead, or use
+        :class:`~skri.model_selection.SimultaneousSearch`.
     statistic : {"stephenson", "wilcoxon", "makarov"} or callable, default="stephenson"
         The first two are sums of rank scores, and a callable maps n to the nondecreasing scores of
         the ranks 1 to n. "makarov" compares the arms' distributions at their best cut. It usually
@@ -65,6 +74,9 @@ class QuantileEffectCI(RandomizationEstimator):
         (Chen and Li, Theorem 2). "caughey" works from the larger arm of each stratum (Caughey et
         al. 2023). "berger-boos" takes each arm as a random sample of all units (Chen and Li,
         Theorems 3 to 5), and allows no strata.
+    arm : {"larger", "treated", "control"}, default="larger"
+        The arm that "caughey" works from. "treated" finds large gains in a few units, and "control"
+        the rescue of the worst off. "berger-boos" uses a named arm alone, and otherwise both.
     target : {"all", "treated", "control"}, default="all"
         Whose effects. Ranks count within the target.
     alternative : {"greater", "less", "two-sided"}, default="greater"
@@ -75,8 +87,9 @@ class QuantileEffectCI(RandomizationEstimator):
     quantiles : array-like of float in (0, 1], default=None
         The levels to report; a level q names the rank ``ceil(q * n)``. None is every rank up to
         10,000 units and about 100 above. With :class:`Sampling` or "berger-boos" only these levels
-        are tested, which limits counts too. None is then 0.5, 0.6, ..., 0.9 (mirrored for upper
-        limits), except for pointwise "berger-boos" without :class:`Sampling`.
+        and the most extreme effect are tested, which limits counts too. None is then 0.5, 0.6,
+        ..., 0.9 (mirrored for upper limits), except for pointwise "berger-boos" without
+        :class:`Sampling`.
     threshold : float, default=0.0
         The effect that `summary`, `score` and the plots compare with.
     ties : {"random", "conservative"}, default="random"
@@ -90,15 +103,25 @@ class QuantileEffectCI(RandomizationEstimator):
         sample to all units.
     stratum_weights : {"normalized", "raw"}, default="normalized"
         Scale each stratum's top score to 1, or add the scores as they are.
+    combine : {"joint", "per-stratum"}, default="joint"
+        For several `s`. "joint" takes the best `s` for all strata together. "per-stratum" lets each
+        stratum take its own, which suits a few strata of different sizes or kinds of effect.
     solver : {"auto", "exact", "greedy"}, default="auto"
         How to find the worst case across strata. "greedy" is faster and conservative; "auto" is
         exact wherever that is affordable.
     adjuster : scikit-learn regressor, default=None
         Predicts the outcome from ``covariates``; the residuals are analysed. A
         :class:`~sklearn.frozen.FrozenEstimator`, which must have been trained on other data, is
-        applied to all units. Any other is trained on a random pilot.
+        applied to all units. Any other is trained on a random pilot, or on folds.
     pilot_size : float in (0, 1), default=0.15
         The pilot's share of each arm of each stratum.
+    cv : int, default=None
+        Cross-fit in this many folds, in place of a pilot; 2 is usually best. Each fold is adjusted
+        by a model of the others, if it proves of use there, and is analysed at ``alpha / cv``.
+    missing : {"raise", "worst-case", "fewer-if-treated", "more-if-treated"}, default="raise"
+        What to do about missing outcomes, whose units always count. "worst-case" assumes nothing.
+        "fewer-if-treated" assumes that treatment never makes an outcome go missing, and
+        "more-if-treated" that it never saves one from going missing.
     design : design, default=None
         :class:`CRE`, :class:`SCRE`, :class:`MatchedSets` or :class:`Sampling`. None is ``CRE()``,
         or ``SCRE()`` when ``strata`` are given.
@@ -113,7 +136,7 @@ class QuantileEffectCI(RandomizationEstimator):
     treated_label : hashable, default=None
         The value of Z that means treated. Needed unless Z is 0/1 or boolean.
     random_state : int, Generator, RandomState or None, default=None
-        Seeds the draws, the tie-breaking, the pilot and an unseeded `adjuster`.
+        Seeds the draws, the tie-breaking, the pilot or folds, and an unseeded `adjuster`.
     n_jobs : int, default=None
         The number of joblib workers. Results do not depend on it.
     verbose : bool, default=False
@@ -136,10 +159,12 @@ class QuantileEffectCI(RandomizationEstimator):
         The solver that was used.
     design_ : design
         The design that was used.
-    adjuster_ : estimator or None
-        The fitted `adjuster`.
+    adjuster_ : estimator, list or None
+        The fitted `adjuster`. With `cv`, the model of each fold, or None where it was not applied.
     pilot_ : ndarray of bool or None
         The units that it was trained on.
+    folds_ : ndarray of int or None
+        Each unit's fold, with `cv`.
     n_units_, n_treated_ : int
         The sizes of the experiment and of its treated arm.
 
@@ -166,11 +191,12 @@ class QuantileEffectCI(RandomizationEstimator):
 
     def __init__(
         self,
-        s: int | Sequence[int] = 6,
+        s: int | Sequence[int] | Literal["auto"] = 6,
         *,
         statistic: Literal["stephenson", "wilcoxon", "makarov"]
         | Callable[[int], Any] = "stephenson",
         method: Literal["pooled", "caughey", "berger-boos"] = "pooled",
+        arm: Literal["larger", "treated", "control"] = "larger",
         target: Literal["all", "treated", "control"] = "all",
         alternative: Alternative = "greater",
         cutoffs: ArrayLike | None = None,
@@ -180,9 +206,12 @@ class QuantileEffectCI(RandomizationEstimator):
         simultaneous: bool = True,
         nuisance_share: float = 0.5,
         stratum_weights: StratumWeights = "normalized",
+        combine: Literal["joint", "per-stratum"] = "joint",
         solver: Literal["auto", "exact", "greedy"] = "auto",
         adjuster: Any = None,
         pilot_size: float = 0.15,
+        cv: int | None = None,
+        missing: Missing = "raise",
         design: Design | None = None,
         alpha: float = 0.05,
         n_resamples: int = 9999,
@@ -195,6 +224,7 @@ class QuantileEffectCI(RandomizationEstimator):
         self.s = s
         self.statistic = statistic
         self.method = method
+        self.arm = arm
         self.target = target
         self.alternative = alternative
         self.cutoffs = cutoffs
@@ -204,9 +234,12 @@ class QuantileEffectCI(RandomizationEstimator):
         self.simultaneous = simultaneous
         self.nuisance_share = nuisance_share
         self.stratum_weights = stratum_weights
+        self.combine = combine
         self.solver = solver
         self.adjuster = adjuster
         self.pilot_size = pilot_size
+        self.cv = cv
+        self.missing = missing
         self.design = design
         self.alpha = alpha
         self.n_resamples = n_resamples
@@ -224,11 +257,11 @@ class QuantileEffectCI(RandomizationEstimator):
         Parameters
         ----------
         Y : array-like of shape (n,) or (n, 1)
-            The outcomes.
+            The outcomes: numbers, booleans or an ordered categorical.
         Z : array-like of shape (n,)
             The assignment.
         strata : array-like of shape (n,), default=None
-            Each unit's stratum or matched set.
+            Each unit's stratum or matched set. Several columns are crossed.
         covariates : array-like of shape (n, n_features), default=None
             Pre-treatment data, handed to `adjuster` as they are.
 
@@ -238,15 +271,18 @@ class QuantileEffectCI(RandomizationEstimator):
         """
         setting = self._prepare(Y, Z, strata, covariates=covariates)
         analysis, adjustment = self._analyse(setting)
-        result = BandResult.compute(analysis, float(self.threshold), covariates is not None)
-        self.quantiles_, self.ranks_ = analysis.quantiles.levels, analysis.quantiles.ranks
-        self.lower_, self.upper_ = result.bound(1), result.bound(-1)
-        self.solver_ = analysis.solver
-        self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
-        inputs = inputs_of(setting, analysis.setting)
-        self._record(setting, analysis.resampling, inputs, carriers=result.carriers)
-        self._result = result
+        self._warn_if_unattainable(analysis)
+        if not self._is_compared:
+            warn_if_useless(adjustment.report)
+        self._store(setting, analysis, adjustment)
+        warn_if_missingness_contradicts(self._result)
         return self
+
+    @property
+    def folds_(self) -> np.ndarray | None:
+        """Each unit's fold, if the adjuster was cross-fitted."""
+        cv, inputs = self._as_fitted.cv, self._fit["inputs"]
+        return None if cv is None or inputs is None else inputs["folds"]
 
     @property
     def pvalue_curves_(self) -> pd.DataFrame:
@@ -280,7 +316,7 @@ class QuantileEffectCI(RandomizationEstimator):
         """
         analysis = self._result.analysis
         chosen = Quantiles.single(analysis.size, k, quantile)
-        return float(analysis.pvalues(check_number("c", c), chosen)[0])
+        return float(self._result.pvalues(check_number("c", c), chosen)[0])
 
     def count_above(self, c: float = 0.0) -> int:
         """Return the lower confidence limit for the number of effects above `c`.
@@ -398,8 +434,7 @@ class QuantileEffectCI(RandomizationEstimator):
         sign = analysis.options.signs[0]
         if side is not None:
             sign = 1 if check_choice("side", side, ("above", "below")) == "above" else -1
-        experiment, target = analysis.setting.experiment, analysis.options.target
-        return share_ceiling(experiment, sign, check_number("c", c), target)
+        return analysis.ceiling(sign, check_number("c", c))
 
     def sensitivity_value(
         self, c: float = 0.0, *, k: int | None = None, quantile: float | None = None
@@ -426,7 +461,7 @@ class QuantileEffectCI(RandomizationEstimator):
         analysis = self._matched_analysis("sensitivity_value")
         chosen = Quantiles.single(analysis.size, k, quantile)
         gamma = analysis.sensitivity_value(check_number("c", c), chosen)
-        if analysis.with_gamma(1).pvalues(c, chosen)[0] > self._alpha:
+        if analysis.with_gamma(1).pvalues(c, chosen)[0] > analysis.setting.alpha:
             message = (
                 "This hypothesis is not rejected even without hidden bias, so there is no finding "
                 "to protect."
@@ -451,13 +486,14 @@ class QuantileEffectCI(RandomizationEstimator):
 
         It takes the arguments of :meth:`fit`. `sample_weight` must be None.
         """
-        fresh = self._for_scoring(sample_weight, strata=strata, covariates=covariates)
+        fresh = self._for_scoring(sample_weight, Y, strata=strata, covariates=covariates)
         analysis, _ = fresh._analyse(fresh._prepare(Y, Z, strata, covariates=covariates))
-        return sum(analysis.share(sign, self.threshold) for sign in analysis.sides)
+        fresh._warn_if_unattainable(analysis)
+        return _certified_share(analysis, self.threshold)
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
-        return report.summary(self._result, self._summary_rows())
+        return self._with_conditions(report.summary(self._result, self._summary_rows()))
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each quantile: ``rank``, ``quantile``, ``lower`` and ``upper``.
@@ -485,20 +521,21 @@ class QuantileEffectCI(RandomizationEstimator):
         """
         analysis = self._matched_analysis("plot_sensitivity")
         values = [check_number("gammas", g, 1, ends="[)") for g in check_sequence("gammas", gammas)]
-        threshold, adjusted = self._result.threshold, self._result.adjusted
+        shared = self._result.threshold, self._alpha, self._result.adjusted
         bands = [
-            BandResult.compute(analysis.with_gamma(gamma), threshold, adjusted).band_display()
+            BandResult.compute(analysis.with_gamma(gamma), *shared).band_display()
             for gamma in values
         ]
         return SensitivityDisplay(gammas=values, bands=bands).plot(ax)
 
     @cached_property
     def _result(self) -> BandResult:
-        params = self._as_fitted
-        analysis = BandAnalysis(BandOptions.of(params), self._stored_setting())
+        params, setting = self._as_fitted, self._stored_setting()
+        analysis = BandAnalysis(BandOptions.of(params, setting), setting)
         return BandResult(
             analysis,
             float(params.threshold),
+            self._alpha,
             "covariates" in self._fit["given"],
             Quantiles(analysis.size, self.quantiles_, self.ranks_),
             {sign: self.lower_ if sign > 0 else self.upper_ for sign in analysis.options.signs},
@@ -508,7 +545,7 @@ class QuantileEffectCI(RandomizationEstimator):
     def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
         """Return each level, whether its test rejects, its limit, and the count certified."""
         analysis, c = self._result.analysis, self._result.threshold
-        share = sum(analysis.share(sign, c) for sign in analysis.sides)
+        share = _certified_share(analysis, c)
         count = share * analysis.size if analysis.size < math.inf else math.nan
         return [
             (
@@ -519,6 +556,13 @@ class QuantileEffectCI(RandomizationEstimator):
             )
             for level in levels
         ]
+
+    def _testing(self, levels: list[float]) -> Self:
+        """Return a band that tests these levels, if this one tests only a default few."""
+        sampled = getattr(self.design, "_population_size", None) is not None
+        if self.quantiles is None and (sampled or self.method == "berger-boos"):
+            return clone(self).set_params(quantiles=levels)
+        return self
 
     def _count(self, sign: int, c: float) -> int:
         analysis = self._result.analysis
@@ -540,27 +584,71 @@ class QuantileEffectCI(RandomizationEstimator):
 
     def _analyse(self, setting: Setting) -> tuple[BandAnalysis, Adjustment]:
         check_number("threshold", self.threshold)
-        options = BandOptions.of(self)
+        options = BandOptions.of(self, setting)
         check_against_design(options, setting)
-        adjustment = adjust(setting, self.adjuster, self.pilot_size)
-        analysed = adjustment.setting
-        if options.is_makarov and adjustment.pilot is not None:
-            # The model depends on the pilot's assignment, so no cut may span pilot and rest.
-            share = float(adjustment.pilot.mean())
-            folds = adjustment.pilot.astype(np.intp)
-            analysed = replace(analysed, folds=folds, fold_shares=(1 - share, share))
-        analysis = BandAnalysis(options, analysed)
+        adjustment = self._adjust(setting, options)
+        analysis = BandAnalysis(options, adjustment.setting)
         warn_of_idle_options(analysis)
+        return analysis, adjustment
+
+    def _adjust(self, setting: Setting, options: BandOptions) -> Adjustment:
+        if self.cv is not None:
+            n_folds = check_cv(self.cv, self.adjuster)
+            check_adjuster(self.adjuster, setting.experiment.covariates)
+            if self.adjuster is not None:
+                return cross_fit(setting, self.adjuster, n_folds, options.signs, self.threshold)
+            if not self._is_compared:
+                warn("cv has no effect without an adjuster. Set one.", IgnoredInputWarning)
+        adjustment = adjust(setting, self.adjuster, self.pilot_size)
+        if not options.is_makarov or adjustment.pilot is None:
+            return adjustment
+        # The model depends on the pilot's assignment, so no cut may span the pilot and the rest.
+        share, folds = float(adjustment.pilot.mean()), adjustment.pilot.astype(np.intp)
+        apart = replace(adjustment.setting, folds=folds, fold_shares=(1 - share, share))
+        return replace(adjustment, setting=apart)
+
+    def _warn_if_unattainable(self, analysis: BandAnalysis) -> None:
         warn_if_unattainable(
-            analysis.smallest_pvalue,
-            setting.alpha,
+            self._searched(analysis.smallest_pvalue),
+            self.alpha,
             analysis.resampling,
             has_s=self.statistic == "stephenson",
         )
-        return analysis, adjustment
 
-    def _n_sampled(self, experiment: Experiment) -> int:
-        return target_size(experiment, self.target)
+    def _store(self, setting: Setting, analysis: BandAnalysis, adjustment: Adjustment) -> None:
+        adjusted = self.adjuster is not None
+        result = BandResult.compute(analysis, float(self.threshold), float(self.alpha), adjusted)
+        self.quantiles_, self.ranks_ = analysis.quantiles.levels, analysis.quantiles.ranks
+        self.lower_, self.upper_ = result.bound(1), result.bound(-1)
+        self.solver_ = analysis.solver
+        self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
+        inputs = inputs_of(setting, analysis.setting)
+        details = {"carriers": result.carriers, "adjuster": adjustment.report}
+        self._record(setting, analysis.resampling, inputs, **details)
+        self._result = result
+
+    def _fit_part(self, setting: Setting) -> Self:
+        """Return a copy that is fitted to part of a checked experiment, at that part's level."""
+        band = clone(self).set_params(alpha=setting.alpha)
+        setting = replace(setting, resampling=check_resampling(band, setting.resampling.seed))
+        band._store(setting, *band._analyse(setting))
+        return band
+
+    @property
+    def _can_reject(self) -> bool:
+        return self._result.analysis.smallest_pvalue <= self._alpha
+
+    _score_name = "Share certified beyond the threshold"
+
+    def _fitted_score(self) -> float:
+        return _certified_share(self._result.analysis, self._result.threshold)
+
+    def _outcome_rules(self) -> OutcomeRules:
+        return outcome_rules(self.missing, ranked=self.adjuster is None)
+
+    def _n_sampled(self, experiment: Experiment, design: Design) -> int:
+        # Only in a matched study is one arm sampled on its own.
+        return target_size(experiment, self.target) if design._is_matched else experiment.n
 
     def _check_design(self, design: Design) -> None:
         if not design._has_exchangeable_units:
@@ -569,3 +657,7 @@ class QuantileEffectCI(RandomizationEstimator):
                 "give. Use BoundedNullTest for the largest and smallest effect; with clusters, "
                 "you can also analyse one outcome for each cluster."
             )
+
+
+def _certified_share(analysis: BandAnalysis, c: float) -> float:
+    return sum(analysis.share(sign, c) for sign in analysis.sides)

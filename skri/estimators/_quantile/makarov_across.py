@@ -20,8 +20,7 @@ from skri._core.ties import round_probability
 from skri.estimators._quantile.bands import PValues, share_of
 from skri.estimators._quantile.makarov import CutBound, Outcomes
 
-_PLACES_PER_ROOT = 0.3
-_FEWEST_PLACES = 4
+_PLACES_PER_ROOT = 0.75
 _TILTS_PER_DOUBLING = 6
 _BATCH_ROWS = 4096
 
@@ -113,7 +112,8 @@ class AcrossBound(CutBound):
     def of(
         cls, treated: Outcomes, controls: Outcomes, weights: np.ndarray, imbalance: Imbalance
     ) -> "AcrossBound":
-        count = max(_PLACES_PER_ROOT * math.sqrt(imbalance.n), _FEWEST_PLACES)
+        # An odd number, so that the middle is among them.
+        count = max(int(_PLACES_PER_ROOT * math.sqrt(imbalance.n)), 3) | 1
         sets = spread_places(imbalance.n + 1, count + 2)[1:-1]
         return cls(treated, controls, weights, imbalance, sets, imbalance.log_mgf(sets))
 

@@ -8,6 +8,7 @@ from skri._core.boundary import Boundary
 from skri._core.lattice_paths import SMALLEST_CHANCE, Paths
 from skri._core.ties import merge_ties, round_probability, slack
 from skri.estimators._common.boundaries import make_boundary, resolve_boundary
+from skri.estimators._common.missing import place_missing
 from skri.estimators._common.setting import Setting
 from skri.estimators._quantile.makarov import Bound, CutoffBound, MakarovArm, Outcomes, ScanBound
 from skri.estimators._quantile.makarov_across import AcrossBound, Imbalance, cutoff_tails
@@ -18,10 +19,11 @@ from skri.estimators._quantile.options import BandOptions
 class MakarovArms:
     solver = "exact"
 
-    def __init__(self, options: BandOptions, setting: Setting) -> None:
+    def __init__(self, options: BandOptions, setting: Setting, reach: float) -> None:
+        self._missing, self._reach = options.missing, reach
         experiment, self._gamma = setting.experiment, setting.mechanism.gamma
         cutoffs = options.cutoffs_for(experiment)
-        self._gaps = None if cutoffs is None else cutoff_gaps(cutoffs, experiment.y)
+        self._gaps = None if cutoffs is None else cutoff_gaps(cutoffs, experiment.observed)
         self._used = experiment.has_both_arms[experiment.stratum]
         self._stratum = (np.cumsum(experiment.has_both_arms) - 1)[experiment.stratum[self._used]]
         self._y, self._z = experiment.y[self._used], experiment.z[self._used]
@@ -39,7 +41,8 @@ class MakarovArms:
         # One cut must serve all strata, so "larger" is the larger arm overall.
         flipped = arm == "control" or (arm == "larger" and 2 * int(self._z.sum()) < len(self._z))
         z, direction = self._z ^ flipped, -sign if flipped else sign
-        values = merge_ties(direction * self._y, self._carried)
+        y = place_missing(direction * self._y, z, flipped, self._missing, None, self._reach)
+        values = merge_ties(y, self._carried)
         outcomes = Outcomes(values, slack(values, self._carried))
         cutoffs = None
         if self._gaps is not None:

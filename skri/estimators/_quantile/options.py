@@ -8,7 +8,9 @@ import numpy as np
 from skri._core.scores import RankScores
 from skri._data.experiment import Experiment
 from skri._data.params import check_choice, check_flag, check_number, check_sequence
-from skri.estimators._common.rank_options import check_rank_scores
+from skri.estimators._common.missing import MISSING_RULES
+from skri.estimators._common.rank_options import check_combine, check_rank_scores, expand_s
+from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
 
 STATISTICS = ("stephenson", "wilcoxon", "makarov")
@@ -19,8 +21,10 @@ class BandOptions:
     """`quantiles` are checked on use. The Makarov band has no `scores`."""
 
     scores: list[RankScores]
+    per_stratum: bool
     cutoffs: np.ndarray | None
     method: str
+    arm: str
     target: str
     signs: tuple[int, ...]
     quantiles: Any
@@ -28,18 +32,24 @@ class BandOptions:
     simultaneous: bool
     nuisance_share: float
     solver: str
+    missing: str
 
     @classmethod
-    def of(cls, params: Any) -> "BandOptions":
+    def of(cls, params: Any, setting: Setting) -> "BandOptions":
         if not callable(params.statistic):
             check_choice("statistic", params.statistic, STATISTICS, other="a callable")
         makarov = params.statistic == "makarov"
         scored_as = "wilcoxon" if makarov else params.statistic
-        scores = check_rank_scores(scored_as, params.s, params.stratum_weights)
+        from_controls = "control" in (params.target, params.arm)
+        in_arm = target_size(setting.experiment, "control" if from_controls else "treated")
+        s = expand_s(params.s, setting.experiment.n, in_arm, params.alpha)
+        scores = check_rank_scores(scored_as, s, params.stratum_weights)
         return cls(
             [] if makarov else scores,
+            check_combine(params.combine, setting.mechanism, len(scores)),
             _check_cutoffs(params),
             check_choice("method", params.method, ("pooled", "caughey", "berger-boos")),
+            check_choice("arm", params.arm, ("larger", "treated", "control")),
             check_choice("target", params.target, ("all", "treated", "control")),
             SIDES[check_choice("alternative", params.alternative, SIDES)],
             params.quantiles,
@@ -47,6 +57,7 @@ class BandOptions:
             check_flag("simultaneous", params.simultaneous),
             check_number("nuisance_share", params.nuisance_share, 0, 1, ends="[)"),
             check_choice("solver", params.solver, ("auto", "exact", "greedy")),
+            check_choice("missing", params.missing, MISSING_RULES),
         )
 
     @property
@@ -58,7 +69,9 @@ class BandOptions:
         """The arms whose bands are computed. "larger" is the larger one of each stratum."""
         if self.target != "all":
             return (self.target,)
-        return ("larger",) if self.method == "caughey" else ("treated", "control")
+        if self.method == "caughey" or (self.method == "berger-boos" and self.arm != "larger"):
+            return (self.arm,)
+        return ("treated", "control")
 
     def cutoffs_for(self, experiment: Experiment) -> np.ndarray | None:
         """Return the cutoffs, of which boolean outcomes imply one."""

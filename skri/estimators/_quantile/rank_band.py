@@ -11,17 +11,21 @@ from skri._core.differences import Differences, invert
 from skri._core.nulls import Null
 from skri._core.parallel import Workers
 from skri.estimators._quantile.bands import EVERY_RANK_UNITS, PValues, best_limits, unknown_limits
+from skri.estimators._quantile.stratified_sweep import StratifiedSweep
 from skri.estimators._quantile.sweep import Sweep
-from skri.estimators._quantile.worst_case import Profile, WorstCase
+from skri.estimators._quantile.worst_case import PerStratumWorstCase, Profile, WorstCase
 
 _SPARES_PER_TASK = 400
+# Between these numbers of differences for each treated unit, passing them all beats a search.
+_SWEPT_PAIRS = (16, 5000)
+_MOST_SPLIT_STRATA = 64
 
 
 @dataclass(frozen=True)
 class RankTest:
     """One score function. `null` is that of its statistic less `offset`."""
 
-    worst_case: WorstCase
+    worst_case: WorstCase | PerStratumWorstCase
     null: Null
     offset: float
 
@@ -77,15 +81,42 @@ class RankArm:
     ) -> np.ndarray:
         test, spares = self.tests[task[0]], spares[task[1]]
         criticals = test.null.critical(levels[task[1]]) + test.offset
-        if not self.stratified:
-            sweep = Sweep(self.differences, test.worst_case.scores)
+        case = test.worst_case
+        if isinstance(case, WorstCase) and not self.stratified:
+            sweep = Sweep(self.differences, case.scores)
             return np.array(list(map(sweep.limit, spares.tolist(), criticals.tolist())))
+        consecutive = len(spares) > 1 and (np.diff(spares) == 1).all()
+        one_level = (criticals == criticals[0]).all()
+        if isinstance(case, WorstCase) and consecutive and one_level and self._suits_a_sweep(case):
+            return self._swept(test, case, spares, float(criticals[0]))
         limits = np.empty(len(spares))
         for critical in np.unique(criticals):
-            evidence = partial(self._certified, test, critical)
             chosen = criticals == critical
-            limits[chosen] = invert(evidence, spares[chosen], self.differences.between)
+            limits[chosen] = self._searched(test, spares[chosen], critical)
         return limits
+
+    def _suits_a_sweep(self, case: WorstCase) -> bool:
+        """With heavy ties or tiny strata, many limits share a difference and a search is quick."""
+        differences, (fewest, most) = self.differences, _SWEPT_PAIRS
+        few_strata = len(case.sizes) <= _MOST_SPLIT_STRATA or case.concave or not self.exact
+        mostly_distinct = 2 * len(np.unique(differences.treated)) > self.size
+        return few_strata and mostly_distinct and fewest <= differences.n_pairs / self.size <= most
+
+    def _swept(
+        self, test: RankTest, case: WorstCase, spares: np.ndarray, critical: float
+    ) -> np.ndarray:
+        limits = np.full(len(spares), -np.inf)
+        limits[0] = self._searched(test, spares[:1], critical)[0]
+        if limits[0] == np.inf:
+            return self._searched(test, spares, critical)
+        n_finite = int((spares < self._certified(test, critical, -np.inf)).sum())
+        if n_finite > 1:
+            sweep = StratifiedSweep(self.differences, case, self.exact, limits[0])
+            limits[1:n_finite] = [sweep.limit(n, critical) for n in spares[1:n_finite].tolist()]
+        return limits
+
+    def _searched(self, test: RankTest, spares: np.ndarray, critical: float) -> np.ndarray:
+        return invert(partial(self._certified, test, critical), spares, self.differences.between)
 
     def _certified(self, test: RankTest, critical: float, c: float) -> float:
         """Return the number of effects certified above c, less a fraction that is smooth in c.

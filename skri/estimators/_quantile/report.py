@@ -7,8 +7,7 @@ import numpy as np
 from skri._core.ties import slack
 from skri._data.columns import listing
 from skri.estimators._common.sides import other_side_hint
-from skri.estimators._common.summary import Summary, percent
-from skri.estimators._quantile.ceiling import share_ceiling
+from skri.estimators._common.summary import Summary
 from skri.estimators._quantile.makarov_arms import is_whole
 from skri.estimators._quantile.result import BandResult
 
@@ -33,11 +32,9 @@ def summary(result: BandResult, rows: dict[str, str]) -> Summary:
             rows[row], units = _certified_in_words(result, tail)
             findings.append(f"{units} had {beyond}")
         if analysis.options.is_makarov:
-            ceiling = f"about {100 * _ceiling(result, sign):.0f}% (an estimate, biased upward)"
+            ceiling = f"about {analysis.ceiling(sign, c):.0%} (an estimate, biased upward)"
             rows[f"Ceiling {_BEYOND[sign]} {c:g}"] = ceiling
-    confidence = f"{percent(1 - analysis.setting.alpha)} confidence"
-    if (gamma := analysis.setting.mechanism.gamma) > 1:
-        confidence += f", if hidden bias is at most gamma={gamma:g}"
+    confidence = result.confidence_in_words(result.alpha)
     sentence = f"With {confidence}, {' and '.join(findings)}."
     if not findings:
         sentence = (
@@ -51,11 +48,28 @@ def summary(result: BandResult, rows: dict[str, str]) -> Summary:
 def _method_rows(result: BandResult) -> dict[str, str]:
     options, experiment = result.analysis.options, result.analysis.setting.experiment
     rows = {"Method": result.label}
+    if options.target == "all" and len(options.arms) == 1:
+        rows["Works from"] = _arm_in_words(result)
+    if not options.is_makarov:
+        rows["Ties"] = options.ties
     if (cutoffs := options.cutoffs_for(experiment)) is not None:
         rows["Cutoffs"] = listing(cutoffs)
     if experiment.strata is not None and not options.is_makarov:
         rows["Solver"] = result.analysis.solver
     return rows
+
+
+def _arm_in_words(result: BandResult) -> str:
+    options, experiment = result.analysis.options, result.analysis.setting.experiment
+    if options.arm != "larger":
+        return f"the {options.arm} arm"
+    treated, sizes = experiment.stratum_treated, experiment.stratum_sizes
+    if options.is_makarov:
+        treated, sizes = (each[experiment.has_both_arms].sum() for each in (treated, sizes))
+    from_controls = np.atleast_1d(2 * treated < sizes)
+    if from_controls.any() != from_controls.all():
+        return "the larger arm of each stratum"
+    return f"the {'control' if from_controls.all() else 'treated'} arm, as the larger"
 
 
 def _certified_in_words(result: BandResult, tail: float) -> tuple[str, str]:
@@ -70,15 +84,17 @@ def _certified_in_words(result: BandResult, tail: float) -> tuple[str, str]:
     return f"{count} of {size:,} ({share})", f"{count} of the {size:,} {units} ({share})"
 
 
-def _ceiling(result: BandResult, sign: int) -> float:
-    analysis = result.analysis
-    experiment, target = analysis.setting.experiment, analysis.options.target
-    return share_ceiling(experiment, sign, result.threshold, target)
-
-
 def _notes(result: BandResult) -> list[str]:
     analysis = result.analysis
     notes = _makarov_notes(result) if analysis.options.is_makarov else _rank_notes(result)
+    if analysis.is_sampled and any(
+        analysis.share(sign, result.threshold) == analysis.largest_share(sign) < 1
+        for sign in analysis.sides
+    ):
+        notes.append(
+            "The share is the most that the tested quantiles can certify. Levels further from the "
+            "extreme, named in quantiles before seeing the outcomes, would allow more."
+        )
     if not analysis.simultaneous:
         notes.append("Limits are pointwise: each holds on its own, not all of them together.")
     if analysis.resampling.method == "asymptotic":
@@ -89,7 +105,7 @@ def _notes(result: BandResult) -> list[str]:
 def _makarov_notes(result: BandResult) -> list[str]:
     experiment = result.analysis.setting.experiment
     named = result.analysis.options.cutoffs is not None
-    if named and experiment.scale == "numbers" and is_whole(experiment.y):
+    if named and experiment.scale == "numbers" and is_whole(experiment.observed):
         return ["All outcomes are whole numbers, and the limits assume that unseen ones are too."]
     return []
 
@@ -120,7 +136,9 @@ def _rank_notes(result: BandResult) -> list[str]:
 
 def _depends_on_ties(result: BandResult) -> bool:
     experiment, c = result.analysis.setting.experiment, result.threshold
-    nudge = 8 * np.quantile(slack(experiment.y, experiment.carried), 0.99) + np.finfo(float).tiny
+    nudge = (
+        8 * np.quantile(slack(experiment.observed, experiment.carried), 0.99) + np.finfo(float).tiny
+    )
     return any(
         side.largest_rejected(sign * c - nudge) != side.largest_rejected(sign * c + nudge)
         for sign, side in result.analysis.sides.items()
@@ -135,5 +153,6 @@ def _is_capped_by_strata(result: BandResult) -> bool:
     if analysis.is_sampled or analysis.options.method == "caughey":
         return False  # These have caps of their own.
     return any(
-        _ceiling(result, sign) > analysis.share(sign, -sign * np.inf) > 0 for sign in analysis.sides
+        analysis.ceiling(sign, result.threshold) > analysis.share(sign, -sign * np.inf) > 0
+        for sign in analysis.sides
     )

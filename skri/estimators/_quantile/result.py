@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skri.estimators._common.curve_thresholds import curve_thresholds
+from skri.estimators._common.search_share import searched
+from skri.estimators._common.summary import percent
 from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.plotting import PValueDisplay, QuantileBandDisplay, ShareDisplay
@@ -20,24 +22,38 @@ class BandResult:
 
     analysis: BandAnalysis
     threshold: float
+    #: The level of the whole analysis. In a search, `analysis` works at a share of it.
+    alpha: float
     adjusted: bool
     quantiles: Quantiles
     limits: dict[int, np.ndarray]
     carriers: dict[int, np.ndarray]
 
     @classmethod
-    def compute(cls, analysis: BandAnalysis, threshold: float, adjusted: bool) -> "BandResult":
+    def compute(
+        cls, analysis: BandAnalysis, threshold: float, alpha: float, adjusted: bool
+    ) -> "BandResult":
         limits, carriers = {}, {}
         s = np.array([scores.s for scores in analysis.options.scores])
         for sign, side in analysis.sides.items():
             found = side.limits(analysis.quantiles.tails(sign), analysis.resampling.workers)
             limits[sign] = sign * found["value"] + 0.0  # adding 0 turns -0.0 into 0.0
-            if len(s) > 1:
+            if len(s) > 1 and not analysis.options.per_stratum:
                 carriers[sign] = np.where(found["value"] > -np.inf, s[found["carrier"]], np.nan)
-        return cls(analysis, threshold, adjusted, analysis.quantiles, limits, carriers)
+        return cls(analysis, threshold, alpha, adjusted, analysis.quantiles, limits, carriers)
 
     def bound(self, sign: int) -> np.ndarray:
         return self.limits.get(sign, np.full(len(self.quantiles.levels), -sign * np.inf))
+
+    def pvalues(self, c: float, quantiles: Quantiles | None) -> np.ndarray:
+        """Return p-values that allow for any search, and so compare with `alpha`."""
+        share = self.analysis.setting.alpha / self.alpha
+        return searched(self.analysis.pvalues(c, quantiles), share)
+
+    def confidence_in_words(self, alpha: float) -> str:
+        gamma = self.analysis.setting.mechanism.gamma
+        bias = f", if hidden bias is at most gamma={gamma:g}" if gamma > 1 else ""
+        return f"{percent(1 - alpha)} confidence{bias}"
 
     def limit_at(self, level: float) -> float:
         """Return the lower limit (the upper, if there is no other) that holds for any quantile."""
@@ -62,10 +78,10 @@ class BandResult:
     def pvalue_curves(self) -> pd.DataFrame:
         experiment, quantiles = self.analysis.setting.experiment, self.analysis.curve_quantiles
         limits = np.concatenate(list(self.limits.values()))
-        margin = float(np.subtract(*np.quantile(experiment.y, [0.75, 0.25]))) / 2
+        margin = float(np.subtract(*np.quantile(experiment.observed, [0.75, 0.25]))) / 2
         grid = curve_thresholds(experiment, limits, self.threshold, margin, _N_THRESHOLDS)
         return pd.DataFrame(
-            [self.analysis.pvalues(c, quantiles) for c in grid],
+            [self.pvalues(c, quantiles) for c in grid],
             index=pd.Index(grid, name="threshold"),
             columns=pd.Index(quantiles.levels, name="quantile"),
         )
@@ -90,6 +106,7 @@ class BandResult:
             scores = "Wilcoxon"
         else:
             scores = "s=" + "/".join(str(each.s) for each in options.scores)
+            scores += " per stratum" if options.per_stratum else ""
         parts = [options.method if options.target == "all" else options.target, scores]
         if self.adjusted:
             parts.append("adjusted")
@@ -102,7 +119,7 @@ class BandResult:
             "quantiles": self.quantiles.levels,
             "lower": self.limits.get(1),
             "upper": self.limits.get(-1),
-            "confidence": 1 - self.analysis.setting.alpha,
+            "confidence": 1 - self.alpha,
             "threshold": self.threshold,
             "units": self.units,
             "simultaneous": self.analysis.simultaneous,
@@ -120,7 +137,7 @@ class BandResult:
         return PValueDisplay(
             values=self.pvalue_curves.index.to_numpy(),
             pvalues=self.pvalue_curves.to_numpy(),
-            alpha=self.analysis.setting.alpha,
+            alpha=self.alpha,
             xlabel="Threshold c for the effect",
             curve_names=self.pvalue_curves.columns.to_numpy(),
             reference=self.threshold,

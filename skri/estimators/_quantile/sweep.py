@@ -7,12 +7,13 @@ bracketing it until few pairs are left, then sorting those. Limits fall as `spar
 search starts from the last, and often reuses its sorted pairs.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from skri._core.differences import Differences
-from skri._core.runs import positions_within
+from skri._core.parallel import checkpoint
 
 _FEWEST_PAIRS = 4096
 _SECANT_STEPS = 6
@@ -44,10 +45,54 @@ class Sweep:
         self._ends = self._at(-np.inf), self._at(np.inf)
         self._bracket = self._ends
         self._pairs: tuple[np.ndarray, ...] = ()
+        # The last point visited, and how fast the statistic falls with the threshold near it.
+        self._last, self._slope = self._ends[1], 0.0
+        self._high_ends = np.concatenate([[-np.inf], self._control_high, [np.inf]])
 
     def limit(self, spare: int, critical: float) -> float:
         """Return the smallest threshold just above which the statistic is at most `critical`."""
-        self._spare, self._kept = spare, len(self._treated) - spare
+        checkpoint()
+        step, self._spare, self._kept = spare - self._spare, spare, len(self._treated) - spare
+        if step == 1 and self._slope and (limit := self._by_newton(critical)) is not None:
+            return limit
+        return self._by_bracketing(critical)
+
+    def _by_newton(self, critical: float) -> float | None:
+        """Step from the last point to about the limit, and list the few pairs around there.
+
+        This is the quick way for consecutive ranks without ties. None means that it missed.
+        """
+        last, before = self._last, self._statistic(self._last)
+        point = self._last = self._at(last.c + (before - critical) / self._slope)
+        statistic = self._statistic(point)
+        if (move := abs(point.c - last.c)) == 0 or statistic == before:
+            return None
+        self._slope = 0.7 * self._slope + 0.3 * abs(statistic - before) / move
+        excess = statistic - critical
+        beyond = point.c + 1.5 * excess / self._slope + math.copysign(move / 16, excess)
+
+        # Only units whose next control lies on the way pass any.
+        reach = self._treated_low[: self._kept] - beyond
+        if excess > 0:
+            units = (reach <= self._high_ends.take(point.beaten)).nonzero()[0]
+        else:
+            units = (reach > self._high_ends[1:].take(point.beaten)).nonzero()[0]
+        here, there = point.beaten.take(units), self._control_high.searchsorted(reach.take(units))
+        widths = np.abs(there - here)
+        if not 0 < widths.sum() <= self._most_pairs:
+            return None
+        values, _, lower, upper = self._descending(units, np.minimum(here, there), widths)
+        scores = self._scores[self._spare :]
+        totals = (scores.take(upper) - scores.take(lower)).cumsum()
+        shortfall = totals[-1] - excess if excess > 0 else -excess
+        return (
+            float(values[totals.searchsorted(shortfall, "right")])
+            if 0 <= shortfall < totals[-1]
+            else None
+        )
+
+    def _by_bracketing(self, critical: float) -> float:
+        self._slope = 0.0
         known = [(point, self._statistic(point)) for point in self._bracket]
         (low, at_low), (high, at_high) = known
         if at_low <= critical:
@@ -79,6 +124,8 @@ class Sweep:
                 low, at_low = known[-1]
             else:
                 high, at_high = known[-1]
+        if not self._is_listed(low, high) and 0 < high.c - low.c < np.inf:
+            self._last, self._slope = low, (at_low - at_high) / (high.c - low.c)
         return self._weighted_quantile(low, high, critical - at_high)
 
     def _is_listed(self, low: _Point, high: _Point) -> bool:
@@ -126,17 +173,27 @@ class Sweep:
         j = ends.searchsorted(picks, "right")
         return float(np.median(self._treated[j] - self._controls[low.beaten[j] + picks - ends[j]]))
 
+    def _descending(
+        self, units: np.ndarray, first: np.ndarray, widths: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        """Pair each unit with `widths` controls from its `first`, largest difference first.
+
+        Returns the differences, the units, and their ranks below and above the control.
+        """
+        j = units.repeat(widths)
+        i = (first + widths - widths.cumsum()).repeat(widths) + np.arange(len(j))
+        values = self._treated.take(j) - self._controls.take(i)
+        order = values.argsort()[::-1]
+        j, i = j.take(order), i.take(order)
+        return values.take(order), j, j + self._n_below.take(i), j + self._n_below[1:].take(i)
+
     def _weighted_quantile(self, low: _Point, high: _Point, shortfall: float) -> float:
         """Return the largest difference at which the pairs' weights add up to over `shortfall`."""
         if not self._is_listed(low, high):
             widths = np.maximum(self._widths(low, high), 0)
-            j = np.repeat(self._own_rank[: self._kept], widths)
-            i = high.beaten.take(j) + positions_within(widths)
-            values = self._treated.take(j) - self._controls.take(i)
-            order = values.argsort()[::-1]
-            j, i = j.take(order), i.take(order)
-            before, after = j + self._n_below.take(i), j + self._n_below[1:].take(i)
-            self._bracket, self._pairs = (low, high), (values.take(order), j, before, after)
+            units = widths.nonzero()[0]
+            self._pairs = self._descending(units, high.beaten.take(units), widths.take(units))
+            self._bracket = low, high
         values, j, before, after = self._pairs
         scores = self._scores[self._spare :]
         weights = scores.take(after, mode="clip") - scores.take(before, mode="clip")

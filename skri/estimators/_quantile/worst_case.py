@@ -6,15 +6,19 @@ take the lowest ranks (Caughey et al. 2023, Theorem 3). Across strata it is a kn
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import special
 
+from skri._core.per_stratum import PerStratum
 from skri._core.runs import offsets
 from skri.estimators._quantile.knapsack import exact_gains, greedy_gains
 
 # Beyond this degree the terms of the polynomial route could overflow.
 _HIGHEST_DEGREE = 200
+_KEPT_ENTRIES = 2**21
 
 
 class Profile(Protocol):
@@ -54,6 +58,8 @@ class _Strata:
     def statistics(self, beaten: np.ndarray) -> np.ndarray:
         """Return each stratum's statistic (rows) for each number of spare units (columns)."""
         ranks = self._own_rank + beaten.take(self._units)
+        if self.degree and self.degree * len(self._scores) <= _KEPT_ENTRIES:
+            return self._from_kept_terms(ranks)
         if self.degree:
             return self._spare_total + self._polynomial_totals(ranks, self.degree)
         totals = self._spare_total.copy()
@@ -84,6 +90,36 @@ class _Strata:
         rise = self._scores[self._first_score + self._top_rank] - base
         return base * self._kept + rise / full * np.take_along_axis(totals, self._kept, axis=1)
 
+    def _from_kept_terms(self, ranks: np.ndarray) -> np.ndarray:
+        """The same sum, with all that does not depend on the ranks worked out once."""
+        powers, factors, constant, by_spare = self._terms
+        running = powers.take(self._first_score + ranks, axis=1, mode="clip").cumsum(axis=2)
+        totals = np.einsum("esk,esk->sk", running, factors)
+        return constant + np.append(totals, 0.0).take(by_spare)
+
+    @cached_property
+    def _terms(self) -> tuple[np.ndarray, ...]:
+        """Return Vandermonde's two factors: by rank, and by the number of units kept, from 1."""
+        assert self.degree
+        degree, top = self.degree, self._top_rank.astype(float)
+        steps, (n_strata, width) = np.arange(degree)[:, None, None], self._units.shape
+        ranks = np.minimum(np.arange(self._top_rank.max() + 1), self._top_rank)
+        powers = np.zeros((degree, len(self._scores)))
+        powers[:, self._first_score + ranks] = np.cumprod((ranks - steps) / top, axis=0)
+
+        base = self._scores[self._first_score]
+        rise = self._scores[self._first_score + self._top_rank] - base
+        scale = rise / np.prod((top - steps) / top, axis=0)
+        spare = np.maximum(self._treated - np.arange(1, width + 1), 0)
+        falling = np.cumprod((spare - steps) / top, axis=0)
+        binomials = special.comb(degree, steps + 1)
+        factors = scale * binomials * np.concatenate([falling[::-1][1:], [np.ones(spare.shape)]])
+
+        flat = width * np.arange(n_strata)[:, None] + self._kept - 1
+        by_spare = np.where(self._kept > 0, flat, n_strata * width)
+        from_spare_alone = np.append(scale * falling[-1], 0.0).take(by_spare)
+        return powers, factors, self._spare_total + (base + from_spare_alone) * self._kept, by_spare
+
 
 def _running_totals(rows: np.ndarray) -> np.ndarray:
     return np.concatenate([np.zeros((len(rows), 1)), np.cumsum(rows, axis=1)], axis=1)
@@ -110,25 +146,56 @@ class WorstCase:
     def __init__(
         self, scores: np.ndarray, sizes: np.ndarray, treated: np.ndarray, degree: int | None
     ) -> None:
-        self.scores, self._single, self._n_treated = scores, len(sizes) == 1, int(treated.sum())
+        self.scores, self.sizes, self.treated = scores, sizes, treated
         first_score, first_treated = offsets(sizes), offsets(treated)
         octave = np.ceil(np.log2(treated))
+        #: The strata of each table that `tables` returns.
+        self.members = [np.flatnonzero(octave == each) for each in np.unique(octave)]
         self._groups = [
             _Strata(scores, first_score[own], sizes[own], first_treated[own], treated[own], degree)
-            for own in (octave == each for each in np.unique(octave))
+            for own in self.members
         ]
         #: Whether each further spare unit always gains less, which makes the greedy solver exact.
         self.concave = degree == 1 or treated.max() == 1
         self.table_cost = sum(group.cost for group in self._groups)
-        self.knapsack_cost = (self._n_treated**2 - int(treated @ treated)) / 2
+        self.knapsack_cost = (int(treated.sum()) ** 2 - int(treated @ treated)) / 2
+
+    def tables(self, beaten: np.ndarray) -> list[np.ndarray]:
+        """Return each stratum's statistic (rows) for each number of spare units (columns)."""
+        return [group.statistics(beaten) for group in self._groups]
 
     def profile(self, beaten: np.ndarray, exact: bool) -> Profile:
         """Return the statistic for 0 to all spare units, given the controls each treated beats."""
-        if self._single and self._groups[0].degree is None:
+        if len(self.sizes) == 1 and self._groups[0].degree is None:
             return _OnDemand(self.scores, np.arange(len(beaten)) + beaten)
-        tables = [group.statistics(beaten) for group in self._groups]
-        if self._single:
-            return tables[0][0]
-        solve = exact_gains if exact and not self.concave else greedy_gains
-        gains = solve([table[:, :1] - table for table in tables])
-        return sum(table[:, 0].sum() for table in tables) - gains[: self._n_treated + 1]
+        return _smallest_totals(self.tables(beaten), exact and not self.concave, len(beaten))
+
+
+class PerStratumWorstCase:
+    """The same for a statistic in which each stratum takes the best of several `cases`.
+
+    Sparing the largest outcomes is the worst case for all of them at once, so it is for the best.
+    """
+
+    concave = False
+
+    def __init__(self, cases: list[WorstCase], statistic: PerStratum) -> None:
+        self._cases, self._statistic = cases, statistic
+        self.table_cost = sum(case.table_cost for case in cases)
+        self.knapsack_cost = cases[0].knapsack_cost
+
+    def profile(self, beaten: np.ndarray, exact: bool) -> Profile:
+        mean, weight = self._statistic.mean.T[..., None], self._statistic.weight.T[..., None]
+        by_group = zip(*(case.tables(beaten) for case in self._cases), strict=True)
+        tables = [
+            (weight[:, own] * (np.array(by_case) - mean[:, own])).max(axis=0)
+            for own, by_case in zip(self._cases[0].members, by_group, strict=True)
+        ]
+        return _smallest_totals(tables, exact, len(beaten))
+
+
+def _smallest_totals(tables: list[np.ndarray], exact: bool, n_treated: int) -> np.ndarray:
+    if len(tables) == len(tables[0]) == 1:
+        return tables[0][0]
+    gains = (exact_gains if exact else greedy_gains)([table[:, :1] - table for table in tables])
+    return sum(table[:, 0].sum() for table in tables) - gains[: n_treated + 1]

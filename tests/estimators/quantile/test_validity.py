@@ -105,6 +105,7 @@ def test_sampling_covers_the_population(size, runs):
 
 
 @pytest.mark.parametrize("runs", [150, pytest.param(3000, marks=pytest.mark.slow)])
+@pytest.mark.filterwarnings("ignore::skri.exceptions.ModelWarning")
 def test_an_overfitting_adjuster_keeps_the_level(runs):
     def draw(rng):
         x, z, tau = rng.normal(size=(24, 3)), rng.permutation(24) < 12, 1.0 - (np.arange(24) < 1)

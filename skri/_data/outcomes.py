@@ -1,0 +1,72 @@
+"""The column of outcomes: numbers, booleans or ordered levels, of which some may be missing."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skri._data.columns import as_column, as_numbers, describe_rows, listing
+from skri._data.frames import from_any_library
+from skri._data.warn import warn
+from skri.exceptions import AmbiguousInputWarning
+
+
+@dataclass(frozen=True)
+class OutcomeRules:
+    """What an estimator, with its present parameters, takes beyond complete numbers."""
+
+    missing: bool = False
+    levels: bool = False
+    #: What to advise if outcomes are missing all the same.
+    advice: str = "QuantileEffectCI and BoundedNullTest can keep them, with missing='worst-case'"
+
+
+def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, str]:
+    """Return floats, NaN where missing, and what they are: "numbers", "boolean" or "levels"."""
+    values = from_any_library(values)
+    column, missing = as_column("Y", values)
+    if missing.any() and not rules.missing:
+        raise ValueError(
+            f"Y has missing values (NaN or None) in {describe_rows(missing)}. Dropping those rows "
+            f"or filling them in can undo the randomization. {rules.advice}."
+        )
+    if missing.all():
+        raise ValueError("Y has only missing values. Check how the column was read.")
+    if (levels := _ordered_levels(values)) is not None:
+        if not rules.levels:
+            raise TypeError(
+                f"Y has the ordered levels {listing(levels.categories)}, which only rank "
+                "statistics without an adjuster can use. Give each level a number, as Y.cat.codes "
+                "does in pandas."
+            )
+        return np.where(missing, np.nan, levels.codes), "levels"
+    if missing.any():
+        # A stand-in keeps the positions right in any message about the other rows.
+        column = column.copy()
+        column[missing] = column[~missing][0]
+    scale = "boolean" if pd.api.types.infer_dtype(column) == "boolean" else "numbers"
+    return np.where(missing, np.nan, as_numbers("Y", column)), scale
+
+
+def _ordered_levels(values: Any) -> pd.Categorical | None:
+    """Return an ordered categorical of text. One of numbers counts as those numbers."""
+    column = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values
+    dtype = getattr(column, "dtype", None)
+    if not isinstance(dtype, pd.CategoricalDtype) or not dtype.ordered:
+        return None
+    if dtype.categories.inferred_type not in (
+        "integer",
+        "floating",
+        "mixed-integer-float",
+        "boolean",
+    ):
+        return pd.Categorical(column)
+    if not dtype.categories.is_monotonic_increasing:
+        warn(
+            f"Y is an ordered categorical whose order, {listing(dtype.categories)}, is not that of "
+            "its numbers. The numbers are used. Pass Y.cat.codes to use the order, or "
+            "Y.astype(float) to confirm the numbers.",
+            AmbiguousInputWarning,
+        )
+    return None

@@ -1,0 +1,66 @@
+"""Missing outcomes: each is put at one end of the ranking, so that the null does not change.
+
+Seen from the treated, the tests rank a unit by its control outcome. If that would be missing, they
+take it as -inf under "more-if-treated", and as +inf under the other rules. This is still fixed
+before the assignment, and known for every control. A missing treated unit gets the lowest value
+that the rule allows. Under "fewer-if-treated" that is +inf, since it would have been missing as a
+control too. After Li, Sheng and Yu (arXiv 2507.00795).
+"""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from skri._data.outcomes import OutcomeRules
+from skri._data.params import check_choice
+
+Missing = Literal["raise", "worst-case", "fewer-if-treated", "more-if-treated"]
+#: For each rule: the end at which a missing treated unit ranks, and that of a missing control.
+_ENDS = {"worst-case": (-1, 1), "fewer-if-treated": (1, 1), "more-if-treated": (-1, -1)}
+MISSING_RULES = ("raise", *_ENDS)
+ASSUMPTIONS = {
+    "worst-case": "nothing is assumed",
+    "fewer-if-treated": "treatment is assumed never to make an outcome go missing",
+    "more-if-treated": "treatment is assumed never to save an outcome from going missing",
+}
+
+
+def outcome_rules(missing: Any, ranked: bool) -> OutcomeRules:
+    """Return what an estimator with this `missing` takes. `ranked` says that only order matters."""
+    advice = (
+        "Set missing='worst-case', which keeps those units and assumes nothing, or "
+        "'fewer-if-treated' or 'more-if-treated' if you can assume so"
+    )
+    return OutcomeRules(check_choice("missing", missing, MISSING_RULES) != "raise", ranked, advice)
+
+
+def reach_of(y: np.ndarray) -> float:
+    """Return a threshold that lies beyond every difference of observed outcomes, with room."""
+    return 2 * float(np.nanmax(y) - np.nanmin(y)) or max(float(np.nanmax(np.abs(y))), 1.0)
+
+
+def place_missing(
+    y: np.ndarray,
+    in_arm: np.ndarray,
+    flipped: np.ndarray | bool,
+    rule: str,
+    keys: np.ndarray | None,
+    reach: float,
+) -> np.ndarray:
+    """Replace NaN by values so far out that no threshold within `reach` changes their ranks.
+
+    `y` and `in_arm` are as the test sees them: where `flipped`, its arm is the controls. At one
+    end, the distinct `keys` order the units; without keys the test's arm ranks lower.
+    """
+    missing = np.isnan(y)
+    if not missing.any():
+        return y
+    own_end, other_end = _ENDS[rule]
+    # Swapping the arms turns each one-sided assumption into the other.
+    swapped = np.where(flipped & (own_end == other_end), -1, 1)
+    end = (np.where(in_arm, own_end, other_end) * swapped)[missing]
+    order = 1 * ~in_arm[missing] if keys is None else keys[missing].argsort().argsort()
+    steps = np.where(end > 0, 1 + order, order - order.max() - 1)
+    placed = y.copy()
+    placed[missing] = (y[~missing][0] if (~missing).any() else 0.0) + 3 * reach * steps
+    return placed

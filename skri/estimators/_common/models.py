@@ -1,0 +1,157 @@
+"""Training a user's regressor on some of the units, and asking it about others."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone, is_classifier
+from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from skri._core.folds import deal
+from skri._core.parallel import Stream, generator
+from skri._data.columns import as_numbers
+from skri._data.experiment import Experiment
+from skri._data.frames import select_rows
+from skri._data.warn import warn
+from skri.exceptions import ModelWarning
+
+# A stratum stays whole if a fold has room for this many of its size: splitting it costs power.
+_STRATA_PER_FOLD = 10
+
+
+def check_regressor(name: str, model: Any, covariates: Any) -> None:
+    if isinstance(model, type) or not all(
+        hasattr(model, method) for method in ("fit", "predict", "get_params")
+    ):
+        raise TypeError(
+            f"{name} must be an instance of a scikit-learn regressor or pipeline, such as "
+            f"LinearRegression(); got {model!r}."
+        )
+    if hasattr(model, "__sklearn_tags__") and is_classifier(model):
+        raise TypeError(f"{name} must be a regressor, even for 0/1 outcomes; got a classifier.")
+    if covariates is None:
+        raise ValueError(f"{name} needs covariates: call fit(Y, Z, covariates=X).")
+    if (
+        not isinstance(model, FrozenEstimator)
+        and _is_fitted(model)
+        and not _is_fitted(clone(model))
+    ):
+        warn(
+            f"{name} is already fitted, but skri trains a fresh copy on part of this experiment. "
+            "If it was trained on other data, wrap it in sklearn.frozen.FrozenEstimator to use it "
+            "as it is. Otherwise pass it unfitted.",
+            ModelWarning,
+        )
+
+
+def _is_fitted(model: Any) -> bool:
+    try:
+        check_is_fitted(model)
+    except (NotFittedError, AttributeError):
+        return False
+    return True
+
+
+def draw_folds(experiment: Experiment, n_folds: int, rng: np.random.Generator) -> np.ndarray | None:
+    """Return random folds that each compare the arms, or None if there are too few units.
+
+    Given their numbers treated, they are independent experiments of the original kind.
+    """
+    sizes = experiment.stratum_sizes
+    # Strata are numbered as they appear in the file, whose order must decide nothing.
+    order = rng.permutation(len(sizes))
+    small = sizes[order.argsort()] * _STRATA_PER_FOLD * n_folds <= experiment.n
+    units = np.arange(experiment.n)
+    folds = deal(experiment.z, order[experiment.stratum], units, n_folds, rng, small)
+    compared = experiment.has_both_arms[experiment.stratum]
+    return folds if folds is not None and len(np.unique(folds[compared])) == n_folds else None
+
+
+def check_folds(experiment: Experiment, n_folds: int, seed: int) -> np.ndarray:
+    folds = draw_folds(experiment, n_folds, generator(seed, Stream.PILOT))
+    if folds is None:
+        raise ValueError(
+            f"There are too few units or sets to give both arms to each of cv={n_folds} folds. "
+            "Use fewer folds, or a model trained on other data, wrapped in "
+            "sklearn.frozen.FrozenEstimator."
+        )
+    return folds
+
+
+def without_mean_effect(y: np.ndarray, z: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Take the mean effect among `rows` off the treated, so that a model learns no arm."""
+    treated, controls = y[rows & z], y[rows & ~z]
+    return y - z * (treated.mean() - controls.mean()) if len(treated) and len(controls) else y
+
+
+def r_squared(y: np.ndarray, predictions: np.ndarray, z: np.ndarray) -> float:
+    """Return the share of the variance within the arms that taking off the predictions removes."""
+    arms = [arm for arm in (z & ~np.isnan(y), ~z & ~np.isnan(y)) if arm.any()]
+    before, after = (sum(v[arm].var() * arm.sum() for arm in arms) for v in (y, y - predictions))
+    return float(1 - after / before) if before else 0.0
+
+
+class Trainer:
+    """Fits copies of `model` to rows of `covariates`. `name` is the parameter that gave it."""
+
+    def __init__(self, name: str, model: Any, covariates: Any, seed: int) -> None:
+        self._name, self._covariates = name, covariates
+        self._model = model if isinstance(model, FrozenEstimator) else _seeded(clone(model), seed)
+
+    def fit(self, rows: np.ndarray, target: np.ndarray) -> Any:
+        """Return a copy that is fitted to those of `rows` whose target is not missing."""
+        rows = rows & ~np.isnan(target)
+        if not rows.any():
+            raise ValueError(
+                f"No observed outcome is left to train the {self._name} on. Use one that was "
+                "trained on other data, wrapped in sklearn.frozen.FrozenEstimator."
+            )
+        return self._call(lambda x: clone(self._model).fit(x, target[rows]), rows, "be trained on")
+
+    def predict(self, model: Any, rows: np.ndarray) -> np.ndarray:
+        returned = self._call(model.predict, rows, "predict for")
+        predictions = as_numbers(f"The {self._name}'s prediction", returned)
+        if len(predictions) != rows.sum():
+            raise ValueError(
+                f"The {self._name} made {len(predictions)} predictions for {rows.sum()} rows."
+            )
+        return predictions
+
+    def _call(self, method: Callable[[Any], Any], rows: np.ndarray, verb: str) -> Any:
+        x = self._covariates if rows.all() else select_rows(self._covariates, rows)
+        try:
+            return _as_given_or_as_column(method, x)
+        except ValueError as error:
+            if isinstance(self._model, FrozenEstimator):
+                raise
+            raise ValueError(
+                f"The {self._name} could not {verb} {rows.sum():,} of the units: {error}\nIt is "
+                "trained on part of the experiment, a pilot or some folds, which is small and may "
+                "lack a category. Let it cope with that, as "
+                "OneHotEncoder(handle_unknown='ignore') does."
+            ) from error
+
+
+def _as_given_or_as_column(method: Callable[[Any], Any], x: Any) -> Any:
+    """Most models refuse one-dimensional input, but those that read text need it."""
+    try:
+        return method(x)
+    except ValueError:
+        if isinstance(x, list) and x and np.isscalar(x[0]):
+            x = pd.Series(x)
+        if getattr(x, "ndim", len(getattr(x, "shape", ()))) != 1:
+            raise
+    return method(x.to_frame() if hasattr(x, "to_frame") else x[:, None])
+
+
+def _seeded(model: Any, seed: int) -> Any:
+    rng = generator(seed, Stream.MODEL)
+    unseeded = [
+        name
+        for name, value in model.get_params().items()
+        if name.rpartition("__")[2] == "random_state" and value is None
+    ]
+    return model.set_params(**{name: int(rng.integers(2**31 - 1)) for name in sorted(unseeded)})

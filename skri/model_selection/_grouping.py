@@ -1,0 +1,83 @@
+"""Forming groups by predicted effect, without looking at the units that they are tested on."""
+
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.frozen import FrozenEstimator
+
+from skri._data.params import check_integer, check_number, check_sequence
+from skri.estimators._common.models import Trainer, check_folds
+from skri.estimators._common.setting import Setting
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Each unit's fold, its predicted effect, and the midpoint of its two predicted outcomes."""
+
+    folds: np.ndarray
+    effects: np.ndarray
+    midpoints: np.ndarray | None
+
+
+def predict_effects(setting: Setting, learner: Any, n_folds: int) -> Predictions:
+    """Predict for each fold from the two arms of the others. A frozen model needs no folds."""
+    experiment, seed = setting.experiment, setting.resampling.seed
+    trainer = Trainer("learner", learner, experiment.covariates, seed)
+    if isinstance(learner, FrozenEstimator):
+        effects = trainer.predict(learner, np.ones(experiment.n, dtype=bool))
+        return Predictions(np.zeros(experiment.n, dtype=np.intp), effects, None)
+    folds = check_folds(experiment, n_folds, seed)
+    tasks = [(folds == f, arm) for f in range(n_folds) for arm in (experiment.z, ~experiment.z)]
+    found = setting.resampling.workers.map(partial(_predict, trainer, experiment.y), tasks, "Folds")
+    treated, control = np.empty((2, experiment.n))
+    for fold in range(n_folds):
+        treated[folds == fold], control[folds == fold] = found[2 * fold : 2 * fold + 2]
+    return Predictions(folds, treated - control, (treated + control) / 2)
+
+
+def _predict(trainer: Trainer, y: np.ndarray, task: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    held_out, arm = task
+    return trainer.predict(trainer.fit(arm & ~held_out, y), held_out)
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Fixed `edges`, or else `size` equal groups in each fold."""
+
+    size: int
+    edges: np.ndarray | None
+
+    @classmethod
+    def of(cls, bins: Any, threshold: float) -> "Bins":
+        if bins is None:
+            return cls(2, np.array([threshold]))
+        if isinstance(bins, Integral) or not np.ndim(bins):
+            return cls(check_integer("bins, unless it is a list of edges,", bins, 1), None)
+        edges = np.array([check_number("bins", edge) for edge in check_sequence("bins", bins)])
+        if (np.diff(edges) <= 0).any():
+            raise ValueError(f"bins must list the edges between groups, ascending; got {bins!r}.")
+        return cls(len(edges) + 1, edges)
+
+    def assign(self, predictions: Predictions) -> np.ndarray:
+        """Return groups from 0, lowest effects first. A value on an edge goes below it."""
+        groups = np.empty(len(predictions.folds), dtype=np.intp)
+        for fold in np.unique(predictions.folds):
+            own = predictions.folds == fold
+            edges = self.edges
+            if edges is None:
+                edges = np.quantile(predictions.effects[own], np.arange(1, self.size) / self.size)
+            groups[own] = np.searchsorted(edges, predictions.effects[own])
+        return groups
+
+    def names(self) -> list[str]:
+        if self.size == 1:
+            return ["all units"]
+        if self.edges is None:
+            ends = [f"{100 * i / self.size:.0f}" for i in range(self.size + 1)]
+            return [f"predicted, percentiles {ends[i]}-{ends[i + 1]}" for i in range(self.size)]
+        edges = [f"{edge:g}" for edge in self.edges]
+        inner = [f"predicted {edges[i]} to {edges[i + 1]}" for i in range(self.size - 2)]
+        return [f"predicted up to {edges[0]}", *inner, f"predicted above {edges[-1]}"]

@@ -1,0 +1,21 @@
+"""Short names for the settings of a grid."""
+
+from typing import Any
+
+_LONGEST = 40
+
+
+def value_in_words(value: Any) -> str:
+    text = " ".join(str(value).split())
+    if len(text) <= _LONGEST:
+        return text
+    if hasattr(value, "steps"):
+        return " + ".join(name for name, _ in value.steps)
+    if hasattr(value, "transformers"):
+        return ", ".join(str(columns) for _, _, columns in value.transformers)
+    return getattr(value, "__name__", text[: _LONGEST - 3] + "...")
+
+
+def setting_in_words(params: dict[str, Any]) -> str:
+    parts = [f"{name.rpartition('__')[2]}={value_in_words(v)}" for name, v in params.items()]
+    return ", ".join(parts) or "as given"

@@ -1,0 +1,252 @@
+"""A grid search whose winner may be reported."""
+
+from collections.abc import Hashable
+from functools import partial
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.stats import rankdata
+from sklearn import config_context
+from sklearn.base import BaseEstimator, clone
+from sklearn.model_selection import ParameterGrid
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from skri._data.params import as_seed
+from skri.design._null_cache import reuse_nulls
+from skri.estimators._common.base import TwoArmEstimator
+from skri.estimators._common.search_share import SearchShare
+from skri.estimators._common.setting import make_workers
+from skri.estimators._common.summary import Summary
+from skri.model_selection._labels import setting_in_words
+from skri.plotting import SearchDisplay
+from skri.storage import Storable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class SimultaneousSearch(Storable, BaseEstimator):
+    """Try every setting on all the data, at levels that let you report the best.
+
+    GridSearchCV gives each candidate its own chance of a false finding. Here they share one
+    `alpha`: with that confidence all their results hold together, and so does the winner's.
+    Candidates that differ only in the Stephenson `s` are calibrated jointly, which costs little.
+    Otherwise each gets `alpha` over their number. Fix the grid before seeing the outcomes.
+
+    Parameters
+    ----------
+    estimator : skri estimator, or a Pipeline that ends in one
+        Its `alpha` holds for the whole search, and its `score` picks the winner.
+    param_grid : dict or list of dict
+        As for GridSearchCV. It may vary anything but `alpha`, such as statistics, adjusters, or
+        the step of a pipeline that picks the outcome.
+    n_jobs : int, default=None
+        The number of joblib workers. Results do not depend on it.
+    verbose : bool, default=False
+        Whether to show progress.
+
+    Attributes
+    ----------
+    best_estimator_ : estimator or Pipeline
+        The winner, fitted. Its limits, p-values and summary allow for the search. Fitting it again
+        makes it an ordinary estimator, which is sound on new data only.
+    best_params_ : dict
+    best_score_ : float
+    best_index_ : int
+        The first of the candidates with the highest score.
+    cv_results_ : dict
+        For a DataFrame: ``params``, a ``param_<name>`` for each parameter, ``mean_test_score``,
+        ``rank_test_score``, and ``alpha``, the level of the candidate or of its joint group. The
+        names are scikit-learn's, though there are no folds.
+
+    Examples
+    --------
+    >>> from skri import QuantileEffectCI
+    >>> from skri.datasets import load_laryngoscope
+    >>> from skri.model_selection import SimultaneousSearch
+    >>> trial = load_laryngoscope()
+    >>> band = QuantileEffectCI(alpha=0.1, ties="conservative", random_state=0)
+    >>> search = SimultaneousSearch(band, {"s": [2, 6, 10]}).fit(trial.Y, trial.Z)
+    >>> search.best_params_, search.best_estimator_.count_above(0)
+    ({'s': 6}, 25)
+    """
+
+    def __init__(
+        self, estimator: Any, param_grid: Any, *, n_jobs: int | None = None, verbose: bool = False
+    ) -> None:
+        self.estimator = estimator
+        self.param_grid = param_grid
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, Y: Any, Z: ArrayLike, strata: ArrayLike | None = None, **per_unit: Any) -> Self:
+        """Fit every candidate, and keep the best.
+
+        Parameters
+        ----------
+        Y : array-like or DataFrame
+            The outcomes, or what the pipeline makes them from.
+        Z, strata : array-like of shape (n,)
+            The assignment, and any strata.
+        **per_unit
+            Further arguments of the skri estimator's ``fit``, under their own names. Metadata
+            routing plays no part. ``covariates`` skip the candidates that have no adjuster.
+
+        Returns
+        -------
+        self
+        """
+        self._forget_fit()
+        workers = make_workers(self.n_jobs, self.verbose)
+        _last_step(self.estimator)
+        grid = list(ParameterGrid(self.param_grid))
+        if not grid:
+            raise ValueError("param_grid has no candidates. Give one such as {'s': [2, 6, 30]}.")
+        candidates = [clone(self.estimator).set_params(**clone(p, safe=False)) for p in grid]
+        finals = [_last_step(candidate)[1] for candidate in candidates]
+        alpha = _common_alpha(finals)
+        _fix_seeds(finals)
+        groups = _share_the_level(grid, candidates)
+
+        spare_covariates = any(final._uses_covariates for final in finals)
+        fit_group = partial(_fit_group, Y, Z, per_unit | {"strata": strata}, spare_covariates)
+        tasks = [([candidates[i] for i in members], share) for members, share in groups]
+        found = workers.map(fit_group, tasks, "Candidates")
+        scores, levels, winners = np.empty(len(grid)), np.empty(len(grid)), {}
+        for (members, share), (own_scores, winner) in zip(groups, found, strict=True):
+            scores[members], levels[members] = own_scores, alpha * share["share"]
+            winners[members[int(np.argmax(own_scores))]] = winner
+
+        self.best_index_ = int(scores.argmax())
+        self.best_params_, self.best_score_ = grid[self.best_index_], float(scores.max())
+        self.best_estimator_ = winners[self.best_index_]
+        names = sorted({name for params in grid for name in params})
+        self.cv_results_ = {
+            "params": grid,
+            **{f"param_{name}": [params.get(name) for params in grid] for name in names},
+            "alpha": levels,
+            "mean_test_score": scores,
+            "rank_test_score": rankdata(-scores, method="min").astype(int),
+        }
+        return self
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return `cv_results_` as a table, with a row for each candidate."""
+        check_is_fitted(self)
+        return pd.DataFrame(self.cv_results_)
+
+    def summary(self) -> Summary:
+        """Return the winner's summary, with the setting that won."""
+        check_is_fitted(self)
+        summary = _last_step(self.best_estimator_)[1].summary()
+        best = f"best of {len(self.cv_results_['params'])}: {setting_in_words(self.best_params_)}"
+        return Summary(
+            summary.title, {"Search": best} | summary.rows, summary.sentence, summary.notes
+        )
+
+    def plot_scores(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> SearchDisplay:
+        """Draw every candidate's score, and mark the winner.
+
+        `ax`, `name` and `style` are as in :meth:`skri.plotting.SearchDisplay.plot`.
+        """
+        check_is_fitted(self)
+        return SearchDisplay(
+            candidates=[setting_in_words(params) for params in self.cv_results_["params"]],
+            scores=self.cv_results_["mean_test_score"],
+            xlabel=_last_step(self.best_estimator_)[1]._score_name,
+        ).plot(ax, name=name, **style)
+
+
+def _last_step(estimator: Any) -> tuple[str, Any]:
+    """Return the skri estimator, and the prefix that its parameters have from outside."""
+    prefix = ""
+    while isinstance(estimator, Pipeline):
+        name, estimator = estimator.steps[-1]
+        prefix += f"{name}__"
+    if not isinstance(estimator, TwoArmEstimator):
+        raise TypeError(
+            "estimator must be an instance of a skri estimator, such as QuantileEffectCI(), or a "
+            f"Pipeline that ends in one; got {estimator!r}."
+        )
+    return prefix, estimator
+
+
+def _common_alpha(finals: list[Any]) -> float:
+    alphas = [final._asked_alpha for final in finals]
+    if len(set(alphas)) > 1:
+        raise ValueError(
+            f"The candidates share one alpha, but have {sorted(set(alphas))}. Set it on the "
+            "estimator, and leave it out of param_grid."
+        )
+    return alphas[0]
+
+
+def _fix_seeds(finals: list[Any]) -> None:
+    """A joint calibration needs the same draws, ties and folds for all its candidates."""
+    seed = None
+    for final in finals:
+        if not isinstance(getattr(final, "random_state", 0), Integral):
+            seed = as_seed(final.random_state) if seed is None else seed
+            final.set_params(random_state=seed)
+
+
+def _share_the_level(
+    grid: list[dict[str, Any]], candidates: list[Any]
+) -> list[tuple[list[int], SearchShare]]:
+    """Group the candidates that differ only in `s`, and give each group its share."""
+    groups: dict[Hashable, list[int]] = {}
+    for index, (params, candidate) in enumerate(zip(grid, candidates, strict=True)):
+        prefix, final = _last_step(candidate)
+        key: Hashable = index
+        if isinstance(getattr(final, "s", None), Integral):
+            others = (item for item in params.items() if item[0] != f"{prefix}s")
+            key = frozenset((name, _identity(value)) for name, value in others)
+        groups.setdefault(key, []).append(index)
+
+    def distinct_s(members: list[int]) -> list[int]:
+        # Other statistics have no s, so their candidates in a group are one analysis.
+        finals = [_last_step(candidates[i])[1] for i in members]
+        ranked = len(members) > 1 and finals[0].statistic == "stephenson"
+        return sorted({int(final.s) for final in finals}) if ranked else []
+
+    joint = [distinct_s(members) for members in groups.values()]
+    weights = [max(len(values), 1) for values in joint]
+    return [
+        (members, SearchShare(share=weight / sum(weights), n_candidates=len(grid), joint_s=values))
+        for members, values, weight in zip(groups.values(), joint, weights, strict=True)
+    ]
+
+
+def _identity(value: Any) -> Hashable:
+    return repr(value) if isinstance(value, str | int | float | None) else id(value)
+
+
+def _fit_group(
+    Y: Any,
+    Z: Any,
+    per_unit: dict[str, Any],
+    spare_covariates: bool,
+    task: tuple[list[Any], SearchShare],
+) -> tuple[list[float], Any]:
+    """Return the scores of a group's candidates, and the first of its best, fitted."""
+    candidates, share = task
+    scores: list[float] = []
+    with reuse_nulls(), config_context(enable_metadata_routing=False):
+        for unfitted in candidates:
+            candidate = clone(unfitted)
+            prefix, final = _last_step(candidate)
+            arguments = {name: value for name, value in per_unit.items() if value is not None}
+            if spare_covariates and not final._uses_covariates:
+                arguments.pop("covariates", None)
+            final._enter_comparison(share)
+            candidate.fit(Y, Z, **{prefix + name: value for name, value in arguments.items()})
+            scores.append(final._fitted_score())
+            if scores[-1] > max(scores[:-1], default=-np.inf):
+                winner = candidate
+    return scores, winner

@@ -1,0 +1,107 @@
+"""Ordinary data that could be misread: each gets the right reading, or advice that works."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy import sparse
+
+from skri import AttributableEffect, BoundedNullTest, Clustered, HeterogeneityFRT, QuantileEffectCI
+from skri.exceptions import AmbiguousInputWarning
+from tests.estimators.sample import STRATA, Y, Z, every_estimator, result
+
+SEX = np.arange(40) // 10 % 2
+LEVELS = ["poor", "fair", "good"]
+CODES = np.digitize(Y, [1, 1.6])
+ANSWERS = np.array(LEVELS)[CODES]
+
+
+@every_estimator
+@pytest.mark.parametrize(
+    "table",
+    [pd.DataFrame, pl.DataFrame, pa.table, lambda columns: pd.DataFrame(columns).to_numpy()],
+)
+def test_several_columns_of_strata_are_crossed(kind, table):
+    strata = table({"site": np.where(STRATA, "b", "a"), "sex": SEX})
+    assert_frame_equal(result(kind, Y, Z, strata), result(kind, Y, Z, 2 * STRATA + SEX))
+
+
+def test_clusters_are_crossed_and_counted():
+    rows, test = np.arange(40), BoundedNullTest(design=Clustered(), random_state=0)
+    clusters = pd.DataFrame({"school": rows // 8, "room": rows // 4 % 2})
+    crossed = test.fit(Y, rows // 4 % 2, clusters=clusters).pvalue_
+    assert "in 10 clusters" in test.summary().rows["Units"]
+    assert crossed == test.fit(Y, rows // 4 % 2, clusters=rows // 4).pvalue_
+
+
+@every_estimator
+@pytest.mark.parametrize("labels", [("Ash", "Ash "), ("North", "north"), (1, "1"), (2.0, "2")])
+def test_labels_that_look_alike_are_shown(kind, labels):
+    strata = pd.Series([labels[s] for s in STRATA], dtype=object)
+    with pytest.warns(AmbiguousInputWarning, match=f"{labels[0]!r}, {labels[1]!r}"):
+        found = result(kind, Y, Z, strata)
+    assert_frame_equal(found, result(kind, Y, Z, pd.factorize(strata)[0]))
+
+
+@every_estimator
+def test_a_control_that_is_matched_twice_is_warned_of(kind):
+    table = pd.DataFrame({"y": Y, "z": Z}).iloc[[*range(38), 0, 39]]
+    with pytest.warns(AmbiguousInputWarning, match=r"position 38.*with replacement"):
+        result(kind, table.y, table.z, np.arange(40) // 2)
+    # Two files that were put together also repeat their index, but not their rows.
+    table = pd.DataFrame({"y": Y, "z": Z}, np.arange(40) % 20)
+    assert_frame_equal(result(kind, table.y, table.z), result(kind, Y, Z))
+
+
+@pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest])
+@pytest.mark.parametrize(
+    "column",
+    [
+        pd.Categorical(ANSWERS, LEVELS, ordered=True),
+        pl.Series(ANSWERS, dtype=pl.Enum(LEVELS)),
+        pa.DictionaryArray.from_arrays(CODES, LEVELS, ordered=True),
+    ],
+    ids=["pandas", "polars", "pyarrow"],
+)
+def test_ordered_levels_count_as_their_codes_for_ranks(kind, column):
+    assert_frame_equal(result(kind, column, Z), result(kind, CODES, Z))
+    assert "count levels" in " ".join(kind().fit(column, Z).summary().notes)
+    for needs_numbers in (BoundedNullTest(statistic="mean"), AttributableEffect()):
+        with pytest.raises(TypeError, match=r"Y\.cat\.codes"):
+            needs_numbers.fit(column, Z)
+
+
+def test_an_order_that_differs_from_the_numbers_is_warned_of():
+    y = pd.Series(pd.Categorical(CODES, [2, 1, 0], ordered=True))
+    with pytest.warns(AmbiguousInputWarning, match="2, 1, 0"):
+        found = result(QuantileEffectCI, y, Z)
+    assert_frame_equal(found, result(QuantileEffectCI, y.astype(float), Z))
+
+
+@pytest.mark.parametrize(
+    ("y", "advice", "followed"),
+    [
+        (np.where(Y > 1, "yes", "no"), "Y == 'yes'", lambda y: y == "yes"),
+        (ANSWERS, "pandas.Categorical", lambda y: pd.Categorical(y, LEVELS, ordered=True).codes),
+        (Y.astype(str), "pandas.to_numeric", pd.to_numeric),
+    ],
+    ids=["yes or no", "answers", "numbers"],
+)
+def test_the_advice_on_text_works(y, advice, followed):
+    with pytest.raises(TypeError, match=advice):
+        result(QuantileEffectCI, pd.Series(y), Z)
+    assert len(result(QuantileEffectCI, followed(pd.Series(y)), Z)) == 40
+
+
+@every_estimator
+def test_the_advice_on_repeated_measures_suits_the_estimator(kind):
+    advice = "clusters=" if kind in (BoundedNullTest, HeterogeneityFRT) else "each to one row"
+    with pytest.raises(ValueError, match=advice):
+        result(kind, Y, np.arange(40) // 2 % 2, np.arange(40) // 2)
+
+
+def test_a_wide_sparse_matrix_is_refused_before_it_is_made_dense():
+    with pytest.raises(ValueError, match="TruncatedSVD"):
+        HeterogeneityFRT().fit(Y, Z, covariates=sparse.csr_array((40, 10**9)))

@@ -1,0 +1,146 @@
+"""Missing outcomes: each rule against its definition, and its level under the worst missingness."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import LinearRegression
+
+from skri import AttributableEffect, BoundedNullTest, QuantileEffectCI
+from skri.datasets import make_experiment
+from skri.design._null_cache import reuse_nulls
+from skri.exceptions import MonotonicityWarning
+from tests.estimators.quantile.rank_twin import assignments
+from tests.strategies import rngs
+
+RULES = ["worst-case", "fewer-if-treated", "more-if-treated"]
+quietly = pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
+
+
+@quietly
+@settings(max_examples=80)
+@given(
+    rngs,
+    st.sampled_from(RULES),
+    st.sampled_from(["stephenson", "makarov"]),
+    st.sampled_from([None, np.arange(24) // 8]),
+)
+def test_a_band_is_that_of_outcomes_filled_in_at_the_ends(rng, rule, statistic, strata):
+    z, lost = np.arange(24) % 2 == 0, rng.random(24) < 0.2
+    y = rng.integers(0, 9, 24) + 4.0 * z
+    options = {"s": 3, "statistic": statistic, "ties": "conservative", "alpha": 0.3}
+    band = QuantileEffectCI(missing=rule, target="treated", random_state=0, **options)
+    band.fit(np.where(lost, np.nan, y), z, strata)
+    treated, control = {"w": (-1e3, 1e3), "f": (1e3, 2e3), "m": (-2e3, -1e3)}[rule[0]]
+    filled = QuantileEffectCI(target="treated", random_state=0, **options)
+    filled.fit(np.where(lost, np.where(z, treated, control), y), z, strata)
+    far = np.abs(filled.lower_) > 500
+    assert_array_equal(
+        band.lower_, np.where(far, np.copysign(np.inf, filled.lower_), filled.lower_)
+    )
+    assert band.pvalue(1, k=10) == filled.pvalue(1, k=10)
+    assert band.count_above(-1e6) == filled.count_above(-100)
+    assert_allclose(band.share_ceiling(1), filled.share_ceiling(1))
+
+
+def patterns(rule):
+    """Which units would be missing as controls, and if treated. Outcomes ascend with the index."""
+    nobody, low, high = (np.isin(np.arange(8), units) for units in ([], [0, 1], [6, 7]))
+    if rule == "worst-case":
+        return [(high, low), (low, high)]
+    worst = [(high, nobody), (low, nobody), (low | high, high), (low | high, low)]
+    return worst if rule == "fewer-if-treated" else [each[::-1] for each in worst]
+
+
+def error_rates(fails, rule):
+    y0, tau = np.array([0, 1, 1, 2, 4, 5, 7, 9.0]), np.array([0, 0, 0, 0.5, 0, 0, 0, 0])
+    every = list(assignments(np.zeros(8), np.arange(8) < 4))
+    with reuse_nulls():
+        return [
+            np.mean(
+                [fails(np.where(np.where(z, m1, m0), np.nan, y0 + z * tau), z, tau) for z in every]
+            )
+            for m0, m1 in patterns(rule)
+        ]
+
+
+def band_fails(band):
+    def fails(y, z, tau):
+        effects = np.sort(tau[z == (band.target == "treated")])
+        band.fit(y, z)
+        if band.alternative == "less":
+            return (band.upper_ < effects).any() or band.count_below(0) > 0
+        return (band.lower_ > effects).any() or band.count_above(0) > (effects > 0).sum()
+
+    return fails
+
+
+@quietly
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("statistic", ["stephenson", "makarov"])
+def test_bands_cover_under_the_worst_missingness(statistic, rule):
+    rates = []
+    for target, alternative in itertools.product(["treated", "control"], ["greater", "less"]):
+        options = {"target": target, "alternative": alternative, "alpha": 0.3, "random_state": 0}
+        band = QuantileEffectCI(3, statistic=statistic, missing=rule, **options)
+        rates += error_rates(band_fails(band), rule)
+    assert 0 < max(rates) <= 0.3
+
+
+@quietly
+def test_the_enumeration_catches_a_rule_whose_assumption_is_false():
+    band = QuantileEffectCI(3, missing="fewer-if-treated", target="treated", alpha=0.3)
+    assert max(error_rates(band_fails(band), "more-if-treated")) > 0.5
+
+
+@quietly
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize(
+    "options", [{}, {"alternative": "less"}, {"arm": "control", "ties": "conservative"}], ids=str
+)
+def test_bounded_nulls_hold_under_the_worst_missingness(options, rule):
+    test = BoundedNullTest(s=3, missing=rule, alpha=0.3, random_state=0, **options)
+
+    def fails(y, z, tau):
+        test.set_params(delta=0 if test.alternative == "less" else 0.5).fit(y, z)
+        return test.pvalue_ <= 0.3 or test.max_effect_lower_ > 0.5 or test.min_effect_upper_ < 0
+
+    assert 0 < max(error_rates(fails, rule)) <= 0.3
+
+
+@pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest])
+def test_the_summary_the_error_and_an_adjuster(kind):
+    data = make_experiment(200, effect_size=3, r_squared=0.8, random_state=0)
+    lost = np.r_[np.flatnonzero(data.Z)[:5], np.flatnonzero(1 - data.Z)[:3]]
+    y = [None if row in lost else value for row, value in enumerate(data.Y)]
+    with pytest.raises(ValueError, match=r"8 rows.*missing='worst-case'"):
+        kind().fit(y, data.Z)
+    fit = kind(missing="more-if-treated", adjuster=LinearRegression(), random_state=0)
+    summary = pickle.loads(pickle.dumps(fit.fit(y, data.Z, covariates=data.covariates))).summary()
+    assert summary.rows["Missing outcomes"] == "5 treated, 3 control (more-if-treated)"
+    assert summary.rows["Units"].startswith("200") and "least" in summary.sentence
+    assert any("never to save" in note for note in summary.notes)
+    assert np.isfinite(fit.plot_pvalues().values).all()
+    complete = kind(random_state=0).fit(data.Y, data.Z).to_frame()
+    assert (
+        kind(missing="worst-case", random_state=0).fit(data.Y, data.Z).to_frame().equals(complete)
+    )
+
+
+@pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest])
+def test_data_that_contradict_the_assumption_are_warned_of(kind):
+    z = np.arange(60) % 2
+    with pytest.warns(MonotonicityWarning, match="worst-case"):
+        kind(missing="fewer-if-treated").fit(np.where(z * (np.arange(60) < 50), np.nan, z), z)
+
+
+def test_analyses_that_need_every_outcome_say_which_do_not():
+    y, z = [np.nan, *range(19)], [0, 1] * 10
+    with pytest.raises(ValueError, match="QuantileEffectCI and BoundedNullTest"):
+        AttributableEffect().fit(y, z)
+    with pytest.raises(ValueError, match="stephenson"):
+        BoundedNullTest(statistic="mean", missing="worst-case").fit(y, z)
