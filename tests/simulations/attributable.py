@@ -1,6 +1,10 @@
-"""Coverage of 95% attributable-effect intervals, after Fredrickson and Chen's section 3."""
+"""Coverage and width of 95% attributable-effect intervals.
+
+The first table follows Fredrickson and Chen's section 3.
+"""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -32,6 +36,39 @@ def covers_pairs(effect, rng, seed):
     return fitted.interval_[0] <= 50 * effect <= fitted.interval_[1]
 
 
+#: Control outcomes and effects.
+TABLES = {
+    "log-normal (sigma 2), tripled": lambda rng, n: np.outer([1, 2], rng.lognormal(0, 2, n)),
+    "exponential, plus 1": lambda rng, n: (rng.exponential(size=n), np.ones(n)),
+    "normal (100, 10), plus 10": lambda rng, n: (rng.normal(100, 10, n), np.full(n, 10)),
+}
+
+
+def compares(table, n, share, rng, seed):
+    """Return if each method covers, its width as a share of the total, and if the default warns."""
+    y0, tau = TABLES[table](rng, n)
+    z = rng.permutation(n) < round(share * n)
+    fits = [
+        AttributableEffect(method=method, n_resamples=999, random_state=rng).fit(y0 + z * tau, z)
+        for method in ("variance-max", "band", "survey")
+    ]
+    covered = [fit.interval_[0] <= z @ tau <= fit.interval_[1] for fit in fits]
+    widths = [np.ptp(fit.share_interval_) for fit in fits]
+    warned = fits[0]._fit["details"]["doubt"] is not None
+    return *covered[:2], covered[1] if warned else covered[0], warned, *widths
+
+
+def comparison():
+    coverage = "variance-max covers", "band covers", "heeding the warning", "warned"
+    widths = (f"{method} width" for method in ("variance-max", "band", "survey"))
+    header("outcomes and effect", "n", "treated", *coverage, *widths)
+    sizes = [(12, 0.75), (40, 0.85), (200, 0.15), (200, 0.5), (200, 0.85)]
+    for table, (n, share) in product(TABLES, sizes):
+        runs = repeat(partial(compares, table, n, share), 300)
+        medians = (f"{100 * width:.0f}" for width in np.nanmedian(runs[:, 4:], axis=0))
+        row(table, n, share, *map(percent, runs[:, :4].T), *medians)
+
+
 if __name__ == "__main__":
     header("n", "zeros", "effect, in sd", "strata", "variance-max", "survey", "binary, auto")
     for case in [
@@ -45,7 +82,8 @@ if __name__ == "__main__":
         (100, 0.9, 1, 5),
         (100, 0.5, 0.1, 25),
     ]:
-        row(*case, *map(percent, repeat(partial(covers, *case), 1000).T))
+        row(*case, *map(percent, repeat(partial(covers, *case), 400).T))
     header("effect in 50 very unequal pairs", "variance-max")
     for effect in (0, 0.3, 3):
-        row(effect, percent(repeat(partial(covers_pairs, effect), 1000)))
+        row(effect, percent(repeat(partial(covers_pairs, effect), 400)))
+    comparison()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,34 +39,32 @@ class AmountAnalysis:
         uncompared: float,
         signs: tuple[int, ...],
         setting: Setting,
-        proportional: bool = True,
+        proportional: bool,
     ) -> None:
         self._method, self._totals, self._uncompared = method, totals, uncompared
-        self._signs, self._alpha = signs, setting.alpha
-        self._test: Callable[[np.ndarray], np.ndarray]
+        self._signs, self._alpha, self._proportional = signs, setting.alpha, proportional
+        self.mechanism = mechanism = Randomized(totals.z, totals.stratum)
         if method == "variance-max":
-            mechanism = Randomized(totals.z, totals.stratum)
             total = ScoreSum(lambda: totals.weights(totals.without(max(totals.estimate, 0))))
             self.resampling = mechanism.resolve(setting.resampling, total)
             n_tied = 2 if len(signs) == 2 and mechanism.is_balanced else 1
             self.smallest_pvalue = mechanism.smallest_pvalue(self.resampling, n_tied)
-            if self.resampling.method == "asymptotic":
-                self._test = AsymptoticTest(totals, signs, proportional)
-            else:
-                self._test = DrawnTest(
-                    totals, signs, mechanism.draws(self.resampling), proportional
-                )
-        elif method == "band":
-            self.resampling = resolve_boundary(setting.resampling, len(totals.y))
-            # Each side is tested at its share of alpha, with draws too.
-            one_side = setting.mechanism.smallest_pvalue(self.resampling)
-            self.smallest_pvalue = min(len(signs) * one_side, 1.0)
-            boundary = make_boundary(int(totals.z.sum()), int(totals.controls[0]), self.resampling)
-            self._test = BandTest(totals.y, totals.z, signs, boundary)
         else:
-            self.resampling = _own_null(method, setting.resampling)
-            self.smallest_pvalue = setting.mechanism.smallest_pvalue(self.resampling, len(signs))
-            self._test = ClosedFormTest(totals, signs, binary=method == "hypergeometric")
+            self.resampling = _own_null(method, setting.resampling, len(totals.y))
+            # These methods test each side at its share of alpha.
+            self.smallest_pvalue = min(len(signs) * mechanism.smallest_pvalue(self.resampling), 1.0)
+
+    @cached_property
+    def _test(self) -> Callable[[np.ndarray], np.ndarray]:
+        totals, signs, resampling = self._totals, self._signs, self.resampling
+        if self._method == "band":
+            boundary = make_boundary(int(totals.treated[0]), int(totals.controls[0]), resampling)
+            return BandTest(totals.y, totals.z, signs, boundary)
+        if self._method != "variance-max":
+            return ClosedFormTest(totals, signs, binary=self._method == "hypergeometric")
+        if resampling.method == "asymptotic":
+            return AsymptoticTest(totals, signs, self._proportional)
+        return DrawnTest(totals, signs, self.mechanism.draws(resampling), self._proportional)
 
     def pvalues(self, amounts: np.ndarray) -> np.ndarray:
         # Strata without a comparison can take up any part of their total: take the likeliest.
@@ -89,7 +88,11 @@ class AmountAnalysis:
         return low, high + self._uncompared
 
 
-def _own_null(method: str, resampling: Resampling) -> Resampling:
+def _own_null(method: str, resampling: Resampling, n: int) -> Resampling:
+    if method == "band":
+        if resampling.method == "asymptotic":
+            raise ValueError("method='band' has no asymptotic null. Use null='auto'.")
+        return resolve_boundary(resampling, n)
     own = "exact" if method == "hypergeometric" else "asymptotic"
     if resampling.method not in ("auto", own):
         raise ValueError(f"method={method!r} has only an {own} null. Use null='auto'.")

@@ -18,7 +18,7 @@ from skri._data.params import (
     check_number,
 )
 from skri.design._base import Design
-from skri.estimators._attributable import report
+from skri.estimators._attributable import cautions, report
 from skri.estimators._attributable.analysis import AmountAnalysis, compared_totals
 from skri.estimators._attributable.totals import Totals
 from skri.estimators._common.base import RandomizationEstimator
@@ -27,7 +27,7 @@ from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
 from skri.estimators._common.summary import Summary
 from skri.estimators._common.warn import warn, warn_if_unattainable
-from skri.exceptions import DiscreteOutcomeWarning, MonotonicityWarning
+from skri.exceptions import DiscreteOutcomeWarning
 from skri.plotting import PValueDisplay
 
 if TYPE_CHECKING:
@@ -45,11 +45,13 @@ class AttributableEffect(RandomizationEstimator):
     Parameters
     ----------
     method : {"auto", "variance-max", "survey", "hypergeometric", "band"}, default="auto"
-        "variance-max" tests each amount as spread so that the statistic varies most (Fredrickson
-        and Chen). "survey" is a t interval. Both are large-sample, and "survey" is too short for
-        skewed outcomes. "hypergeometric" is exact, for 0/1 outcomes without strata (Rosenbaum
-        2001); "auto" takes it there, else "variance-max". "band" is wider, and valid in finite
-        samples for any counts or amounts without strata.
+        "variance-max" takes each amount off the smallest outcomes (Fredrickson and Chen), and off
+        all in proportion, and keeps the larger p-value of a randomization test. "survey" is a t
+        interval, too short for skewed outcomes. Both are large-sample, and warn if the comparison
+        arm has under 8 units or one outcome holds most of the variance. "hypergeometric" is exact,
+        for 0/1 outcomes without strata (Rosenbaum 2001); "auto" takes it there, else
+        "variance-max". "band" is valid in finite samples for any counts or amounts without strata.
+        It is wider for skewed outcomes, and can be narrower for those far from 0.
     monotonicity : {"increasing", "decreasing"}, default="increasing"
         With "decreasing", the amount is the part of the control arm's total that treatment would
         have removed.
@@ -134,35 +136,31 @@ class AttributableEffect(RandomizationEstimator):
         if (y < 0).any():
             raise ValueError(
                 f"Y is negative in {describe_rows(y < 0)}, but only a total of non-negative "
-                "outcomes can be attributed. Measure Y from its lowest possible value, or use "
-                "QuantileEffectCI."
+                "outcomes can be attributed. Measure Y from the lowest value that it could take "
+                "(not the lowest observed), or use QuantileEffectCI."
             )
         totals, uncompared = compared_totals(setting.experiment, direction)
         method = self._choose_method(setting, totals)
-        analysis = AmountAnalysis(method, totals, uncompared, signs, setting)
+        analysis = AmountAnalysis(method, totals, uncompared, signs, setting, proportional=True)
         warn_if_unattainable(analysis.smallest_pvalue, setting.alpha, analysis.resampling)
+        cautions.warn_of_wait(method, analysis.resampling, totals, analysis.mechanism.n_assignments)
+        finite_sample, doubt = method in ("hypergeometric", "band"), None
+        # An interval that can reject nothing cannot miss.
+        if not finite_sample and analysis.smallest_pvalue <= setting.alpha:
+            doubt = cautions.small_sample_reason(totals)
+        if doubt:
+            stratified = bool(setting.experiment.stratum.any())
+            cautions.warn_of_small_sample(method, doubt, stratified, self.null)
         whole = bool((y == np.rint(y)).all() and y.sum() < 2**52)
         interval = analysis.interval(whole)
         if math.isnan(interval[0]):
-            warn(
-                f"Every amount is rejected, so the data contradict monotonicity={direction!r} and "
-                "the interval is NaN. Reconsider the direction, or use QuantileEffectCI, which "
-                "assumes none.",
-                MonotonicityWarning,
-            )
+            cautions.warn_of_contradiction(direction, setting.alpha)
         self.method_, self.estimate_ = method, totals.estimate
         self.total_, self.interval_ = totals.total + uncompared, interval
         self.share_interval_ = tuple(limit / (self.total_ or 1) for limit in interval)
-        self._record(
-            setting,
-            analysis.resampling,
-            inputs_of(setting, setting),
-            whole=whole,
-            proportional=True,
-        )
-        self.guarantee_ = (
-            "finite-sample" if method in ("hypergeometric", "band") else "large-sample"
-        )
+        details = {"whole": whole, "proportional": True, "doubt": doubt}
+        self._record(setting, analysis.resampling, inputs_of(setting, setting), **details)
+        self.guarantee_ = "finite-sample" if finite_sample else "large-sample"
         self._analysis = analysis
         return self
 
@@ -172,7 +170,7 @@ class AttributableEffect(RandomizationEstimator):
         Parameters
         ----------
         a : float, default=0.0
-            An amount from 0 to `total_`.
+            An amount from 0 to `total_`. For count data, `interval_` speaks of whole amounts only.
 
         Returns
         -------
@@ -278,8 +276,10 @@ class AttributableEffect(RandomizationEstimator):
         if not design._has_exchangeable_units or design._population_size is not None:
             raise ValueError(
                 f"AttributableEffect is about the experiment's own units, randomized one by one, "
-                f"so it does not serve {type(design).__name__}. Use CRE() or SCRE(); with "
-                "clusters, analyse each cluster's total."
+                f"so it does not serve {type(design).__name__}. If clusters were randomized, pass "
+                "one row for each, with its total as Y, and design=None. If single units were "
+                "completely randomized, in strata or not, design=None gives the amount among them. "
+                "For any other assignment, use BoundedNullTest with this design."
             )
 
     def _choose_method(self, setting: Setting, totals: Totals) -> str:
@@ -288,31 +288,33 @@ class AttributableEffect(RandomizationEstimator):
         )
         if setting.mechanism.gamma > 1:
             raise ValueError(
-                "AttributableEffect has no bound for hidden bias. Use gamma=1, or QuantileEffectCI."
+                "AttributableEffect has no bound for hidden bias. Use QuantileEffectCI, which has "
+                "one; gamma=1 is valid only if treatment was as good as random within the sets."
             )
         experiment = setting.experiment
         binary = np.isin(experiment.y, (0, 1)).all() and not experiment.stratum.any()
         if method == "auto":
             return "hypergeometric" if binary and self.null in ("auto", "exact") else "variance-max"
+        # Another method's null may be out of reach for variance-max.
+        general = "method='variance-max'" + ("" if self.null == "auto" else " with null='auto'")
         if method == "hypergeometric" and not binary:
             raise ValueError(
-                "method='hypergeometric' needs 0/1 outcomes and no strata. Use 'variance-max'."
+                f"method='hypergeometric' needs 0/1 outcomes and no strata. Use {general}."
             )
         if method == "band" and experiment.stratum.any():
             raise ValueError(
-                "method='band' serves one stratum only. Use 'variance-max', or fit each stratum at "
-                "alpha over their number and add up the limits."
+                f"method='band' serves one stratum only. Use {general}. Or, with a few large "
+                "strata that each hold both arms, fit each at alpha over their number and add up "
+                "the limits."
             )
-        if method == "band" and self.null == "asymptotic":
-            raise ValueError("method='band' has no asymptotic null. Use null='auto'.")
         if method == "survey" and totals.controls.min() < 2:
             raise ValueError(
-                "method='survey' needs two comparison units in each stratum. Use 'variance-max'."
+                f"method='survey' needs two comparison units in each stratum. Use {general}."
             )
         if method == "survey" and totals.survey_error()[0] <= 1e-12 * totals.total:
             warn(
-                "The comparison arm's outcomes are all equal, so the survey interval has no width "
-                "and cannot be trusted. Use method='variance-max'.",
+                "The comparison arm's outcomes are all equal, within any strata, so the survey "
+                f"interval has no width and cannot be trusted. Use {general}.",
                 DiscreteOutcomeWarning,
             )
         return method

@@ -17,6 +17,7 @@ Scan = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _GRID = 33
 _FINE_GRID = 8 * _GRID
+_DOMINANT = 4
 _PARTS = 8
 _GAPS_AT_ONCE = 3
 _RESOLUTION = 1e-5
@@ -40,11 +41,13 @@ def first_grid(totals: Totals, whole: bool, fine: bool) -> np.ndarray:
     centre = min(max(totals.estimate, 0), total)
     points = [np.linspace(0, total, _FINE_GRID if fine else _GRID), np.array([centre])]
     if fine:
-        # P-values turn where a large outcome is used up, and stretching peaks halfway through one.
+        # P-values turn where a large outcome is used up.
         running_sums = np.append(np.minimum(totals.removed_before, total), total)
         largest = np.argsort(np.diff(running_sums), kind="stable")[-_GRID:]
         starts, stops = running_sums[largest], running_sums[largest + 1]
-        points += [starts, (starts + stops) / 2, stops]
+        # An outcome that dominates its stratum is stretched ever faster as little of it is left.
+        left = np.outer((stops - starts)[-_DOMINANT:], 0.5 ** np.arange(1, 13))
+        points += [starts, stops, (stops[-_DOMINANT:, None] - left).ravel()]
     grid = np.concatenate(points)
     if whole:
         grid = np.append(np.rint(grid), [math.floor(centre), math.ceil(centre)])

@@ -29,8 +29,18 @@ def summary(fit: "AttributableEffect") -> Summary:
         f"{high} of the {arm} arm's total of {total} ({shares}), if it {never} no outcome."
     )
     if math.isnan(fit.interval_[0]):
-        sentence = f"The data contradict the assumption that the treatment {never} no outcome."
+        sentence = (
+            f"At the {percent(fit._alpha)} level, the data contradict the assumption that the "
+            f"treatment {never} no outcome."
+        )
     notes = []
+    if math.isnan(fit.interval_[0]):
+        notes.append(
+            f"A treatment with no effect gives this result in up to {percent(fit._alpha)} of "
+            "experiments."
+        )
+    if doubt := fit._fit["details"].get("doubt"):
+        notes.append(f"The interval may cover less often than stated, because {doubt}.")
     if fit.method_ == "survey":
         notes.append(
             "The survey interval covers too rarely when outcomes are skewed or mostly zero."

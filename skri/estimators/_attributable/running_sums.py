@@ -20,7 +20,9 @@ from skri.estimators._attributable.totals import Totals
 #: A stratum, or None for all strata, and how many of its units in `Totals.sequence` are added.
 Stop = tuple[int | None, int]
 
-_KEPT_ENTRIES = 2**22
+_KEPT_ENTRIES = 2**23
+# What one amount needs without strata.
+_FEWEST_KEPT = 4
 # Units and draws that are multiplied at once: their floats fit the processor's cache.
 _UNITS_AT_ONCE = 4096
 _BATCH_ENTRIES = 2**20
@@ -36,8 +38,8 @@ class RunningSums:
 
     def at(self, stops: Iterable[Stop]) -> dict[Stop, np.ndarray]:
         """Return the sums at these stops, among others, from at most one pass over the draws."""
-        sums = dict(self._known)
-        new = sorted(set(stops) - sums.keys(), key=lambda stop: stop[1])
+        sums, wanted = dict(self._known), dict.fromkeys(stops)
+        new = sorted((stop for stop in wanted if stop not in sums), key=lambda stop: stop[1])
         if not new:
             return sums
         counts: dict[int | None, list[int]] = {}
@@ -54,7 +56,9 @@ class RunningSums:
         for stop, before, added in zip(new, starts, self._run_sums(runs).T, strict=True):
             sums[stop] = added + (0.0 if before is None else sums[before])
         # The latest are kept, as a search asks next about their neighbours.
-        room = _KEPT_ENTRIES // self._draws.size
+        for stop in wanted:
+            sums[stop] = sums.pop(stop)
+        room = max(_KEPT_ENTRIES // self._draws.size, _FEWEST_KEPT)
         self._known = dict(list(sums.items())[max(len(sums) - room, 0) :])
         return sums
 

@@ -18,7 +18,7 @@ from skri._core.ties import sum_tolerance
 from skri.estimators._attributable.running_sums import RunningSums, Stop
 from skri.estimators._attributable.totals import Cut, Totals
 
-_ENTRIES = 2**22
+_ENTRIES = 2**24
 
 
 class DrawnTest:
@@ -81,7 +81,8 @@ class DrawnTest:
 
     def _statistics(self, amounts: np.ndarray) -> Iterator[np.ndarray]:
         """Yield each amount's statistics, of shape (spreads, draws)."""
-        step = max(_ENTRIES // (4 * self._draws.size), 1)
+        stops_per_amount = 4 if len(self._totals.sizes) > 1 else 2
+        step = max(_ENTRIES // (stops_per_amount * self._draws.size), 1)
         for start in range(0, len(amounts), step):
             mixes = [self._mixes(amount) for amount in amounts[start : start + step].tolist()]
             sums = self._sums.at(stop for spreads in mixes for mix in spreads for stop, _ in mix)

@@ -15,8 +15,11 @@ from skri.exceptions import (
     OneArmStratumWarning,
     UnattainableLevelWarning,
 )
+from skri.plotting import PValueDisplay
 from tests.estimators.quantile.rank_twin import assignments
 
+# Ten units keep every assignment within reach.
+pytestmark = pytest.mark.filterwarnings("ignore::skri.exceptions.SmallSampleWarning")
 Z = np.arange(10) % 2 == 0
 EXTREME = {"greater": np.positive, "less": np.negative, "two-sided": np.abs}
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
@@ -75,9 +78,10 @@ def test_interval_is_the_hull_of_the_randomization_test(rng, alternative):
     )
     totals, every = Totals(y, Z, 0 * Z), np.array(list(assignments(0 * Z, Z)))
     extreme, pvalues = EXTREME[alternative], []
-    for left in map(totals.without, range(int(totals.total) + 1)):
-        centred = left - left.mean()
-        pvalues.append(np.mean(extreme(every @ centred) >= extreme(Z @ centred) - 1e-9))
+    for amount in range(int(totals.total) + 1):
+        spreads = totals.without(amount), y - Z * y * amount / totals.total
+        centred = np.transpose([left - left.mean() for left in spreads])
+        pvalues.append((extreme(every @ centred) >= extreme(Z @ centred) - 1e-9).mean(axis=0).max())
     assert [fitted.pvalue(a) for a in range(len(pvalues))] == pytest.approx(pvalues)
     assert fitted.interval_ == tuple(np.flatnonzero(np.array(pvalues) > 0.02)[[0, -1]])
 
@@ -194,4 +198,14 @@ def test_stretching_a_stratum_breaks_no_tie(rows):
     y, z = np.array([[0.3, 0.3, 1, 0, 1.3, 0, 0.3, 3.3], [1, 1, 0, 0, 1, 0, 1, 1]])[:, rows]
     fitted = AttributableEffect(alpha=0.3, alternative="less").fit(y, z, np.array(rows) // 4)
     assert fitted.interval_ == pytest.approx((0, 5.5))
+    # At 3 the proportional spread gives 18, and would hide a fall from the other's 15.
+    assert [24 * fitted.pvalue(a) for a in (3, 5, fitted.total_)] == pytest.approx([18, 15, 12])
+    del fitted._analysis, fitted._fit["details"]["proportional"]
     assert [24 * fitted.pvalue(a) for a in (3, 5, fitted.total_)] == pytest.approx([15, 15, 12])
+
+
+def test_the_plot_takes_a_name_and_a_style(monkeypatch):
+    passed = {}
+    monkeypatch.setattr(PValueDisplay, "plot", lambda self, ax, **given: passed.update(given))
+    AttributableEffect().fit(np.arange(10) + 6 * Z, Z).plot_pvalues(name="mine", color="red")
+    assert passed == {"name": "mine", "color": "red"}

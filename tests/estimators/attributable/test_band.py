@@ -9,6 +9,7 @@ from hypothesis import given
 from skri import AttributableEffect
 from skri._core.boundary import Boundary
 from skri.datasets import load_nsw
+from skri.exceptions import UnattainableLevelWarning
 from tests.estimators.quantile.rank_twin import assignments
 from tests.strategies import rngs
 
@@ -56,3 +57,32 @@ def test_it_covers_when_a_few_outcomes_dominate(alternative, treated):
 def test_strata_are_refused():
     with pytest.raises(ValueError, match="one stratum"):
         AttributableEffect(method="band").fit(range(20), [0, 1] * 10, [0] * 10 + [1] * 10)
+
+
+@given(rngs)
+def test_its_limits_can_be_tested(rng):
+    y, z = rng.lognormal(size=60) * (rng.random(60) < 0.4), np.arange(60) < 30
+    for alternative in ("greater", "two-sided"):
+        fit = AttributableEffect(method="band", alternative=alternative, alpha=0.001).fit(y, z)
+        assert min(map(fit.pvalue, fit.interval_)) > 0.001
+        assert fit.share_interval_[1] <= 1
+
+
+def test_two_sides_double_the_smallest_drawn_pvalue():
+    fit = AttributableEffect(method="band", null="monte-carlo", n_resamples=29)
+    with pytest.warns(UnattainableLevelWarning, match="0.06667"):
+        fit.fit(range(40), np.arange(40) >= 20)
+    assert fit.pvalue(0) == pytest.approx(2 / 30)
+
+
+def test_the_limits_of_strata_add_up_to_a_valid_interval():
+    y0, tau = np.array([0, 1, 2, 9, 40, 0, 3, 4, 5, 90.0]), np.arange(10) % 3 / 4
+    stratum, missed = np.arange(10) // 5, []
+    fit = AttributableEffect(method="band", alpha=0.5 / 2)
+    for z in assignments(stratum, np.arange(10) % 5 < 3):
+        parts = [
+            fit.fit((y0 + z * tau)[own], z[own]).interval_ for own in (stratum == 0, stratum == 1)
+        ]
+        low, high = np.sum(parts, axis=0)
+        missed.append(not low - 1e-9 <= tau @ z <= high + 1e-9)
+    assert 0 < np.mean(missed) <= 0.5
