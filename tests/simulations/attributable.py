@@ -64,7 +64,7 @@ def comparison():
     header("outcomes and effect", "n", "treated", *coverage, *widths)
     sizes = [(12, 0.75), (40, 0.85), (200, 0.15), (200, 0.5), (200, 0.85)]
     for table, (n, share) in product(TABLES, sizes):
-        runs = repeat(partial(compares, table, n, share), 300)
+        runs = repeat(partial(compares, table, n, share), 200)
         medians = (f"{100 * width:.0f}" for width in np.nanmedian(runs[:, 4:], axis=0))
         row(table, n, share, *map(percent, runs[:, :4].T), *medians)
 
@@ -82,8 +82,8 @@ if __name__ == "__main__":
         (100, 0.9, 1, 5),
         (100, 0.5, 0.1, 25),
     ]:
-        row(*case, *map(percent, repeat(partial(covers, *case), 400).T))
+        row(*case, *map(percent, repeat(partial(covers, *case), 300).T))
     header("effect in 50 very unequal pairs", "variance-max")
     for effect in (0, 0.3, 3):
-        row(effect, percent(repeat(partial(covers_pairs, effect), 400)))
+        row(effect, percent(repeat(partial(covers_pairs, effect), 300)))
     comparison()

@@ -18,8 +18,6 @@ from skri.estimators._attributable.variance_max import AsymptoticTest, DrawnTest
 from skri.estimators._common.boundaries import make_boundary, resolve_boundary
 from skri.estimators._common.setting import Setting
 
-_FEW_UNITS = 1000
-
 
 def compared_totals(experiment: Experiment, monotonicity: str) -> tuple[Totals, float]:
     """Return the totals of the strata that hold both arms, and the arm's total in the others."""
@@ -79,11 +77,11 @@ class AmountAnalysis:
         totals = self._totals
         precision = {"resolution": 1e-12} if self._method == "survey" else {}
         scan = self._test.scan if isinstance(self._test, DrawnTest) else by_ends(self._test)
-        # The cap is proved only for draws without strata. Single outcomes matter among few units.
-        unsure = isinstance(self._test, AsymptoticTest) or (
-            isinstance(self._test, DrawnTest) and len(totals.sizes) > 1
+        # P-values from a formula have one peak, and the cap on drawn ones is proved for one stratum.
+        sure_cap = isinstance(self._test, ClosedFormTest) or (
+            isinstance(self._test, DrawnTest) and len(totals.sizes) == 1
         )
-        grid = first_grid(totals, whole, fine=unsure and len(totals.y) <= _FEW_UNITS)
+        grid = first_grid(totals, whole, sure_cap)
         low, high = accepted_hull(scan, grid, self._alpha, whole, **precision)
         return low, high + self._uncompared
 

@@ -142,7 +142,9 @@ class AttributableEffect(RandomizationEstimator):
         totals, uncompared = compared_totals(setting.experiment, direction)
         method = self._choose_method(setting, totals)
         analysis = AmountAnalysis(method, totals, uncompared, signs, setting, proportional=True)
-        warn_if_unattainable(analysis.smallest_pvalue, setting.alpha, analysis.resampling)
+        warn_if_unattainable(
+            self._searched(analysis.smallest_pvalue), self.alpha, analysis.resampling
+        )
         cautions.warn_of_wait(method, analysis.resampling, totals, analysis.mechanism.n_assignments)
         finite_sample, doubt = method in ("hypergeometric", "band"), None
         # An interval that can reject nothing cannot miss.
@@ -154,7 +156,7 @@ class AttributableEffect(RandomizationEstimator):
         whole = bool((y == np.rint(y)).all() and y.sum() < 2**52)
         interval = analysis.interval(whole)
         if math.isnan(interval[0]):
-            cautions.warn_of_contradiction(direction, setting.alpha)
+            cautions.warn_of_contradiction(direction, self.alpha)
         self.method_, self.estimate_ = method, totals.estimate
         self.total_, self.interval_ = totals.total + uncompared, interval
         self.share_interval_ = tuple(limit / (self.total_ or 1) for limit in interval)
@@ -187,7 +189,7 @@ class AttributableEffect(RandomizationEstimator):
         amount = check_number("a", a, 0, self.total_, ends="[]")
         if self.method_ == "hypergeometric" and amount != round(amount):
             raise ValueError(f"a must be a whole number for 0/1 outcomes; got {a!r}.")
-        return float(self._analysis.pvalues(np.array([amount]))[0])
+        return float(self._searched(self._analysis.pvalues(np.array([amount])))[0])
 
     @cached_property
     def pvalue_curve_(self) -> pd.Series:
@@ -198,7 +200,8 @@ class AttributableEffect(RandomizationEstimator):
         margin = (high - low) / 2 + whole
         grid = np.linspace(max(low - margin, 0), min(high + margin, self.total_), _CURVE_POINTS)
         grid = np.unique(np.rint(grid) if whole else grid)
-        return pd.Series(self._analysis.pvalues(grid), pd.Index(grid, name="amount"), name="pvalue")
+        pvalues = self._searched(self._analysis.pvalues(grid))
+        return pd.Series(pvalues, pd.Index(grid, name="amount"), name="pvalue")
 
     def score(
         self,
@@ -209,10 +212,7 @@ class AttributableEffect(RandomizationEstimator):
         sample_weight: None = None,
     ) -> float:
         """Analyse these data afresh, and return minus the interval's width as a share."""
-        low, high = (
-            self._for_scoring(sample_weight, strata=strata).fit(Y, Z, strata).share_interval_
-        )
-        return low - high
+        return self._for_scoring(sample_weight, Y, strata=strata).fit(Y, Z, strata)._fitted_score()
 
     def to_frame(self) -> pd.DataFrame:
         """Return the estimate, the total and the limits as one row."""
@@ -225,7 +225,7 @@ class AttributableEffect(RandomizationEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        return report.summary(self)
+        return self._with_conditions(report.summary(self))
 
     def plot_pvalues(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
@@ -262,6 +262,13 @@ class AttributableEffect(RandomizationEstimator):
             reference_name="estimate",
             label=self.method_,
         ).plot(ax, name=name, **style)
+
+    _score_name = "Minus the interval's width, as a share of the total"
+
+    def _fitted_score(self) -> float:
+        low, high = self.share_interval_
+        # An empty interval says nothing of the amount, so it scores as the widest does.
+        return -1.0 if math.isnan(low) else low - high
 
     @cached_property
     def _analysis(self) -> AmountAnalysis:

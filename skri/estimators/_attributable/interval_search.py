@@ -17,7 +17,8 @@ Scan = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _GRID = 33
 _FINE_GRID = 8 * _GRID
-_DOMINANT = 4
+_FEW_UNITS = 40
+_DOMINANT = 3
 _PARTS = 8
 _GAPS_AT_ONCE = 3
 _RESOLUTION = 1e-5
@@ -33,21 +34,23 @@ def by_ends(pvalues: Callable[[np.ndarray], np.ndarray]) -> Scan:
     return scan
 
 
-def first_grid(totals: Totals, whole: bool, fine: bool) -> np.ndarray:
-    """Return the amounts with which a search begins; a `fine` grid makes up for an unsure cap."""
+def first_grid(totals: Totals, whole: bool, sure_cap: bool) -> np.ndarray:
+    """Return the amounts with which a search begins: more of them, unless the cap is proved."""
     total = totals.total
-    if whole and total < _FINE_GRID:
+    if whole and total < _FINE_GRID and not sure_cap:
         return np.arange(total + 1)
     centre = min(max(totals.estimate, 0), total)
-    points = [np.linspace(0, total, _FINE_GRID if fine else _GRID), np.array([centre])]
-    if fine:
-        # P-values turn where a large outcome is used up.
-        running_sums = np.append(np.minimum(totals.removed_before, total), total)
-        largest = np.argsort(np.diff(running_sums), kind="stable")[-_GRID:]
-        starts, stops = running_sums[largest], running_sums[largest + 1]
-        # An outcome that dominates its stratum is stretched ever faster as little of it is left.
-        left = np.outer((stops - starts)[-_DOMINANT:], 0.5 ** np.arange(1, 13))
-        points += [starts, stops, (stops[-_DOMINANT:, None] - left).ravel()]
+    size = _GRID if sure_cap or len(totals.y) > _FEW_UNITS else _FINE_GRID
+    points = [np.linspace(0, total, size), np.array([centre])]
+    if not sure_cap:
+        # P-values turn where a large outcome is used up. One that dominates its stratum is also
+        # stretched ever faster as less of it is left.
+        stops = np.append(np.minimum(totals.removed_before[1:], total), total)
+        outcomes = np.diff(stops, prepend=0)
+        large = np.flatnonzero(outcomes > total / size)
+        dominant = large[np.argsort(outcomes[large])[-_DOMINANT:]]
+        left = np.outer(outcomes[dominant], 0.4 ** np.arange(1, 8))
+        points += [stops[large], (stops[dominant, None] - left).ravel()]
     grid = np.concatenate(points)
     if whole:
         grid = np.append(np.rint(grid), [math.floor(centre), math.ceil(centre)])

@@ -15,6 +15,7 @@ from skri.exceptions import (
     OneArmStratumWarning,
     UnattainableLevelWarning,
 )
+from skri.model_selection import SimultaneousSearch
 from skri.plotting import PValueDisplay
 from tests.estimators.quantile.rank_twin import assignments
 
@@ -209,3 +210,20 @@ def test_the_plot_takes_a_name_and_a_style(monkeypatch):
     monkeypatch.setattr(PValueDisplay, "plot", lambda self, ax, **given: passed.update(given))
     AttributableEffect().fit(np.arange(10) + 6 * Z, Z).plot_pvalues(name="mine", color="red")
     assert passed == {"name": "mine", "color": "red"}
+
+
+def test_a_search_allows_for_its_candidates():
+    z = np.arange(40) % 2
+    y = np.arange(40) % 7 + 3.5 * z
+    grid = {"method": ["band", "variance-max"]}
+    best = SimultaneousSearch(AttributableEffect(random_state=0), grid).fit(y, z).best_estimator_
+    alone = AttributableEffect(method=best.method_, alpha=0.025, random_state=0).fit(y, z)
+    assert best.interval_ == alone.interval_
+    assert best.pvalue(40) == pytest.approx(2 * alone.pvalue(40))
+    assert best.pvalue_curve_.to_numpy() == pytest.approx(np.minimum(2 * alone.pvalue_curve_, 1))
+    assert len(best.summary().notes) == 1
+
+
+def test_an_empty_interval_has_the_worst_score():
+    with pytest.warns(MonotonicityWarning):
+        assert AttributableEffect().score(np.arange(10) + 20 * ~Z, Z) == -1
