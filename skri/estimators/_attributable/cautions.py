@@ -9,7 +9,8 @@ from skri.estimators._attributable.totals import Totals
 from skri.estimators._common.warn import warn, warn_if_slow
 from skri.exceptions import MonotonicityWarning, SmallSampleWarning
 
-# Set by simulation at treated shares of 0.15 to 0.85: see tests/simulations/attributable.py.
+# In simulations at treated shares of 0.15 to 0.85, every table of outcomes whose 95% intervals
+# missed over 10% of the time had fewer comparison units. The second limit catches milder failures.
 _FEWEST_COMPARED = 8
 _LARGEST_SHARE = 0.5
 

@@ -50,8 +50,8 @@ class AttributableEffect(RandomizationEstimator):
         interval, too short for skewed outcomes. Both are large-sample, and warn if the comparison
         arm has under 8 units or one outcome holds most of the variance. "hypergeometric" is exact,
         for 0/1 outcomes without strata (Rosenbaum 2001); "auto" takes it there, else
-        "variance-max". "band" is valid in finite samples for any counts or amounts without strata.
-        It is wider for skewed outcomes, and can be narrower for those far from 0.
+        "variance-max". "band" is valid in finite samples for any counts or amounts without strata,
+        and is wider.
     monotonicity : {"increasing", "decreasing"}, default="increasing"
         With "decreasing", the amount is the part of the control arm's total that treatment would
         have removed.
