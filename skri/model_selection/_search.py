@@ -72,7 +72,7 @@ class SimultaneousSearch(Storable, BaseEstimator):
     >>> band = QuantileEffectCI(alpha=0.1, ties="conservative", random_state=0)
     >>> search = SimultaneousSearch(band, {"s": [2, 6, 10]}).fit(trial.Y, trial.Z)
     >>> search.best_params_, search.best_estimator_.count_above(0)
-    ({'s': 6}, 25)
+    ({'s': 6}, 22)
     """
 
     def __init__(

@@ -2,6 +2,7 @@
 
 from skri.plotting._bands import QuantileBandDisplay, SensitivityDisplay, ShareDisplay
 from skri.plotting._heterogeneity import ECDFDisplay, PValueSurfaceDisplay
+from skri.plotting._outcomes import OutcomeDisplay
 from skri.plotting._power import PowerDisplay
 from skri.plotting._pvalues import NullDisplay, PValueDisplay
 from skri.plotting._selection import SearchDisplay, SubgroupDisplay
@@ -11,6 +12,7 @@ __all__ = [
     "CoefficientDisplay",
     "ECDFDisplay",
     "NullDisplay",
+    "OutcomeDisplay",
     "PValueDisplay",
     "PValueSurfaceDisplay",
     "PowerDisplay",

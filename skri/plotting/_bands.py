@@ -1,15 +1,25 @@
 """Displays of quantile bands."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skri.plotting._base import GUIDE, Display, percent_ticks
+from skri.plotting._base import GUIDE, LABEL_BOX, Display, percent_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_MARKERS = "osD^PX*v"
+_MARKED_LIMITS = 24
+
+
+def _typical_largest(values: np.ndarray) -> float:
+    """Return the largest value, unless a few dwarf the rest."""
+    return float(min(values.max(), 4 * np.quantile(values, 0.75))) if len(values) else 0.0
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -21,6 +31,8 @@ class _BandDisplay(Display):
     threshold: float = 0.0
     units: str = "units"
     simultaneous: bool = True
+    certified: dict[int, float] | None = None
+    size: float = math.inf
 
     @property
     def _sides(self) -> list[tuple[int, np.ndarray]]:
@@ -31,10 +43,39 @@ class _BandDisplay(Display):
         level = f"{100 * self.confidence:g}%" + ("" if self.simultaneous else " pointwise")
         return f"{name} ({level})" if name else level
 
+    def _finding(self, sign: int) -> str:
+        """Return what is certified beyond the threshold on one side, rounded down."""
+        share = (self.certified or {})[sign]
+        beyond = f"{'above' if sign > 0 else 'below'} {self.threshold:g}"
+        if not share:
+            return f"none certified {beyond}"
+        if self.size == math.inf:
+            return f"at least {math.floor(100 * share + 1e-9)}% {beyond}"
+        return f"at least {round(share * self.size):,} of {self.size:,.0f} {beyond}"
+
+    def _view(self, earlier: tuple[float, float] | None) -> tuple[float, float]:
+        """Return the range of effects to show: the limits that matter, around the threshold.
+
+        Limits far on the wrong side of it say little, and with long tails would flatten the rest.
+        """
+        leads = {s: s * (v[np.isfinite(v)] - self.threshold) for s, v in self._sides}
+        ahead = {s: _typical_largest(v[v > 0]) for s, v in leads.items()}
+        behind = np.concatenate([-v[v < 0] for v in leads.values()])
+        # Wide enough for the findings, and for the nearest tenth of the other limits.
+        span = max(*ahead.values(), np.quantile(behind, 0.1) if len(behind) else 0.0) or 1.0
+        room = {1: 0.45 * span, -1: 0.45 * span}
+        for sign, own in leads.items():
+            room[sign] = max(room[sign], 1.35 * ahead[sign])
+            room[-sign] = max(room[-sign], 1.1 * min(-own.min(initial=0.0), 1.5 * span))
+        low, high = self.threshold - room[-1], self.threshold + room[1]
+        return (low, high) if earlier is None else (min(low, earlier[0]), max(high, earlier[1]))
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class QuantileBandDisplay(_BandDisplay):
-    """Confidence limits against the quantile level. Arrowheads on the edge mark infinite ones.
+    """Confidence limits against the quantile level, with the region where the effects can lie.
+
+    Arrowheads on the edge mark infinite limits. The axis favours the range around the threshold.
 
     Parameters
     ----------
@@ -48,6 +89,10 @@ class QuantileBandDisplay(_BandDisplay):
     units : str, default="units"
         Whose effects these are.
     simultaneous : bool, default=True
+    certified : dict, default=None
+        The share certified above (key 1) or below (key -1) the threshold, to mark on the plot.
+    size : float, default=inf
+        The number of units, to give that share as a count.
     carriers : dict, default=None
         For the lower (key 1) or upper (key -1) limits, the `s` that gave each.
     label : str, default=None
@@ -65,33 +110,118 @@ class QuantileBandDisplay(_BandDisplay):
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         levels = np.asarray(self.quantiles, float)
         n_earlier = sum(line.get_gid() == "band" for line in ax.lines)
-        color = ax.plot([], [], linewidth=2.4, label=self._entry(name), gid="band")[0].get_color()
+        view = self._with_room(self._view(ax.get_ylim() if n_earlier else None), n_earlier + 1)
+        line: dict[str, Any] = {"linewidth": 2.4, **style}
+        color = line["color"] = ax.plot([], [], label=self._entry(name), gid="band", **line)[
+            0
+        ].get_color()
+        self._shade(ax, levels, view, color, n_earlier)
         for sign, limits in self._sides:
             # A lower limit holds for all higher quantiles, an upper one for all lower quantiles.
             edges = np.append(levels, 1.0) if sign > 0 else np.append(0.0, levels)
             finite = np.isfinite(limits)
-            heights = np.repeat(np.where(finite, limits, np.nan), 2)
-            marker = "o" if len(levels) <= 20 else ""
-            ax.plot(np.repeat(edges, 2)[1:-1], heights, color=color, linewidth=2.4)
-            ax.plot(levels[finite], limits[finite], marker=marker, color=color, linestyle="")
+            ax.plot(
+                np.repeat(edges, 2)[1:-1], np.repeat(np.where(finite, limits, np.nan), 2), **line
+            )
+            if len(levels) <= 20:
+                ax.plot(levels[finite], limits[finite], "o", color=color)
             if sign > 0:
                 unknown = (0.0, levels[finite].min(initial=1.0))
             else:
                 unknown = (levels[finite].max(initial=0.0), 1.0)
             self._mark_infinite(ax, sign, unknown, color, n_earlier)
-            self._mark_carriers(ax, sign, levels, limits)
+            self._mark_carriers(ax, sign, levels, limits, color)
+            if self.certified is not None:
+                self._mark_certified(ax, sign, color, n_earlier)
         ax.axhline(self.threshold, **GUIDE, linestyle="--", label=f"threshold {self.threshold:g}")
-        kind = {1: "Lower confidence", -1: "Upper confidence", 0: "Confidence"}[
-            sum(dict(self._sides))
-        ]
         ax.set(
             xlim=(0, 1.01),
-            ymargin=0.12 + 0.03 * n_earlier,
-            xlabel=f"Quantile of the effects among {self.units}",
+            ylim=view,
+            xlabel=f"{self.units.capitalize()}, sorted by their effect",
             ylabel="Individual treatment effect",
-            title=f"{kind} limits for the sorted effects",
+            title="The sorted effects lie in the shaded region",
         )
         percent_ticks(ax.xaxis)
+
+    def _legend_placement(self) -> dict[str, Any]:
+        return {"loc": "lower right" if self.lower is None else "upper left"}
+
+    def _with_room(self, view: tuple[float, float], n_labels: int) -> tuple[float, float]:
+        """Widen the view until the labels of all bands fit on the free side of the threshold."""
+        (low, high), c, share = view, self.threshold, min(0.06 + 0.125 * n_labels, 0.6)
+        if self.lower is not None:
+            low = min(low, c - (high - c) * share / (1 - share))
+        if self.upper is not None:
+            high = max(high, c + (c - view[0]) * share / (1 - share))
+        return low, high
+
+    def _shade(
+        self, ax: "Axes", levels: np.ndarray, view: tuple[float, float], color: Any, n_earlier: int
+    ) -> None:
+        # Far enough for any view that a second band, or the user, is likely to choose.
+        reach = 1000 * (view[1] - view[0])
+        lowest, highest = view[0] - reach, view[1] + reach
+        lower = np.full(len(levels), -np.inf) if self.lower is None else np.asarray(self.lower)
+        upper = np.full(len(levels), np.inf) if self.upper is None else np.asarray(self.upper)
+        ax.fill_between(
+            np.repeat(np.concatenate([[0], levels, [1]]), 2)[1:-1],
+            np.repeat(np.append(-np.inf, lower).clip(lowest, highest), 2),
+            np.repeat(np.append(upper, np.inf).clip(lowest, highest), 2),
+            color=color,
+            alpha=0.08 if n_earlier else 0.14,
+            linewidth=0,
+        )
+
+    def _mark_certified(self, ax: "Axes", sign: int, color: Any, row: int) -> None:
+        """Span the certified units with a bar on the free side of the threshold, and name them."""
+        from matplotlib.transforms import offset_copy
+
+        share, end, points = (self.certified or {})[sign], float(sign > 0), -sign * (9 + 24 * row)
+        beside = offset_copy(ax.transData, ax.figure.figure, y=points, units="points")
+        if share:
+            span, height = [end - sign * share, end], [self.threshold] * 2
+            ax.plot(
+                span,
+                height,
+                "|-",
+                color=color,
+                linewidth=3,
+                markersize=9,
+                markeredgewidth=2,
+                transform=beside,
+            )
+        ax.annotate(
+            self._finding(sign),
+            (end, self.threshold),
+            (0, points - 6 * sign),
+            textcoords="offset points",
+            ha="right" if sign > 0 else "left",
+            va="top" if sign > 0 else "bottom",
+            color=color,
+            fontweight="bold",
+            bbox=LABEL_BOX,
+            zorder=1.9,
+        )
+
+    def _mark_carriers(
+        self, ax: "Axes", sign: int, levels: np.ndarray, limits: np.ndarray, color: Any
+    ) -> None:
+        """Mark some limits by their `s`. One `s` keeps one shape for all bands on the axes."""
+        carriers = (self.carriers or {}).get(sign, np.empty(0))
+        sparse = np.arange(len(carriers)) % max(len(carriers) // _MARKED_LIMITS, 1) == 0
+        hollow: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white", "markersize": 6.5}
+        for s in np.unique(carriers[np.isfinite(carriers)]):
+            label = f"limit from s={s:g}"
+            shapes = {each.get_label(): each.get_marker() for each in ax.lines}
+            n_used = sum(str(each).startswith("limit from s=") for each in shapes)
+            if label not in shapes:
+                shapes[label] = _MARKERS[n_used % len(_MARKERS)]
+                ax.plot(
+                    [], [], marker=shapes[label], color="0.3", label=label, gid="guide", **hollow
+                )
+            own = np.flatnonzero(carriers == s)
+            shown = own[sparse[own]] if sparse[own].any() else own[[len(own) // 2]]
+            ax.plot(levels[shown], limits[shown], marker=shapes[label], color=color, **hollow)
 
     @staticmethod
     def _mark_infinite(
@@ -119,19 +249,6 @@ class QuantileBandDisplay(_BandDisplay):
                 gid="guide",
             )
 
-    def _mark_carriers(self, ax: "Axes", sign: int, levels: np.ndarray, limits: np.ndarray) -> None:
-        carriers = (self.carriers or {}).get(sign, np.empty(0))
-        for index, s in enumerate(np.unique(carriers[np.isfinite(carriers)])):
-            own = carriers == s
-            ax.plot(
-                levels[own],
-                limits[own],
-                "osDPX*"[index % 6],
-                color=["black", "darkorange", "crimson", "teal", "purple"][index % 5],
-                markersize=4,
-                label=f"carried by s={s:g}",
-            )
-
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class ShareDisplay(_BandDisplay):
@@ -139,7 +256,7 @@ class ShareDisplay(_BandDisplay):
 
     Parameters
     ----------
-    quantiles, lower, upper, confidence, threshold, units, simultaneous, label
+    quantiles, lower, upper, confidence, threshold, units, simultaneous, certified, size, label
         As in :class:`QuantileBandDisplay`.
     tail_above, tail_below : ndarray
         The share certified above anything below each lower limit, and below anything above each
@@ -158,26 +275,39 @@ class ShareDisplay(_BandDisplay):
     tail_below: np.ndarray
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
-        finite = np.concatenate([[self.threshold], *(v[np.isfinite(v)] for _, v in self._sides)])
-        margin = np.ptp(finite) / 10 or 1.0
-        color, words = None, {1: "above", -1: "below"}
+        n_earlier = sum(line.get_gid() == "shares" for line in ax.lines)
+        view, words = self._view(ax.get_xlim() if n_earlier else None), {1: "above", -1: "below"}
+        reach = 1000 * (view[1] - view[0])
+        line: dict[str, Any] = {"linewidth": 2.4, "gid": "shares", **style}
         for sign, limits in self._sides:
             known = np.isfinite(limits)
             shares = np.asarray(self.tail_above if sign > 0 else self.tail_below)[known][::sign]
-            start, end = (finite.min() - margin, finite.max() + margin)[::sign]
-            (line,) = ax.plot(
-                np.repeat(np.concatenate([[start], limits[known][::sign], [end]]), 2)[1:-1],
-                np.repeat(np.append(shares, 0.0), 2),
-                color=color,
-                linewidth=2.4,
-                linestyle="-" if color is None else "-.",
-                label=f"{words[sign]} c: {self._entry(name)}",
-            )
-            color = line.get_color()
+            steps = limits[known][::sign]
+            ends = [steps.min(initial=view[0]) - reach, steps.max(initial=view[1]) + reach][::sign]
+            x = np.repeat(np.concatenate([ends[:1], steps, ends[1:]]), 2)[1:-1]
+            y = np.repeat(np.append(shares, 0.0), 2)
+            color = ax.plot(x, y, label=f"{words[sign]} c: {self._entry(name)}", **line)[
+                0
+            ].get_color()
+            if self.certified is not None:
+                point = (self.threshold, self.certified[sign])
+                ax.plot(*point, "o", color=color, markersize=8, clip_on=False)
+                ax.annotate(
+                    self._finding(sign),
+                    point,
+                    (8 * sign, 6),
+                    textcoords="offset points",
+                    ha="left" if sign > 0 else "right",
+                    color=color,
+                    fontweight="bold",
+                    bbox=LABEL_BOX,
+                )
+            line |= {"color": color, "linestyle": "-.", "gid": None}
         ax.axvline(self.threshold, **GUIDE, linestyle="--", label=f"threshold {self.threshold:g}")
         beyond = " or ".join(words[sign] for sign, _ in self._sides)
         ax.set(
-            ylim=(-0.02, 1),
+            xlim=view,
+            ylim=(-0.02, 1.05),
             xlabel="Threshold c for the effect",
             ylabel=f"Share of {self.units}, at least",
             title=f"Certified share of effects {beyond} c",
@@ -207,5 +337,8 @@ class SensitivityDisplay(Display):
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         for gamma, band in zip(self.gammas, self.bands, strict=True):
-            band.plot(ax, name=(f"{name}, " if name else "") + rf"$\Gamma$ = {gamma:g}")
+            band.plot(ax, name=(f"{name}, " if name else "") + rf"$\Gamma$ = {gamma:g}", **style)
         ax.set_title("Confidence limits under hidden bias")
+
+    def _legend_placement(self) -> dict[str, Any]:
+        return self.bands[0]._legend_placement()

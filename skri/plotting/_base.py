@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 1.2, "zorder": 1.5, "gid": "guide"}
+LABEL_BOX: dict[str, Any] = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 1.5}
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -32,27 +33,44 @@ class Display(ABC):
         -------
         self
         """
-        if ax is None:
-            import matplotlib.pyplot as plt
-
-            _, ax = plt.subplots(figsize=(7.5, 4.8), layout="constrained")
-        self.ax_, self.figure_ = ax, ax.figure
+        import matplotlib.pyplot as plt
         from matplotlib.cbook import normalize_kwargs
         from matplotlib.lines import Line2D
 
+        if ax is None:
+            _, ax = plt.subplots(figsize=(7.5, 4.8), layout="constrained")
+        self.ax_, self.figure_ = ax, ax.figure
         self._draw(ax, name or self.label, normalize_kwargs(style, Line2D))
         ax.spines[["top", "right"]].set_visible(False)
         for axis in (ax.xaxis, ax.yaxis):
             axis.label.set_fontsize("large")
-        handles, labels = ax.get_legend_handles_labels()
-        if entries := dict(zip(labels, handles, strict=True)):
-            # Results come first, then the guides that all of them share.
-            order = sorted(entries, key=lambda label: entries[label].get_gid() == "guide")
-            ax.legend([entries[label] for label in order], order, framealpha=0.85, edgecolor="none")
+        if entries := _legend_entries(ax):
+            placement = {"framealpha": 0.85, "edgecolor": "none", **self._legend_placement()}
+            ax.legend(entries.values(), entries.keys(), **placement)
         return self
+
+    def _legend_placement(self) -> dict[str, Any]:
+        return {}
 
     @abstractmethod
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None: ...
+
+
+def _legend_entries(ax: "Axes") -> dict[str, Any]:
+    """Return the results, with a number for any namesake, and then the guides that they share."""
+    results: dict[str, Any] = {}
+    guides: dict[str, Any] = {}
+    for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+        first = handle[0] if isinstance(handle, tuple) else handle  # Bars come as a tuple.
+        if first.get_gid() == "guide":
+            guides[label] = handle
+            continue
+        entry, copies = label, 1
+        while entry in results:
+            copies += 1
+            entry = f"{label}, fit {copies}"
+        results[entry] = handle
+    return results | guides
 
 
 def percent_ticks(axis: Any) -> None:

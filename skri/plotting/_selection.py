@@ -105,16 +105,21 @@ class SubgroupDisplay(Display):
                 continue
             entry = f"effect {side} {self.threshold:g}"
             color = style.get("color", color) if side == "above" else color
-            ax.barh(rows, counts, left=start, color=color, label=entry, **shared)
+            ax.barh(rows, counts, left=start, color=color, label=entry, gid="guide", **shared)
             start = start + counts
             for own, count in zip(words, counts, strict=True):
-                own += [f"{count:,} {side}"] if count else []
+                own += [f"{count:,} {side} {self.threshold:g}"] if count else []
         for row, size, own in zip(rows, sizes, words, strict=True):
-            text = f"at least {' and '.join(own)}" if own else "none certified"
+            text = "\n".join(f"at least {each}" for each in own) or "none certified"
             ax.annotate(
-                f"{text}\nof {size:,}", (size, row), (6, 0), textcoords="offset points", va="center"
+                f"Of {size:,} units,\n{text}",
+                (size, row),
+                (6, 0),
+                textcoords="offset points",
+                va="center",
             )
-        ax.set(xlim=(0, 1.45 * ax.dataLim.x1), xlabel="Units", ylabel="Group")
+        ax.set(xlim=(0, 1.5 * ax.dataLim.x1), xlabel="Units", ylabel="Group")
         ax.set_title(f"Certified with {100 * self.confidence:g}% confidence, all together")
 
-    _legend_below = True
+    def _legend_placement(self) -> dict[str, Any]:
+        return {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 3}

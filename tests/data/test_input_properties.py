@@ -125,6 +125,7 @@ def test_nulls_are_missing_in_every_library(kind, column, name, dtype, rows):
         result(kind, *columns.values())
 
 
+@pytest.mark.filterwarnings("ignore::skri.exceptions.UnattainableLevelWarning")
 @settings(max_examples=20)
 @given(
     st.sampled_from([pa.array, pl.Series, pd.array, list]), st.sampled_from([Y, Y > 1]), some_rows

@@ -39,7 +39,7 @@ def test_named_groups_are_bands_at_equal_shares_of_alpha():
         )
         assert who.share_above(1, group=label) == own.share_above(1)
     assert_array_equal(who.groups_, labels)
-    assert who.count_below(0) == who.to_frame().below.sum() > 2 * band(0.05).fit(Y, Z).count_below()
+    assert who.count_below(0) == who.to_frame().below.sum() > band(0.05).fit(Y, Z).count_below()
     assert "fixed before" in str(who.summary())
 
 

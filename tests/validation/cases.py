@@ -11,11 +11,12 @@ from sklearn.tree import DecisionTreeRegressor
 
 from skri import SCRE
 from skri.exceptions import SkriWarning
-from tests.validation.experiments import DESIGNS, OUTCOMES, run_trial
+from tests.validation.experiments import DESIGNS, LOPSIDED, OUTCOMES, run_trial
 from tests.validation.guarantees import (
     amount_fails,
     band_fails,
     bounded_fails,
+    subgroups_fail,
     variance_ratio_fails,
     variation_fails,
 )
@@ -63,6 +64,9 @@ ONE_ARM = _except("clusters", "rerandomized", "population, strata")
 UNSTRATIFIED = ["complete", "finite population", "infinite population"]
 RANDOMIZED = ["complete", "strata", "pairs"]
 PLAIN = ["complete"]
+UNEQUAL = list(LOPSIDED)
+MAKAROV = {"statistic": "makarov"}
+MISSING = ["worst-case", "fewer-if-treated", "more-if-treated"]
 TREE = DecisionTreeRegressor()
 
 
@@ -97,10 +101,12 @@ METHODS = [
     _band("caughey", "even", EXCHANGEABLE, method="caughey"),
     _band("berger-boos", "windfall", UNSTRATIFIED, method="berger-boos"),
     *(_band(arm, "windfall", ONE_ARM, target=arm) for arm in ("treated", "control")),
+    _band("makarov", "windfall", EXCHANGEABLE, **MAKAROV),
     *(_bounded(name, DESIGNS, statistic=name) for name in ("stephenson", "wilcoxon", "mean")),
     _amount("variance-max", "caused", RANDOMIZED, method="variance-max"),
     _amount("survey", "caused", ["complete", "strata"], method="survey"),
     _amount("hypergeometric", "caused", PLAIN, ("binary",), method="hypergeometric"),
+    _amount("band", "caused", PLAIN, method="band"),
     *(_variation(name, UNBIASED, statistic=name) for name in ("ks", "variance-ratio", "quantile")),
     _variation("ks-control", UNBIASED, statistic="ks-control", covariates="x"),
     *(
@@ -131,6 +137,28 @@ OPTIONS = [
     _treated("asymptotic", PLAIN, null="asymptotic"),
     _treated("wilcoxon", ["biased triples"], statistic="wilcoxon"),
     _treated("wilcoxon, exact", ["biased triples"], statistic="wilcoxon", null="exact"),
+    _band("pooled", "windfall", UNEQUAL),
+    _band("caughey, control arm", "even", PLAIN, method="caughey", arm="control"),
+    _treated("per stratum", ["strata"], s="auto", combine="per-stratum"),
+    _treated("makarov", [*RANDOMIZED, *UNEQUAL, "biased triples"], **MAKAROV),
+    Method(
+        "treated, makarov, cutoff",
+        band_fails,
+        "constant",
+        RANDOMIZED,
+        MAKAROV | {"target": "treated", "cutoffs": [0.5]},
+        ("binary", "tied"),
+    ),
+    _treated("makarov, pilot", PLAIN, adjuster=TREE, **MAKAROV),
+    _treated("makarov, two folds", ["strata"], adjuster=TREE, cv=2, **MAKAROV),
+    _treated("search", PLAIN, search=[{"s": [2, 6, 20]}, {"statistic": ["makarov"]}]),
+    *(_treated(rule, PLAIN, missing=rule) for rule in MISSING),
+    *(_treated(f"makarov, {rule}", ["strata"], missing=rule, **MAKAROV) for rule in MISSING),
+    Method("named subgroups", subgroups_fail, "by subgroup", ["complete", "pairs"]),
+    Method("learnt subgroups", subgroups_fail, "even", ["complete", "strata"], {"learner": TREE}),
+    *(_bounded(name, UNEQUAL, statistic=name) for name in ("stephenson", "mean")),
+    *(_bounded(rule, PLAIN, missing=rule) for rule in MISSING),
+    _bounded("per stratum", ["strata"], s="auto", combine="per-stratum"),
     _bounded("two-sided", PLAIN, alternative="two-sided"),
     _bounded("several s", ["complete", "clusters"], s=[2, 6, 20]),
     _bounded("random ties", PLAIN, ties="random"),
@@ -149,6 +177,8 @@ OPTIONS = [
     ),
     _amount("auto, decreasing", "caused", PLAIN, monotonicity="decreasing"),
     _amount("survey, 4,800 units", "caused", PLAIN, n=4800, method="survey"),
+    *(_amount(name, "caused", UNEQUAL, method=name) for name in ("auto", "band")),
+    _variation("ks", UNEQUAL),
     _variation("ks, covariate", PLAIN, covariates="x"),
     *(
         _variation(f"{name}, subgroups", PLAIN, "by subgroup", statistic=name, modifiers="group")
@@ -165,7 +195,7 @@ OPTIONS = [
 SECTIONS = {
     name: [method for method in METHODS + OPTIONS if method.fails in own]
     for name, own in {
-        "bands": [band_fails],
+        "bands": [band_fails, subgroups_fail],
         "bounded nulls": [bounded_fails],
         "attributable effects": [amount_fails],
         "heterogeneity": [variation_fails, variance_ratio_fails],

@@ -85,14 +85,21 @@ class Trial:
         units = replace(self.units, y0=self.units.y0 + self.units.tau, tau=-self.units.tau)
         return replace(self, units=units, z=~self.z)
 
+    def with_dropouts(self, rule):
+        """Lose a tenth of the outcomes in the way that most flatters the treatment, given `rule`."""
+        rank = self.units.y0.argsort().argsort() / len(self.z)
+        low_treated, high_controls = self.z & (rank < 0.1), ~self.z & (rank >= 0.9)
+        lost = {"fewer-if-treated": high_controls, "more-if-treated": low_treated}
+        return np.where(lost.get(rule, low_treated | high_controls), np.nan, self.y)
+
 
 def _within(sizes, counts, rng):
     return np.concatenate([rng.permutation(n) < m for n, m in zip(sizes, counts, strict=True)])
 
 
-def complete(units, rng):
+def complete(units, rng, share=7 / 12):
     n = len(units.y0)
-    return Trial(units, rng.permutation(n) < 7 * n // 12)
+    return Trial(units, rng.permutation(n) < round(share * n))
 
 
 def strata(units, rng):
@@ -159,9 +166,13 @@ SAMPLES = {
     "population, strata": (strata, False),
 }
 DESIGNS = [*ASSIGNMENTS, *SAMPLES]
+#: Complete randomizations with lopsided arms.
+LOPSIDED = {"15% treated": 0.15, "85% treated": 0.85}
 
 
 def run_trial(design, outcome, effects, n, rng):
+    if design in LOPSIDED:
+        return complete(make_units(outcome, effects, n, rng), rng, LOPSIDED[design])
     if design in ASSIGNMENTS:
         return ASSIGNMENTS[design](make_units(outcome, effects, n, rng), rng)
     assign, endless = SAMPLES[design]

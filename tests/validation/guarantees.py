@@ -7,8 +7,10 @@ from skri import (
     BoundedNullTest,
     HeterogeneityFRT,
     QuantileEffectCI,
+    SubgroupEffectCI,
     variance_ratio_test,
 )
+from skri.model_selection import SimultaneousSearch
 
 ALPHA = 0.1
 _ROUNDING = 1e-9
@@ -21,8 +23,12 @@ def _fit(kind, trial, seed, options, **per_unit):
         del per_unit["clusters"]  # They take none, and refuse the design.
     if "adjuster" in options:
         per_unit["covariates"] = trial.units.x[:, None]
+    grid, lost = options.pop("search", None), options.pop("lost", options.get("missing"))
+    y = trial.y if lost is None else trial.with_dropouts(lost)
     estimator = kind(alpha=ALPHA, random_state=seed, **options)
-    return estimator.fit(trial.y, trial.z, **per_unit)
+    if grid is None:
+        return estimator.fit(y, trial.z, **per_unit)
+    return SimultaneousSearch(estimator, grid).fit(y, trial.z, **per_unit).best_estimator_
 
 
 def band_fails(trial, seed, **options):
@@ -40,6 +46,21 @@ def band_fails(trial, seed, **options):
         if band.alternative != "greater":
             wrong |= band.share_below(c) > np.mean(effects < c) + _ROUNDING
     return wrong, band.guarantee_
+
+
+def subgroups_fail(trial, seed, learner=None, **options):
+    """A group's certified count above the true one, at any of the true effects."""
+    band = QuantileEffectCI(statistic="makarov", design=trial.design, alpha=ALPHA, **options)
+    units = trial.units
+    source = {"subgroups": units.group} if learner is None else {"covariates": units.x[:, None]}
+    who = SubgroupEffectCI(band, learner=learner, random_state=seed)
+    who.fit(trial.y, trial.z, **trial.per_unit, **source)
+    wrong = any(
+        who.count_above(c, group) > (units.tau[who.groups_ == group] > c).sum()
+        for group in who.bands_
+        for c in np.unique(units.tau)
+    )
+    return wrong, who.guarantee_
 
 
 def bounded_fails(trial, seed, **options):

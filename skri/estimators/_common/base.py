@@ -286,6 +286,13 @@ class RandomizationEstimator(ExperimentEstimator):
         assert inputs is not None
         return setting_of(inputs, self.design_, params, self._search)
 
+    def _outcomes_by_arm(self) -> dict[str, Any]:
+        """Return the fields of an `OutcomeDisplay`."""
+        experiment = self._stored_setting().experiment
+        y, z, seen = experiment.y, experiment.z, ~np.isnan(experiment.y)
+        xlabel = "Outcome less its prediction" if "covariates" in self._fit["given"] else "Outcome"
+        return {"treated": y[z & seen], "control": y[~z & seen], "xlabel": xlabel}
+
     def _from_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
         return format1.migrate(attributes)
 

@@ -112,7 +112,10 @@ class Trainer:
         return self._call(lambda x: clone(self._model).fit(x, target[rows]), rows, "be trained on")
 
     def predict(self, model: Any, rows: np.ndarray) -> np.ndarray:
-        returned = self._call(model.predict, rows, "predict for")
+        def method(x: Any) -> Any:
+            return model.predict(_as_column(x) if getattr(model, "n_features_in_", 0) == 1 else x)
+
+        returned = self._call(method, rows, "predict for")
         predictions = as_numbers(f"The {self._name}'s prediction", returned)
         if len(predictions) != rows.sum():
             raise ValueError(
@@ -140,11 +143,17 @@ def _as_given_or_as_column(method: Callable[[Any], Any], x: Any) -> Any:
     try:
         return method(x)
     except ValueError:
-        if isinstance(x, list) and x and np.isscalar(x[0]):
-            x = pd.Series(x)
-        if getattr(x, "ndim", len(getattr(x, "shape", ()))) != 1:
+        if (column := _as_column(x)) is x:
             raise
-    return method(x.to_frame() if hasattr(x, "to_frame") else x[:, None])
+    return method(column)
+
+
+def _as_column(x: Any) -> Any:
+    if isinstance(x, list) and x and np.isscalar(x[0]):
+        return pd.DataFrame(x)
+    if len(getattr(x, "shape", ())) != 1:
+        return x
+    return x.to_frame() if hasattr(x, "to_frame") else x[:, None]
 
 
 def _seeded(model: Any, seed: int) -> Any:

@@ -43,7 +43,13 @@ from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.result import BandResult
 from skri.exceptions import IgnoredInputWarning, NotRejectedWarning
-from skri.plotting import PValueDisplay, QuantileBandDisplay, SensitivityDisplay, ShareDisplay
+from skri.plotting import (
+    OutcomeDisplay,
+    PValueDisplay,
+    QuantileBandDisplay,
+    SensitivityDisplay,
+    ShareDisplay,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -502,19 +508,45 @@ class QuantileEffectCI(RandomizationEstimator):
         """
         return self._result.frame()
 
-    def plot_quantiles(self, ax: "Axes | None" = None) -> QuantileBandDisplay:
-        """Draw the band, on `ax` or a new figure."""
-        return self._result.band_display().plot(ax)
+    def plot_outcomes(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> OutcomeDisplay:
+        """Draw the outcomes of each arm; with an adjuster, the residuals.
 
-    def plot_shares(self, ax: "Axes | None" = None) -> ShareDisplay:
-        """Draw the certified share of effects beyond each threshold, on `ax` or a new figure."""
-        return self._result.share_display().plot(ax)
+        `ax`, `name` and `style` are as in :meth:`skri.plotting.OutcomeDisplay.plot`.
+        """
+        return OutcomeDisplay(**self._outcomes_by_arm()).plot(ax, name=name, **style)
 
-    def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay:
-        """Draw `pvalue_curves_`, on `ax` or a new figure."""
-        return self._result.pvalue_display().plot(ax)
+    def plot_quantiles(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> QuantileBandDisplay:
+        """Draw the band: where the sorted effects can lie, and how many pass the threshold.
 
-    def plot_sensitivity(self, gammas: ArrayLike, ax: "Axes | None" = None) -> SensitivityDisplay:
+        `ax`, `name` and `style` are as in :meth:`skri.plotting.QuantileBandDisplay.plot`.
+        """
+        return self._result.band_display().plot(ax, name=name, **style)
+
+    def plot_shares(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> ShareDisplay:
+        """Draw the certified share of effects beyond each threshold.
+
+        `ax`, `name` and `style` are as in :meth:`skri.plotting.ShareDisplay.plot`.
+        """
+        return self._result.share_display().plot(ax, name=name, **style)
+
+    def plot_pvalues(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> PValueDisplay:
+        """Draw `pvalue_curves_`.
+
+        `ax`, `name` and `style` are as in :meth:`skri.plotting.PValueDisplay.plot`.
+        """
+        return self._result.pvalue_display().plot(ax, name=name, **style)
+
+    def plot_sensitivity(
+        self, gammas: ArrayLike, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> SensitivityDisplay:
         """Draw the band under each hidden bias in `gammas`.
 
         It needs :class:`MatchedSets`, and has the guarantee of :meth:`sensitivity_value`.
@@ -526,7 +558,7 @@ class QuantileEffectCI(RandomizationEstimator):
             BandResult.compute(analysis.with_gamma(gamma), *shared).band_display()
             for gamma in values
         ]
-        return SensitivityDisplay(gammas=values, bands=bands).plot(ax)
+        return SensitivityDisplay(gammas=values, bands=bands).plot(ax, name=name, **style)
 
     @cached_property
     def _result(self) -> BandResult:

@@ -123,6 +123,8 @@ class BandResult:
             "threshold": self.threshold,
             "units": self.units,
             "simultaneous": self.analysis.simultaneous,
+            "certified": {sign: self.analysis.share(sign, self.threshold) for sign in self.limits},
+            "size": self.quantiles.size,
             "label": self.label,
         }
 
