@@ -8,6 +8,7 @@ sys.path.insert(0, os.path.dirname(__file__))
 project, release = "skri", skri.__version__
 copyright = "2026, the skri developers"
 extensions = [
+    "manual_figures",
     "myst_parser",
     "numpydoc",
     "sphinx.ext.autodoc",

@@ -51,7 +51,7 @@ def test_models_get_simulated_covariates():
         QuantileEffectCI(statistic="makarov", cv=2),
         {"adjuster": [None, LinearRegression()]},
     )
-    with pytest.raises(ValueError, match="experiment=.*r_squared"):
+    with pytest.raises(ValueError, match=r"experiment=.*r_squared"):
         simulate_power(band, grid)
     plan = {"experiment": {"r_squared": 0.9}, "quantiles": 1, "n_simulations": 3, "random_state": 0}
     plain, adjusted = simulate_power(band, grid, **plan).frame.mean_count

@@ -86,7 +86,7 @@ class Trial:
         return replace(self, units=units, z=~self.z)
 
     def with_dropouts(self, rule):
-        """Lose a tenth of the outcomes in the way that most flatters the treatment, given `rule`."""
+        """Lose the outcomes whose loss most flatters the treatment, as far as `rule` allows."""
         rank = self.units.y0.argsort().argsort() / len(self.z)
         low_treated, high_controls = self.z & (rank < 0.1), ~self.z & (rank >= 0.9)
         lost = {"fewer-if-treated": high_controls, "more-if-treated": low_treated}

@@ -59,7 +59,7 @@ class Imbalance:
         return np.maximum(round_probability(chernoff), SMALLEST_CHANCE)
 
     def _as_tosses(self, K: np.ndarray, sign: int) -> np.ndarray:
-        """Drawing without replacement varies less than tossing coins (Hoeffding 1963).
+        """Drawing without replacement varies less than tossing coins.
 
         A toss varies more the larger p is, so the worst set is the K units with the largest p.
         """
