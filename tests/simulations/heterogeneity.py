@@ -1,4 +1,4 @@
-"""Tables 1 and 2 of Ding, Feller and Miratrix (2016), and the size with modifiers and strata."""
+"""Tables 1 and 2 of Ding, Feller and Miratrix (2016), and modifiers and strata."""
 
 from functools import partial
 
@@ -44,7 +44,28 @@ def rejects(kind, n, dilation, rng, seed, extra=None, short=1):
     return test.pvalue_plugin_ <= 0.05, test.pvalue_ <= 0.05
 
 
+def rejects_in_strata(size, spread, dilation, center_strata, rng, seed, n=200):
+    """Strata of this `size` have levels with sd `spread`. The effect is 1 + `dilation` x noise."""
+    n_strata = n // size
+    strata, noise = np.repeat(np.arange(n_strata), size), rng.normal(size=n_strata * size)
+    z = rng.permuted(np.tile(np.arange(size) < size // 2, (n_strata, 1)), axis=1).ravel()
+    y = spread * rng.normal(size=n_strata)[strata] + noise + z * (1 + dilation * noise)
+    test = HeterogeneityFRT(center_strata=center_strata, n_resamples=199, n_grid=11)
+    return test.set_params(random_state=rng).fit(y, z, strata).pvalue_ <= 0.05
+
+
+def centring():
+    """Print the power with and without centring, and the size with it."""
+    spreads = (0, 1, 5)
+    header("stratum size", *(f"not centred, sd {sd}" for sd in spreads), "centred", "size, centred")
+    for size in (2, 3, 4, 6, 10):
+        # Centring takes the levels off, so their spread is then of no account.
+        cells = [*((sd, 1.5, False) for sd in spreads), (5, 1.5, True), (5, 0, True)]
+        row(size, *(percent(repeat(partial(rejects_in_strata, size, *c), 200)) for c in cells))
+
+
 if __name__ == "__main__":
+    centring()
     # With equal arms the statistic takes few values, and ties with the draws count against
     # rejection. Moving one unit to control removes nearly all those ties.
     columns = [

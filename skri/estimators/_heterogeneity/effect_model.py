@@ -24,10 +24,7 @@ def _fit(predictors: np.ndarray, responses: np.ndarray) -> np.ndarray:
 
 
 def _cell_means(rows: np.ndarray, cells: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
-    """Give each unit (last axis) the mean of its cell, or of those in it that `among` marks.
-
-    A cell with none of those gets their overall mean.
-    """
+    """Give each unit (last axis) the mean of its cell, or of those in it that `among` marks."""
 
     def totals(values: np.ndarray) -> np.ndarray:
         flat, n_cells = values.reshape(-1, len(cells)), cells.max() + 1
@@ -36,9 +33,7 @@ def _cell_means(rows: np.ndarray, cells: np.ndarray, among: np.ndarray | None = 
 
     if among is None:
         return (totals(rows) / np.bincount(cells)).take(cells, axis=-1)
-    sums, counts = totals(rows * among), totals(among)
-    overall = sums.sum(-1, keepdims=True) / np.maximum(counts.sum(-1, keepdims=True), 1)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), overall).take(cells, axis=-1)
+    return (totals(rows * among) / np.maximum(totals(among), 1)).take(cells, axis=-1)
 
 
 def _within(columns: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -98,23 +93,24 @@ class EffectModel:
         """
         interactions = assignments[:, None] * self.modifiers.T
         if on_controls:
-            parts = self._free_of_controls_fit(~assignments[:, None])
+            parts = self._parts - self._fit_on(~assignments[:, None]) @ self.main.T
+            # A cell's mean is taken over both arms. Over its few controls, it would narrow their
+            # residuals and widen the others, which hides an effect that does the opposite.
+            parts, interactions = self._centred(parts), self._centred(interactions)
         else:
             parts, interactions = self._unexplained, self._free_of_main(interactions)
         return parts - _fit(interactions, parts) @ interactions
 
+    def _centred(self, rows: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+        return rows if self._cells is None else rows - _cell_means(rows, self._cells, among)
+
     def _free_of_main(self, rows: np.ndarray) -> np.ndarray:
-        if self._cells is not None:
-            rows = rows - _cell_means(rows, self._cells)
+        rows = self._centred(rows)
         return rows - rows @ self._main_within @ self._main_within.T
 
-    def _free_of_controls_fit(self, controls: np.ndarray) -> np.ndarray:
-        parts, main = self._parts, self.main.T
-        if self._cells is not None:
-            parts, main = (
-                rows - _cell_means(rows, self._cells, controls) for rows in (parts, main)
-            )
-        return parts - _fit(controls * main, parts) @ main
+    def _fit_on(self, units: np.ndarray) -> np.ndarray:
+        """Return the coefficients of the main terms among these units, within any cells."""
+        return _fit(units * self._centred(self.main.T, units), self._parts)
 
     def within_strata(self, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the parts free of the main terms and stratum means, and the leverage of those."""

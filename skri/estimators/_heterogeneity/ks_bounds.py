@@ -14,9 +14,10 @@ import numpy as np
 
 from skri.estimators._heterogeneity.distances import resolution
 
-_BATCH_CUTS = 2**16
-#: Each arm gives this many first cuts, over the threshold. With fewer, no stretch is ruled out.
-_CUTS = 0.8
+_BATCH_CUTS = 2**17
+_BUCKETS_PER_VALUE = 6
+#: There are this many first cuts, over the threshold. With fewer, hardly a stretch is ruled out.
+_CUTS = 1.2
 
 
 class KSBounds:
@@ -26,11 +27,13 @@ class KSBounds:
         self._threshold, self._noise = threshold, noise
         self._order = np.lexsort((y, z))
         self._y = y[self._order] - np.median(y)
-        self._lists = np.split(self._y, [np.sum(~z)])
-        n_cuts = int(_CUTS / max(threshold, 0.2 / np.sqrt(len(y)))) + 3
+        arms = np.split(self._y, [np.sum(~z)])
+        self._lists = [_SortedList(own) for own in arms]
+        # The arms' quantiles nearly coincide, so they take turns. Both give their extremes.
+        levels = np.linspace(0, 1, int(_CUTS / max(threshold, 0.5 / np.sqrt(len(y)))) + 6)
         self._cuts = [
-            np.unique(own[np.linspace(0, len(own) - 1, n_cuts).astype(np.intp)])
-            for own in self._lists
+            np.unique(np.quantile(own, [0, *levels[turn::2], 1], method="lower"))
+            for turn, own in enumerate(arms)
         ]
 
     def reached(
@@ -108,22 +111,47 @@ def _bound(
     return np.maximum(treated_end - control_start, control_end - treated_start)
 
 
+class _SortedList:
+    """Counts the values at or below a key, mostly from a table: a binary search is much slower."""
+
+    def __init__(self, ascending: np.ndarray) -> None:
+        self.size, self._values = len(ascending), np.append(ascending, np.inf)
+        self._low, high = np.quantile(ascending, [0.005, 0.995])
+        self._n_buckets = _BUCKETS_PER_VALUE * self.size
+        self._scale = self._n_buckets / max(high - self._low, 1e-150)
+        sizes = np.bincount(self._bucket(ascending), minlength=self._n_buckets + 1)
+        self._before = sizes.cumsum() - sizes
+
+    def _bucket(self, keys: np.ndarray) -> np.ndarray:
+        places = keys - self._low
+        places *= self._scale
+        return places.clip(0, self._n_buckets, out=places).astype(np.intp)
+
+    def count(self, keys: np.ndarray) -> np.ndarray:
+        flat = keys.ravel()
+        counts = self._before.take(self._bucket(flat))
+        counts += self._values.take(counts) <= flat
+        crowded = np.flatnonzero(self._values.take(counts) <= flat)
+        counts[crowded] = self._values.searchsorted(flat[crowded], "right")
+        return counts.reshape(keys.shape)
+
+
 class _Counts:
     """The distribution functions of y - tau z in both arms of some draws.
 
     `y` and the columns of `treated` run through the first of the two `lists`, then the second.
     """
 
-    def __init__(self, lists: list[np.ndarray], y: np.ndarray, treated: np.ndarray) -> None:
+    def __init__(self, lists: list[_SortedList], y: np.ndarray, treated: np.ndarray) -> None:
         self._lists, (self.n_draws, n) = lists, treated.shape
         running = np.zeros((self.n_draws, n + 1), np.int32)
         np.cumsum(treated, axis=1, out=running[:, 1:])
         self._running, self._starts = running.ravel(), np.arange(self.n_draws) * (n + 1)
-        self._in_first, n_treated = running[:, len(lists[0])], running[:, -1]
+        self._in_first, n_treated = running[:, lists[0].size], running[:, -1]
         self.lacks_an_arm = n_treated % n == 0
         self._sizes = np.maximum([n - n_treated, n_treated], 1).astype(float)
         self._gap_in_y = self._mean_gap(np.einsum("du,u->d", treated, y), y.sum())
-        self._gap_in_z = self._mean_gap(n_treated - self._in_first, len(lists[1]))
+        self._gap_in_z = self._mean_gap(n_treated - self._in_first, lists[1].size)
 
     def _mean_gap(self, treated_total: np.ndarray, total: float) -> np.ndarray:
         return treated_total / self._sizes[1] - (total - treated_total) / self._sizes[0]
@@ -136,11 +164,11 @@ class _Counts:
         self, draw: np.ndarray, tau: np.ndarray, cut: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Count all units, and the treated ones."""
-        first = self._lists[0].searchsorted(cut, "right")
-        second = self._lists[1].searchsorted(cut + tau, "right")
+        first = self._lists[0].count(cut)
+        second = self._lists[1].count(cut + tau)
         start = self._starts[draw]
         treated = self._running.take(start + first) - self._in_first[draw]
-        return first + second, treated + self._running.take(start + len(self._lists[0]) + second)
+        return first + second, treated + self._running.take(start + self._lists[0].size + second)
 
     def treated_share(self, draw: np.ndarray, tau: np.ndarray, cut: np.ndarray) -> np.ndarray:
         return self._at_or_below(draw, tau, cut)[1] / self._sizes[1][draw]
