@@ -16,7 +16,7 @@ _REJECTED = "0.88"
 _MOST_STEPS = 2000
 #: Beyond this ratio of the range to the quartiles' distance, a linear axis hides most units.
 _LONG_TAILS = 15
-_TICK_LEVELS = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]
+_TICK_LEVELS = np.linspace(0, 1, 7)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -59,19 +59,21 @@ class PValueSurfaceDisplay(Display):
         if not any(each.get_gid() == "surface" for each in ax.collections):
             self._fill(ax, mesh)
 
-        label = f"{name}: " * bool(name) + f"largest p = {pvalues.max():.2g}"
+        prefix = f"{name}: " if name else ""
+        label = f"{prefix}largest p = {pvalues.max():.2g}"
         look: dict[str, Any] = {"marker": "*", "markersize": 16, "markeredgecolor": "k"}
         look |= {"linestyle": "none", "zorder": 3} | style
         (peak,) = ax.plot(*points[pvalues.argmax()], **look, label=unused_label(label, ax))
         color = peak.get_color()
-        ax.plot(*self.estimate, "o", color="white", markeredgecolor="k", label="estimate")
+        label = unused_label(f"{prefix}estimate", ax)
+        ax.plot(*self.estimate, "o", color=color, markeredgecolor="k", markersize=8, label=label)
         triangle, side = np.nonzero(rounded.neighbors < 0)
         edges = points[rounded.triangles[triangle, [side, (side + 1) % 3]]]
         outline = np.insert(edges, 2, np.nan, axis=0).transpose(2, 1, 0).reshape(2, -1)
         ax.plot(*outline, ":", color=color)
         if pvalues.min() < self.alpha < pvalues.max():
             ax.tricontour(mesh, pvalues, [self.alpha], colors=[color], linewidths=2)
-            level = unused_label(f"{name}: " * bool(name) + rf"p = $\alpha$ = {self.alpha:g}", ax)
+            level = unused_label(rf"{prefix}p = $\alpha$ = {self.alpha:g}", ax)
             ax.plot([], [], color=color, linewidth=2, label=level)
         ax.set(xlabel=f"Coefficient: {self.names[0]}", ylabel=f"Coefficient: {self.names[1]}")
         ax.set_title(r"The test rejects only if p is below $\alpha$ (grey) in the whole region")
@@ -80,7 +82,7 @@ class PValueSurfaceDisplay(Display):
         from matplotlib import colormaps
 
         above = [level for level in np.arange(1, 11) / 10 if level > self.alpha]
-        shades = colormaps["YlGnBu"](np.linspace(0.12, 0.85, len(above)))
+        shades = colormaps["YlGnBu"](np.linspace(0.1, 0.6, len(above)))
         levels = [0, self.alpha, *above]
         surface = ax.tricontourf(mesh, self.pvalues, levels, colors=[_REJECTED, *shades])
         surface.set_gid("surface")
@@ -161,8 +163,11 @@ def _spread_out(ax: "Axes", values: np.ndarray) -> bool:
         functions=(lambda x: np.interp(x, knots, places), lambda x: np.interp(x, places, knots)),
     )
     ticks = np.unique(np.quantile(knots[1:-1], _TICK_LEVELS, method="nearest"))
-    decimals = max(0, 1 - int(np.floor(np.log10(np.diff(ticks).min()))))
-    ax.set_xticks(ticks, [f"{round(tick, decimals):,.10g}" for tick in ticks])
+    # Each label has the digits that tell it from its neighbours.
+    gaps = np.minimum(np.diff(ticks, prepend=-np.inf), np.diff(ticks, append=np.inf))
+    decimals = np.maximum(np.ceil(-np.log10(gaps / 2)), 0).astype(int)
+    labels = [f"{tick:,.{digits}f}" for tick, digits in zip(ticks, decimals, strict=True)]
+    ax.set_xticks(ticks, labels)
     ax.set_xlim(knots[0], knots[-1])
     return True
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _POINTS: dict[str, Any] = {"marker": "o", "markersize": 8, "linestyle": "none", "linewidth": 2.4}
-_CURVE: dict[str, Any] = {"linewidth": 2.4, "marker": "o", "markevery": [0, -1], "clip_on": False}
+_CURVE: dict[str, Any] = {"linewidth": 2.4, "clip_on": False}
 _DASHES = ["-", "--", ":"]
 
 

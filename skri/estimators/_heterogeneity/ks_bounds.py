@@ -24,7 +24,7 @@ class KSBounds:
     """The sorted outcomes of both observed arms, and the cuts to start from."""
 
     def __init__(self, y: np.ndarray, z: np.ndarray, threshold: float, noise: float) -> None:
-        self._threshold, self._noise = threshold, noise
+        self.threshold, self._noise = threshold, noise
         self._order = np.lexsort((y, z))
         self._y = y[self._order] - np.median(y)
         arms = np.split(self._y, [np.sum(~z)])
@@ -60,10 +60,10 @@ class KSBounds:
         treated = counts.treated_share(draws, tau[..., None], cuts[..., None])
         control = counts.control_share(draws, tau[..., None], cuts[..., None] - shift[:, None])
         gaps = np.abs(treated - control)
-        reached = gaps.max(axis=1) >= self._threshold
+        reached = gaps.max(axis=1) >= self.threshold
         witness = np.take_along_axis(cuts, gaps.argmax(axis=1), axis=1)
         bounds = _bound(treated[:, :-1], control[:, :-1], treated[:, 1:], control[:, 1:])
-        effect, cut, draw = np.nonzero((bounds >= self._threshold) & ~reached[:, None])
+        effect, cut, draw = np.nonzero((bounds >= self.threshold) & ~reached[:, None])
 
         # Each end of an open stretch is a column: the cut, and the two shares there.
         low, high = (
@@ -75,25 +75,27 @@ class KSBounds:
             middle, own = (low[0] + high[0]) / 2, effects[effect]
             in_treated = counts.treated_share(draw, own, middle)
             in_control = counts.control_share(draw, own, middle - shift[effect, draw])
-            hit = np.flatnonzero(np.abs(in_treated - in_control) >= self._threshold)
+            hit = np.flatnonzero(np.abs(in_treated - in_control) >= self.threshold)
             reached[effect[hit], draw[hit]], witness[effect[hit], draw[hit]] = True, middle[hit]
             narrow = high[0] - low[0] < margin
             doubtful[effect[narrow], draw[narrow]] = True
 
             centre, wanted = np.array([middle, in_treated, in_control]), ~reached[effect, draw]
             left, right = (
-                np.flatnonzero((_bound(*start[1:], *end[1:]) >= self._threshold) & wanted & ~narrow)
+                np.flatnonzero((_bound(*start[1:], *end[1:]) >= self.threshold) & wanted & ~narrow)
                 for start, end in ((low, centre), (centre, high))
             )
             low = np.hstack([low.take(left, axis=1), centre.take(right, axis=1)])
             high = np.hstack([centre.take(left, axis=1), high.take(right, axis=1)])
             effect, draw = (np.append(each[left], each[right]) for each in (effect, draw))
 
-        # A cut with a control next to it may have split a tie.
+        # A cut may have split a tie, so its gap must stand wherever the controls next to it lie.
         below, above = (
             counts.control_share(draws, tau, witness - shift + side) for side in (-margin, margin)
         )
-        return np.array([reached, np.where(reached, below != above, doubtful)])
+        at_witness = counts.treated_share(draws, tau, witness)
+        is_clear = np.maximum(at_witness - above, below - at_witness) >= self.threshold
+        return np.array([reached, np.where(reached, ~is_clear, doubtful)])
 
     def _first_cuts(self, tau: np.ndarray, margin: float) -> np.ndarray:
         """Return ascending cuts for each effect, from below all control outcomes to above them."""

@@ -16,7 +16,10 @@ _JITTER = 1e-8
 # one with the least effect. So the answer depends neither on the start nor on the order of rows.
 _COST_OF_HEIGHT, _COST_OF_EFFECT = 1e-5, 1e-8
 _NEGLIGIBLE = 1e-9
-_STEPS_PER_COEFFICIENT = 1000
+# Among very many ties, rounding can still hide which of two units is higher. A regression that is
+# not solved after these steps is going round in circles, so its jitter and tolerance are widened.
+_STEPS_PER_COEFFICIENT = 20
+_WIDENINGS = [1, 10, 100, 1000, 10_000]
 
 
 class QuantileRegressions:
@@ -42,15 +45,15 @@ class QuantileRegressions:
     def effects(self, y: np.ndarray) -> np.ndarray:
         """Return each regression's coefficient of the treatment; `y` has a row for each."""
         size = np.abs(y).mean(axis=1, keepdims=True)
-        parted = y / np.where(size > 0, size, 1) + self._jitter
-        every = np.arange(len(y))
+        scaled, every = y / np.where(size > 0, size, 1), np.arange(len(y))
+        n_coefficients = self._basis.shape[1]
         if not self._started:
-            for place in range(self._basis.shape[1]):
-                self._fill(every, parted, place)
+            for place in range(n_coefficients):
+                self._fill(every, scaled + self._jitter, place)
             self._started = True
         unsolved = every
-        for _ in range(_STEPS_PER_COEFFICIENT * self._basis.shape[1]):
-            unsolved = self._improve(unsolved, parted[unsolved])
+        for widening in np.repeat(_WIDENINGS, _STEPS_PER_COEFFICIENT * n_coefficients):
+            unsolved = self._improve(unsolved, scaled[unsolved] + widening * self._jitter, widening)
             if not len(unsolved):
                 return self._through_basis(every, y)[1][:, self._n_main]
         raise ValueError(
@@ -100,12 +103,12 @@ class QuantileRegressions:
         moves = np.abs(rates).max(axis=1) > 100 * _NEGLIGIBLE
         self._basis[moves, place] = _stop(residuals[moves], rates[moves], np.abs(slope[moves]))
 
-    def _improve(self, which: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def _improve(self, which: np.ndarray, y: np.ndarray, widening: float) -> np.ndarray:
         """Take one step down the steepest edge, and return the regressions that had one."""
         edges, residuals, slopes = self._vertex(which, y)
         rounding = 1e-15 * y.shape[1] * np.abs(edges).sum(axis=1) + 1e-12
         descents = np.maximum(-slopes, slopes - 1)
-        descents[(descents <= rounding) | (self._basis[which] < 0)] = 0
+        descents[(descents <= widening * rounding) | (self._basis[which] < 0)] = 0
         moving = np.flatnonzero(descents.any(axis=1))
         which, place = which[moving], descents[moving].argmax(axis=1)
         downhill = edges[moving, :, place] * np.sign(slopes[moving, place])[:, None]

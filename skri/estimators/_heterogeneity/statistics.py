@@ -39,7 +39,12 @@ _BOUNDED_UNITS, _BOUNDED_EFFECTS = 400, 3
 # A draw that is below the observed value by this share of the statistic's size is equal to it.
 _ROUNDING = 1e-9
 #: Measured seconds for one unit in one statistic.
-_SECONDS = {"ks-poststratified": 30e-9, "variance-ratio": 2e-9, "quantile": 12e-9}
+_SECONDS = {
+    "ks-weighted": 15e-9,
+    "ks-poststratified": 35e-9,
+    "variance-ratio": 2e-9,
+    "quantile": 12e-9,
+}
 
 
 def make_statistic(
@@ -132,7 +137,7 @@ class _Distance(Statistic):
         return _in_batches(distance, betas, self.residuals(assignments))
 
     def seconds(self, n_betas: int) -> float:
-        each = _SECONDS.get(self._name, 6e-9) * len(self.model.y)
+        each = _SECONDS.get(self._name, 8e-9) * len(self.model.y)
         return n_betas * each + self._regression_seconds()
 
 
@@ -142,26 +147,26 @@ class _BoundedKS(_Distance):
     def pvalues(self, draws: Draws, betas: np.ndarray) -> np.ndarray:
         if len(betas) < _BOUNDED_EFFECTS:
             return super().pvalues(draws, betas)
-        least = self.observed * (1 - _ROUNDING)
-        bounds = KSBounds(self.model.y, self.model.z, least, self._noise)
         rows = max(1, _COUNTED_ENTRIES // max(len(self.model.y), 4096))
-        reached = draws.map(partial(self._reached, bounds, least, betas), rows)
+        reached = draws.map(partial(self._reached, self._bounds, betas), rows)
         return draws.pvalue(reached.sum(axis=0))
 
-    def _reached(
-        self, bounds: KSBounds, least: float, betas: np.ndarray, assignments: np.ndarray
-    ) -> np.ndarray:
+    @cached_property
+    def _bounds(self) -> KSBounds:
+        return KSBounds(self.model.y, self.model.z, self.observed * (1 - _ROUNDING), self._noise)
+
+    def _reached(self, bounds: KSBounds, betas: np.ndarray, assignments: np.ndarray) -> np.ndarray:
         reached, doubtful = bounds.reached(self.model.to_terms(betas)[:, 0], assignments)
         for draw in np.flatnonzero(doubtful.any(axis=1)):
             own = doubtful[draw]
-            reached[draw, own] = self(betas[own], assignments[draw, None])[0] >= least
+            reached[draw, own] = self(betas[own], assignments[draw, None])[0] >= bounds.threshold
         return reached
 
     def seconds(self, n_betas: int) -> float:
         n = len(self.model.y)
         if n_betas < _BOUNDED_EFFECTS:
             return super().seconds(n_betas)
-        return 25e-9 * n + n_betas * 250e-9 * np.sqrt(n)
+        return 50e-9 * n + n_betas * 250e-9 * np.sqrt(n)
 
 
 class _RegressionQuantiles(Statistic):
@@ -199,10 +204,10 @@ class _RegressionQuantiles(Statistic):
     def seconds(self, n_betas: int) -> float:
         n, k = self.model.main.shape
         d = self.model.modifiers.shape[1]
-        step = 25e-9 * n + 20e-9 * (k + d) ** 2
+        step = 35e-9 * n + 40e-9 * (k + d) ** 2
         # A start from nothing takes several steps a coefficient, and so do the scattered points
         # that are tried for several modifiers.
-        steps = 8 * (k + d) + n_betas * (k + d) * (0.4 if d == 1 else 1.5)
+        steps = 8 * (k + d) + n_betas * (k + d) * (0.4 if d == 1 else 2.5)
         return len(self._levels) * steps * step + self._regression_seconds()
 
 

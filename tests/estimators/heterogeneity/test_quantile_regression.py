@@ -160,3 +160,14 @@ def test_units_and_workers_change_no_pvalue(name):
     for changed in (y * 10, y * 1e-9, y + 1000):
         assert test.set_params(n_jobs=2).fit(changed, z, covariates=x).pvalue_ == expected
     assert test.fit(0.7 + z, z, covariates=x).pvalue_ == 1
+
+
+@pytest.mark.slow
+def test_very_many_ties_do_not_stall_it():
+    rng, n = np.random.default_rng(0), 10**5
+    z, x = rng.permutation(n) < n // 2, rng.normal(size=(n, 3)) > 0
+    y = rng.normal(size=n) + z
+    y = (y > 2.3) * np.exp(y)
+    # Over 80% of every cell is 0, so at these levels the best fit is 0.
+    found = statistic("quantile-regression", y, z, [0.1, 0.2, 0.3, 0.4, 0.5, 0.6], covariates=x)
+    assert found == pytest.approx(LinearRegression().fit(np.c_[z, x] * 1.0, y).coef_[0])
