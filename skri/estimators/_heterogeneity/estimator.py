@@ -13,10 +13,11 @@ from skri._data.params import (
     NullMethod,
     RandomState,
 )
+from skri._data.warn import warn
 from skri.design._base import Design
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.summary import Summary
-from skri.estimators._common.warn import warn, warn_if_unattainable
+from skri.estimators._common.warn import warn_if_unattainable
 from skri.estimators._heterogeneity import report
 from skri.estimators._heterogeneity.analysis import Tried, VariationAnalysis
 from skri.estimators._heterogeneity.options import VariationOptions
@@ -174,15 +175,18 @@ class HeterogeneityFRT(RandomizationEstimator):
         options = VariationOptions.of(self)
         analysis = VariationAnalysis(options, setting)
         _warn_if_discrete(setting.experiment.y)
-        _warn_if_nothing_rejects(analysis, options.region_miss, setting.alpha)
+        self._warn_if_nothing_rejects(analysis, options.region_miss, setting.alpha)
 
         tried = analysis.try_effects()
         if options.effects is not None:
             _warn_if_grid_misses(tried)
         self.effect_ = tried.effect if len(tried.effect) > 1 else float(tried.effect.iloc[0])
-        self.statistic_, self.pvalue_plugin_ = analysis.statistic.observed, tried.pvalue
-        self.pvalue_ = min(1.0, float(tried.curve.max()) + options.region_miss)
-        self.pvalue_curve_ = tried.curve
+        self.statistic_ = analysis.statistic.observed
+        self.pvalue_plugin_ = float(self._searched(tried.pvalue))
+        self.pvalue_ = float(self._searched(min(1.0, tried.curve.max() + options.region_miss)))
+        self.pvalue_curve_ = pd.Series(
+            self._searched(tried.curve.to_numpy()), tried.curve.index, name="pvalue"
+        )
         self._record(
             setting,
             analysis.resampling,
@@ -193,14 +197,30 @@ class HeterogeneityFRT(RandomizationEstimator):
         self.guarantee_ = analysis.guarantee
         return self
 
+    def _warn_if_nothing_rejects(
+        self, analysis: VariationAnalysis, region_miss: float, level: float
+    ) -> None:
+        """`level` is alpha, or in a search this candidate's share of it."""
+        if region_miss < level:
+            smallest = self._searched(analysis.smallest_pvalue)
+            warn_if_unattainable(smallest, self.alpha, analysis.resampling)
+            return
+        warn(
+            f"nuisance_alpha={region_miss:g} is added to the p-value, so nothing can be rejected "
+            f"at the level {level:g}. Use a nuisance_alpha well below that.",
+            UnattainableLevelWarning,
+        )
+
     @property
     def pvalue_error_(self) -> float:
         """The Monte Carlo standard error of `pvalue_`."""
         check_is_fitted(self)
         if self.null_method_ == "exact":
             return 0.0
-        largest = float(self.pvalue_curve_.max())
-        return math.sqrt(largest * (1 - largest) / self._as_fitted.n_resamples)
+        # In a search the curve holds the draws' proportions over this share.
+        share = self._search["share"]
+        largest = float(self.pvalue_curve_.max()) * share
+        return math.sqrt(largest * (1 - largest) / self._as_fitted.n_resamples) / share
 
     def score(
         self,
@@ -220,9 +240,7 @@ class HeterogeneityFRT(RandomizationEstimator):
             "modifiers": modifiers,
             "clusters": clusters,
         }
-        return 0.0 - math.log10(
-            self._for_scoring(sample_weight, **per_unit).fit(Y, Z, **per_unit).pvalue_
-        )
+        return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
 
     def to_frame(self) -> pd.DataFrame:
         """Return the statistic and the p-values as one row."""
@@ -234,7 +252,7 @@ class HeterogeneityFRT(RandomizationEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        return report.summary(self)
+        return self._with_conditions(report.summary(self))
 
     def plot_pvalues(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
@@ -266,17 +284,6 @@ class HeterogeneityFRT(RandomizationEstimator):
         check_is_fitted(self)
         treated, control = self._fit["details"]["residuals"]
         return ECDFDisplay(treated=treated, control=control).plot(ax, name=name, **style)
-
-
-def _warn_if_nothing_rejects(analysis: VariationAnalysis, region_miss: float, alpha: float) -> None:
-    if region_miss < alpha:
-        warn_if_unattainable(analysis.smallest_pvalue, alpha, analysis.resampling)
-        return
-    warn(
-        f"nuisance_alpha={region_miss:g} is added to the p-value, so nothing can be rejected at "
-        f"alpha={alpha:g}. Use a nuisance_alpha well below alpha.",
-        UnattainableLevelWarning,
-    )
 
 
 def _warn_if_grid_misses(tried: Tried) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skri._data.params import check_choice, check_integer, check_number, check_sequence
-from skri.estimators._common.warn import warn
+from skri._data.warn import warn
 from skri.estimators._heterogeneity.statistics import BY_LEVEL, NAMES
 from skri.exceptions import IgnoredInputWarning
 

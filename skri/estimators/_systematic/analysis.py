@@ -9,7 +9,7 @@ from skri._core.ties import slack
 from skri._data.columns import as_numbers, describe_rows, listing
 from skri._data.experiment import Experiment
 from skri._data.model_matrix import model_matrix
-from skri.estimators._common.warn import warn
+from skri._data.warn import warn
 from skri.estimators._systematic import coefficients, explained, sample_size
 from skri.estimators._systematic.arms import Arms
 from skri.exceptions import IgnoredInputWarning, OneArmStratumWarning, SmallSampleWarning

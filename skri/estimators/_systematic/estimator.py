@@ -1,6 +1,5 @@
 """The estimator: its parameters, `fit`, and what can be asked of a fit."""
 
-import math
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,19 +10,16 @@ from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from skri._core.nulls import SMALLEST_PVALUE
-from skri._data.experiment import Experiment, check_aligned, check_experiment
+from skri._data.experiment import check_aligned
 from skri._data.leaks import check_no_leak
-from skri._data.params import check_choice, check_number
+from skri._data.params import check_choice
 from skri.design._randomized import check_design
-from skri.estimators._common.base import RandomizationEstimator
-from skri.estimators._common.fit_record import FitRecord, frozen_params
-from skri.estimators._common.summary import Summary, percent
-from skri.estimators._common.warn import warn
+from skri.estimators._common.base import ExperimentEstimator
+from skri.estimators._common.summary import Summary
 from skri.estimators._systematic import report
 from skri.estimators._systematic.analysis import SystematicAnalysis, as_received
 from skri.estimators._systematic.explained import Variances
 from skri.estimators._systematic.terms import coding_of, fitted_effects
-from skri.exceptions import LowConfidenceWarning
 from skri.plotting import CoefficientDisplay, R2Display
 
 if TYPE_CHECKING:
@@ -32,7 +28,7 @@ if TYPE_CHECKING:
 _PER_UNIT = {"modifiers": True, "covariates": True, "received": True}
 
 
-class SystematicVariation(RandomizationEstimator):
+class SystematicVariation(ExperimentEstimator):
     """How the effect varies with ``modifiers``, and how much of its variation they explain.
 
     The target is the least-squares regression of the units' own effects on the modifiers, whether
@@ -138,60 +134,27 @@ class SystematicVariation(RandomizationEstimator):
         experiment = self._check(Y, Z, strata, modifiers=modifiers, covariates=covariates)
         method = check_choice("method", self.method, ("ols", "ri"))
         taken = None if received is None else as_received(received)
-        per_unit = {
-            "strata": strata,
-            "modifiers": modifiers,
-            "covariates": covariates,
-            "received": received,
-        }
-        check_aligned(Y=Y, Z=Z, **per_unit)
+        check_aligned(
+            Y=Y, Z=Z, strata=strata, modifiers=modifiers, covariates=covariates, received=received
+        )
+        design = check_design(None, experiment)
+        check_no_leak(experiment, design.bind(experiment).n_assignments)
         analysis = SystematicAnalysis(experiment, taken, method)
-        coding = coding_of(modifiers, analysis.terms)
 
-        self._record_experiment(
+        self._record_fit(
             experiment,
-            [name for name, values in per_unit.items() if values is not None],
-            coding=coding,
+            design,
+            None,
+            coding=coding_of(modifiers, analysis.terms),
             cautions=analysis.cautions,
             n_compared=analysis.n_compared,
         )
+        if received is not None:
+            self._fit["given"].append("received")
+        self.guarantee_ = "large-sample"
         self._store_coefficients(analysis)
         self._store_variances(analysis.variances)
         return self
-
-    def _check(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Experiment:
-        """Stand in for `_prepare`, as there is no null distribution to set up."""
-        self._forget_fit()
-        alpha = check_number("alpha", self.alpha, 0, 1)
-        if alpha >= 0.8:
-            warn(
-                f"alpha={alpha:g} gives only {percent(1 - alpha)} confidence. For "
-                f"{percent(alpha)} confidence, use alpha={1 - alpha:.10g}.",
-                LowConfidenceWarning,
-            )
-        experiment = check_experiment(Y, Z, strata, treated_label=self.treated_label, **per_unit)
-        check_no_leak(experiment, check_design(None, experiment).bind(experiment).n_assignments)
-        return experiment
-
-    def _record_experiment(self, experiment: Experiment, given: list[str], **details: Any) -> None:
-        """Stand in for `_record`."""
-        self.design_, self.guarantee_ = check_design(None, experiment), "large-sample"
-        self.n_units_, self.n_treated_ = experiment.n, experiment.n_treated
-        self._fit = FitRecord(
-            params=frozen_params(self.get_params(deep=False)),
-            given=given,
-            n_strata=len(experiment.stratum_sizes),
-            inputs=None,
-            details=details,
-        )
-
-    def _summary_rows(self) -> dict[str, str]:
-        strata = f" in {self._fit['n_strata']:,} strata" if "strata" in self._fit["given"] else ""
-        return {
-            "Units": f"{self.n_units_:,} ({self.n_treated_:,} treated){strata}",
-            "Design": repr(self.design_),
-            "Confidence": f"{percent(1 - self._alpha)}, {self.guarantee_}",
-        }
 
     def _store_coefficients(self, analysis: SystematicAnalysis) -> None:
         names = analysis.terms.names
@@ -200,7 +163,7 @@ class SystematicVariation(RandomizationEstimator):
         self.covariance_ = pd.DataFrame(analysis.covariance, names, names)
         self.statistic_, self.effective_units_ = analysis.statistic, analysis.effective_units
         tail = stats.chi2.sf(self.statistic_, len(names) - 1) if len(names) > 1 else 1.0
-        self.pvalue_ = max(float(tail), SMALLEST_PVALUE)
+        self.pvalue_ = float(self._searched(max(float(tail), SMALLEST_PVALUE)))
 
     def _store_variances(self, variances: Variances) -> None:
         ends = ["lower", "uncorrelated", "upper"]
@@ -261,9 +224,7 @@ class SystematicVariation(RandomizationEstimator):
             "covariates": covariates,
             "received": received,
         }
-        return 0.0 - math.log10(
-            self._for_scoring(sample_weight, **per_unit).fit(Y, Z, **per_unit).pvalue_
-        )
+        return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each term: coefficient, standard error, interval and p-value.
@@ -271,7 +232,7 @@ class SystematicVariation(RandomizationEstimator):
         The intervals and p-values are two-sided, and each holds for its own term.
         """
         check_is_fitted(self)
-        margin = stats.norm.isf(self._alpha / 2) * self.stderr_
+        margin = stats.norm.isf(self._alpha * self._search["share"] / 2) * self.stderr_
         ratios = (self.coef_.abs() / self.stderr_).fillna(0)
         return pd.DataFrame(
             {
@@ -279,14 +240,14 @@ class SystematicVariation(RandomizationEstimator):
                 "stderr": self.stderr_,
                 "lower": self.coef_ - margin,
                 "upper": self.coef_ + margin,
-                "pvalue": np.maximum(2 * stats.norm.sf(ratios), SMALLEST_PVALUE),
+                "pvalue": self._searched(np.maximum(2 * stats.norm.sf(ratios), SMALLEST_PVALUE)),
             }
         ).rename_axis("term")
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        return report.summary(self)
+        return self._with_conditions(report.summary(self))
 
     def plot_coefficients(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any

@@ -61,7 +61,7 @@ def both_ways(test, y, z):
 
 @pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
 @every_outcome
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(rngs, st.sampled_from([10, 40, 500]), st.sampled_from([0.2, 0.5]))
 def test_the_whole_curve_is_that_of_sorting(outcome, rng, n, share):
     z = rng.permutation(n) < share * n

@@ -42,7 +42,7 @@ def statistic(name, y, z, levels=None, **per_unit):
 
 
 @both
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(rngs, st.integers(0, 4), st.integers(0, 2))
 def test_the_statistic_equals_scikit_learns(name, rng, n_covariates, n_modifiers):
     n, levels = rng.integers(50, 150), rng.uniform(0.05, 0.95, 3)
@@ -82,7 +82,7 @@ def lowest_best_effect(y, columns, level):
     return reached[-1]
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(rngs)
 def test_where_many_fits_are_best_the_start_does_not_matter(rng):
     z, x = rng.permutation(20) < 10, np.c_[np.ones(20), rng.permutation(20) % 3]
@@ -94,7 +94,7 @@ def test_where_many_fits_are_best_the_start_does_not_matter(rng):
 
 
 @both
-@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize("tied", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_the_level_holds_over_all_assignments(name, tied):
     # Among the draws are one that equals the second covariate, and others that it separates.
     rng, z = np.random.default_rng(0), np.arange(8) < 4

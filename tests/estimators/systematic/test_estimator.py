@@ -70,6 +70,7 @@ def test_a_stored_fit_is_whole_and_ignores_later_parameters(extra):
     assert (y == Y).all() and y.flags.writeable and x.equals(X)
     table, words = fit.to_frame(), str(fit.summary())
     fit.set_params(**dict.fromkeys(fit.get_params(), "changed"))
+    assert b"pandas" not in pickle.dumps(fit)
     loaded = pickle.loads(pickle.dumps(fit))
     assert_frame_equal(loaded.to_frame(), table)
     for name in ("covariance_", "r2_", "r2_curve_"):

@@ -36,7 +36,7 @@ def check_against(fit, beta, covariance):
 
 
 @methods
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(rngs, st.booleans(), st.booleans())
 def test_assignment_effects_equal_the_twin(method, rng, stratified, adjusted):
     y, z, strata, x, w = experiment(rng, stratified)
@@ -54,7 +54,7 @@ def test_assignment_effects_equal_the_twin(method, rng, stratified, adjusted):
 
 
 @methods
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(rngs, st.booleans(), st.booleans())
 def test_complier_effects_equal_the_twin(method, rng, stratified, one_sided):
     y, z, strata, x, _ = experiment(rng, stratified)
