@@ -242,7 +242,7 @@ class SystematicVariation(ExperimentEstimator):
                 "upper": self.coef_ + margin,
                 "pvalue": self._searched(np.maximum(2 * stats.norm.sf(ratios), SMALLEST_PVALUE)),
             }
-        ).rename_axis("term")
+        )
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
