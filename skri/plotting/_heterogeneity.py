@@ -7,7 +7,6 @@ import numpy as np
 
 from skri.plotting._base import Display, percent_ticks
 from skri.plotting._pvalues import PValueDisplay
-from skri.plotting._systematic import unused_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,9 +62,9 @@ class PValueSurfaceDisplay(Display):
         label = f"{prefix}largest p = {pvalues.max():.2g}"
         look: dict[str, Any] = {"marker": "*", "markersize": 16, "markeredgecolor": "k"}
         look |= {"linestyle": "none", "zorder": 3} | style
-        (peak,) = ax.plot(*points[pvalues.argmax()], **look, label=unused_label(label, ax))
+        (peak,) = ax.plot(*points[pvalues.argmax()], **look, label=label)
         color = peak.get_color()
-        label = unused_label(f"{prefix}estimate", ax)
+        label = f"{prefix}estimate"
         ax.plot(*self.estimate, "o", color=color, markeredgecolor="k", markersize=8, label=label)
         triangle, side = np.nonzero(rounded.neighbors < 0)
         edges = points[rounded.triangles[triangle, [side, (side + 1) % 3]]]
@@ -73,7 +72,7 @@ class PValueSurfaceDisplay(Display):
         ax.plot(*outline, ":", color=color)
         if pvalues.min() < self.alpha < pvalues.max():
             ax.tricontour(mesh, pvalues, [self.alpha], colors=[color], linewidths=2)
-            level = unused_label(rf"{prefix}p = $\alpha$ = {self.alpha:g}", ax)
+            level = rf"{prefix}p = $\alpha$ = {self.alpha:g}"
             ax.plot([], [], color=color, linewidth=2, label=level)
         ax.set(xlabel=f"Coefficient: {self.names[0]}", ylabel=f"Coefficient: {self.names[1]}")
         ax.set_title(r"The test rejects only if p is below $\alpha$ (grey) in the whole region")
@@ -122,11 +121,11 @@ class ECDFDisplay(Display):
             # Thousands of steps look no different from all of them.
             ranks = np.unique(np.linspace(0, len(values) - 1, _MOST_STEPS).round().astype(int))
             steps = values[np.append(0, ranks)], np.append(0, ranks + 1) / len(values)
-            (line,) = ax.plot(*steps, **look, label=unused_label(prefix + arm, ax))
+            (line,) = ax.plot(*steps, **look, label=prefix + arm)
             dashed = line.get_linestyle() == "--"
             look |= {"color": line.get_color(), "linestyle": ":" if dashed else "--"}
         place, shares = _largest_gap(*arms.values())
-        label = unused_label(f"{prefix}largest gap, {100 * np.ptp(shares):.2g} points", ax)
+        label = f"{prefix}largest gap, {100 * np.ptp(shares):.2g} points"
         ax.vlines(place, *shares, color=look["color"], linewidth=7, alpha=0.4, label=label)
 
         drawn = [line.get_xdata() for line in ax.lines if line.get_gid() == "ecdf"]

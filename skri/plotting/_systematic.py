@@ -15,15 +15,6 @@ _CURVE: dict[str, Any] = {"linewidth": 2.4, "clip_on": False}
 _DASHES = ["-", "--", ":"]
 
 
-def unused_label(label: str, ax: "Axes") -> str:
-    """Number a label that the axes have already, since a legend shows each label once."""
-    taken, numbered, count = ax.get_legend_handles_labels()[1], label, 1
-    while numbered in taken:
-        count += 1
-        numbered = f"{label} ({count})"
-    return numbered
-
-
 @dataclass(kw_only=True, eq=False, repr=False)
 class CoefficientDisplay(Display):
     """How the effect changes with each modifier, with confidence intervals.
@@ -63,9 +54,7 @@ class CoefficientDisplay(Display):
         if self.pvalue is not None:
             label += f" (all slopes 0: p = {self.pvalue:.2g})"
         look = _POINTS | style
-        (points,) = ax.plot(
-            self.coefficients, heights, **look, label=unused_label(label, ax), gid="coefficients"
-        )
+        (points,) = ax.plot(self.coefficients, heights, **look, label=label, gid="coefficients")
         bars: dict[str, Any] = {"color": points.get_color(), "alpha": points.get_alpha()}
         ax.hlines(heights, self.lower, self.upper, linewidth=points.get_linewidth(), **bars)
         if not n_earlier:
@@ -118,7 +107,7 @@ class R2Display(Display):
             label = ", ".join(filter(None, words)) or "modifiers"
             label += f": {100 * curve[0]:.3g}% to {100 * curve[-1]:.3g}%"
             own = {"linestyle": _DASHES[index % len(_DASHES)]} | look
-            (line,) = ax.plot(self.rho, curve, **own, label=unused_label(label, ax))
+            (line,) = ax.plot(self.rho, curve, **own, label=label)
             # One fit has one colour, and its measures differ in their dashes.
             look["color"] = line.get_color()
         ticks = ["-1\nopposite ranks", "-0.5", "0\nuncorrelated", "0.5", "1\nequal ranks"]

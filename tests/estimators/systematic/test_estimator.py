@@ -111,10 +111,13 @@ def test_results_need_a_successful_fit():
 
 def test_pipelines_and_searches():
     pipeline = make_pipeline(FunctionTransformer(np.log), SystematicVariation())
-    search = GridSearchCV(pipeline, {"systematicvariation__method": ["ri", "ols"]}, cv=FOLDS)
+    search = GridSearchCV(SystematicVariation(), {"method": ["ri", "ols"]}, cv=FOLDS)
     per_unit = {"modifiers": X, "strata": STRATA, "received": RECEIVED}
     with sklearn.config_context(enable_metadata_routing=True):
-        search.set_params(error_score="raise").fit(np.exp(Y)[:, None], Z, **per_unit)
+        search.set_params(error_score="raise").fit(Y, Z, **per_unit)
+        raw = np.exp(Y)[:, None]
+        score = pipeline.fit(raw, Z, **per_unit).score(raw, Z, **per_unit)
+    assert score == pytest.approx(-np.log10(fitted(**per_unit).pvalue_))
     _, test = next(FOLDS.split(Y, Z, strata=STRATA))
     alone = fitted(Y[test], Z[test], X.iloc[test], strata=STRATA[test], received=RECEIVED[test])
     assert search.cv_results_["split0_test_score"][1] == pytest.approx(-np.log10(alone.pvalue_))
