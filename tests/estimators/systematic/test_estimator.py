@@ -70,6 +70,7 @@ def test_a_stored_fit_is_whole_and_ignores_later_parameters(extra):
     assert (y == Y).all() and y.flags.writeable and x.equals(X)
     table, words = fit.to_frame(), str(fit.summary())
     fit.set_params(**dict.fromkeys(fit.get_params(), "changed"))
+    assert b"pandas" not in pickle.dumps(fit)
     loaded = pickle.loads(pickle.dumps(fit))
     assert_frame_equal(loaded.to_frame(), table)
     for name in ("covariance_", "r2_", "r2_curve_"):
@@ -110,10 +111,13 @@ def test_results_need_a_successful_fit():
 
 def test_pipelines_and_searches():
     pipeline = make_pipeline(FunctionTransformer(np.log), SystematicVariation())
-    search = GridSearchCV(pipeline, {"systematicvariation__method": ["ri", "ols"]}, cv=FOLDS)
+    search = GridSearchCV(SystematicVariation(), {"method": ["ri", "ols"]}, cv=FOLDS)
     per_unit = {"modifiers": X, "strata": STRATA, "received": RECEIVED}
     with sklearn.config_context(enable_metadata_routing=True):
-        search.set_params(error_score="raise").fit(np.exp(Y)[:, None], Z, **per_unit)
+        search.set_params(error_score="raise").fit(Y, Z, **per_unit)
+        raw = np.exp(Y)[:, None]
+        score = pipeline.fit(raw, Z, **per_unit).score(raw, Z, **per_unit)
+    assert score == pytest.approx(-np.log10(fitted(**per_unit).pvalue_))
     _, test = next(FOLDS.split(Y, Z, strata=STRATA))
     alone = fitted(Y[test], Z[test], X.iloc[test], strata=STRATA[test], received=RECEIVED[test])
     assert search.cv_results_["split0_test_score"][1] == pytest.approx(-np.log10(alone.pvalue_))
