@@ -77,7 +77,7 @@ class AmountAnalysis:
         totals = self._totals
         precision = {"resolution": 1e-12} if self._method == "survey" else {}
         scan = self._test.scan if isinstance(self._test, DrawnTest) else by_ends(self._test)
-        # P-values from a formula have one peak, and the cap on drawn ones is proved for one stratum.
+        # P-values from a formula have one peak; the cap on drawn ones is proved for one stratum.
         sure_cap = isinstance(self._test, ClosedFormTest) or (
             isinstance(self._test, DrawnTest) and len(totals.sizes) == 1
         )

@@ -66,4 +66,4 @@ def warn_of_wait(method: str, resampling: Resampling, totals: Totals, n_assignme
         # The more draws, the fewer amounts share a pass over them.
         per_unit = 2e-9 + 4e-10 * np.clip(n_draws / 20_000, 2, 100)
         cure = "use null='monte-carlo'" if exact else "lower n_resamples"
-        warn_if_slow(float(n_draws * (n * per_unit + 5e-6)), cure)
+        warn_if_slow(float(n_draws * (n * per_unit + 1.2e-5)), cure)

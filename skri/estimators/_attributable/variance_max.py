@@ -151,7 +151,9 @@ class AsymptoticTest:
             # The least sum takes a sort, and lies below 0, so it is sought only where it can count.
             lowest = self._lowest(sign * weights) if observed <= tolerance else 0.0
             pvalue += float(
-                MomentNull(0.0, sd, sign * skewness, lowest + tolerance).pvalue(observed)
+                MomentNull(0.0, sd, sign * skewness, lowest + tolerance).pvalue(
+                    np.asarray(observed)
+                )
             )
         return pvalue
 
