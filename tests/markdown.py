@@ -14,3 +14,12 @@ def line(cells):
 
 def table(header, rows=()):
     return "\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)])
+
+
+def fill(page, tables):
+    """Put each table between the comments that bear its name."""
+    for name, text in tables.items():
+        start, end = f"<!-- {name} -->", "<!-- end -->"
+        before, rest = page.split(start)
+        page = f"{before}{start}\n\n{text}\n\n{rest[rest.index(end) :]}"
+    return page

@@ -10,13 +10,21 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
+from sklearn.ensemble import RandomForestRegressor
 
-from skri import AttributableEffect, BoundedNullTest, HeterogeneityFRT, QuantileEffectCI
+from skri import (
+    AttributableEffect,
+    BoundedNullTest,
+    HeterogeneityFRT,
+    QuantileEffectCI,
+    SubgroupEffectCI,
+)
 from skri.datasets import make_experiment
-from skri.model_selection import simulate_power
+from skri.model_selection import SimultaneousSearch, simulate_power
 
 distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
 DATA = make_experiment(900, control="exponential", random_state=0)
+TREES = RandomForestRegressor(3, min_samples_leaf=5)
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +49,32 @@ def test_estimators(client, estimator):
         spread = estimator.fit(DATA.Y, DATA.Z).to_frame()
     assert stream.data
     assert_frame_equal(spread, alone, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        QuantileEffectCI(statistic="makarov", adjuster=TREES, cv=3, random_state=0),
+        SubgroupEffectCI(learner=TREES, random_state=0),
+        SimultaneousSearch(
+            QuantileEffectCI(cv=2, n_resamples=199, random_state=0),
+            {"s": [2, 6], "adjuster": [None, TREES]},
+        ),
+    ],
+    ids=lambda estimator: type(estimator).__name__,
+)
+def test_folds_subgroups_and_searches(client, estimator):
+    data = make_experiment(300, r_squared=0.8, n_strata=2, random_state=0)
+
+    def results():
+        fit = clone(estimator).fit(data.Y, data.Z, data.strata, covariates=data.covariates)
+        return fit.to_frame().select_dtypes("number"), str(fit.summary())
+
+    alone = results()
+    with joblib.parallel_config(backend="dask"), distributed.get_task_stream(client) as stream:
+        spread = results()
+    assert stream.data and spread[1] == alone[1]
+    assert_frame_equal(spread[0], alone[0], check_exact=True)
 
 
 def test_a_simulation_survives_a_killed_worker(client, tmp_path):

@@ -35,7 +35,7 @@ def test_a_page_shows_what_its_code_gives(page):
 def test_the_readme_gives_its_count():
     names = {}
     exec("\n".join(blocks(ROOT / "README.md", "python")), names)
-    assert names["band"].count_above(0) == 26
+    assert names["band"].count_above(0) == 34
 
 
 def test_the_first_example_prints_its_finding_and_saves_the_plot(tmp_path, capsys):

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from skri.estimators._heterogeneity.statistics import DISTANCES
+from skri.estimators._heterogeneity.statistics import NAMES
+from tests.markdown import fill
 from tests.validation import report
 from tests.validation.__main__ import PAGE, faults, simulate
-from tests.validation.cases import METHODS, MISTAKES, SECTIONS
+from tests.validation.cases import METHODS, MISTAKES, OPTIONS, SECTIONS
 from tests.validation.experiments import DESIGNS
 from tests.validation.published import SELF_CONTAINED, STUDIES, Value
 
@@ -26,7 +27,7 @@ def test_a_method_is_simulated_under_every_design_that_it_accepts(method):
 
 
 def test_every_heterogeneity_statistic_is_simulated():
-    assert set(DISTANCES) <= {method.options.get("statistic") for method in METHODS}
+    assert set(NAMES) <= {method.options.get("statistic") for method in METHODS + OPTIONS}
 
 
 @pytest.mark.parametrize("section", SECTIONS)
@@ -43,7 +44,7 @@ def test_a_false_guarantee_and_a_wrong_value_are_caught():
         "A count differs",
         f"band, {wrong.name}, {wrong.designs[0]} breaks its guarantee",
     ]
-    page = report.fill(
+    page = fill(
         "a <!-- band --> old <!-- end --> b", {"band": report.rates_table(rows["band"], n_cells)}
     )
     assert "**" in page and "old" not in page and page.endswith("<!-- end --> b")

@@ -22,10 +22,10 @@ def twenty_assignments():
 
 def truth_over_band():
     data = make_experiment(400, effect="normal", effect_size=1.5, random_state=0)
-    band = QuantileEffectCI(alpha=0.1, alternative="two-sided", random_state=0).fit(data.Y, data.Z)
+    band = QuantileEffectCI(alpha=0.1, random_state=0).fit(data.Y, data.Z)
     display = band.plot_quantiles(name="the band")
     display.ax_.plot(band.quantiles_, np.sort(data.effects), "k", label="the true effects")
-    display.ax_.set_ylim(-2.5, 6.5)
+    display.ax_.set_ylim(-3, 5)
     display.ax_.legend(loc="upper left")
     return display.figure_
 

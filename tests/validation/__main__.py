@@ -12,6 +12,7 @@ from pathlib import Path
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from tests.markdown import fill
 from tests.validation import report
 from tests.validation.cases import MISTAKES, SECTIONS
 from tests.validation.published import SELF_CONTAINED, STUDIES
@@ -70,7 +71,7 @@ def main():
     }
     print("\n\n".join(f"## {name}\n\n{text}" for name, text in tables.items()))
     if arguments.write:
-        PAGE.write_text(report.fill(PAGE.read_text(encoding="utf-8"), tables), encoding="utf-8")
+        PAGE.write_text(fill(PAGE.read_text(encoding="utf-8"), tables), encoding="utf-8")
     sys.exit("\n".join(faults(rows, n_cells, values)) or 0)
 
 

@@ -16,6 +16,7 @@ from tests.validation.guarantees import (
     amount_fails,
     band_fails,
     bounded_fails,
+    slope_fails,
     subgroups_fail,
     variance_ratio_fails,
     variation_fails,
@@ -179,6 +180,10 @@ OPTIONS = [
     _amount("survey, 4,800 units", "caused", PLAIN, n=4800, method="survey"),
     *(_amount(name, "caused", UNEQUAL, method=name) for name in ("auto", "band")),
     _variation("ks", UNEQUAL),
+    _variation("quantile-regression", ["complete", "pairs"], statistic="quantile-regression"),
+    _variation("quantile-weighted", RANDOMIZED, statistic="quantile-weighted", covariates="x"),
+    Method("slope, ols, 480 units", slope_fails, "linear", RANDOMIZED + UNEQUAL, n=480),
+    Method("slope, ri, 480 units", slope_fails, "linear", RANDOMIZED, {"method": "ri"}, n=480),
     _variation("ks, covariate", PLAIN, covariates="x"),
     *(
         _variation(f"{name}, subgroups", PLAIN, "by subgroup", statistic=name, modifiers="group")
@@ -199,6 +204,7 @@ SECTIONS = {
         "bounded nulls": [bounded_fails],
         "attributable effects": [amount_fails],
         "heterogeneity": [variation_fails, variance_ratio_fails],
+        "systematic variation": [slope_fails],
     }.items()
 }
 

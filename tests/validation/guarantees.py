@@ -8,6 +8,7 @@ from skri import (
     HeterogeneityFRT,
     QuantileEffectCI,
     SubgroupEffectCI,
+    SystematicVariation,
     variance_ratio_test,
 )
 from skri.model_selection import SimultaneousSearch
@@ -98,3 +99,11 @@ def variation_fails(trial, seed, covariates=None, modifiers=None, known=False, *
 
 def variance_ratio_fails(trial, seed):
     return variance_ratio_test(trial.y, trial.z).pvalue <= ALPHA, "large-sample"
+
+
+def slope_fails(trial, seed, **options):
+    """An interval that misses the slope of the units' effects on x."""
+    x, strata = trial.units.x, trial.per_unit.get("strata")
+    fit = SystematicVariation(alpha=ALPHA, **options).fit(trial.y, trial.z, strata, modifiers=x)
+    row = fit.to_frame().iloc[1]
+    return not row.lower <= np.polyfit(x, trial.units.tau, 1)[0] <= row.upper, fit.guarantee_

@@ -96,12 +96,3 @@ def values_table(values):
             for v in values
         ],
     )
-
-
-def fill(page, tables):
-    """Put each table between the comments that bear its name."""
-    for name, text in tables.items():
-        start, end = f"<!-- {name} -->", "<!-- end -->"
-        before, rest = page.split(start)
-        page = f"{before}{start}\n\n{text}\n\n{rest[rest.index(end) :]}"
-    return page

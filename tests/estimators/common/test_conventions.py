@@ -1,4 +1,4 @@
-"""What holds for all four estimators: scikit-learn's conventions, invariances and displays."""
+"""What holds for every estimator: scikit-learn's conventions, invariances and displays."""
 
 import pickle
 import subprocess
@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_validate
+from sklearn.model_selection import GridSearchCV, KFold, RandomizedSearchCV, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import estimator_checks, estimator_html_repr
@@ -24,13 +25,28 @@ from skri import (
     HeterogeneityFRT,
     MatchedSets,
     QuantileEffectCI,
+    SubgroupEffectCI,
 )
-from skri.datasets import make_experiment
+from skri.datasets import load_laryngoscope, load_nsw, make_experiment
 from skri.model_selection import DesignKFold
 
 DATA = make_experiment(120, control="exponential", effect="exponential", n_strata=2, random_state=0)
 Y, Z, STRATA = DATA.Y.round(1), DATA.Z, DATA.strata
 FOLDS = DesignKFold(2, random_state=0)
+
+
+class HalvesOfTheRows(SubgroupEffectCI):
+    """Names its own subgroups, so that it takes the same calls as the other estimators."""
+
+    def fit(self, Y, Z, strata=None, *, covariates=None, subgroups=None):
+        halves = pd.Series(np.asarray(Z)).groupby(np.asarray(Z)).cumcount().to_numpy() % 2
+        super().fit(Y, Z, strata, subgroups=halves)
+        self._fit["given"].remove("subgroups")
+        return self
+
+
+def plot_names(estimator):
+    return [n for n in dir(estimator) if n.startswith("plot_") and n != "plot_sensitivity"]
 
 
 @pytest.fixture(
@@ -39,11 +55,17 @@ FOLDS = DesignKFold(2, random_state=0)
         BoundedNullTest(),
         AttributableEffect(),
         HeterogeneityFRT(n_grid=9),
+        HalvesOfTheRows(QuantileEffectCI(n_resamples=199)),
     ],
     ids=lambda e: type(e).__name__,
 )
 def estimator(request):
-    return clone(request.param).set_params(n_resamples=199, random_state=0)
+    draws = {"n_resamples": 199} if "n_resamples" in request.param.get_params() else {}
+    return clone(request.param).set_params(random_state=0, **draws)
+
+
+def level_name(estimator):
+    return "estimator__alpha" if isinstance(estimator, SubgroupEffectCI) else "alpha"
 
 
 @pytest.mark.parametrize(
@@ -93,7 +115,8 @@ def test_scale_and_shift_change_no_pvalue(estimator):
 def test_results_need_a_successful_fit(estimator):
     with pytest.raises(ValueError, match="length"):
         estimator.fit(Y, Z).fit(Y[1:], Z)
-    for method in (estimator.summary, estimator.to_frame, estimator.plot_pvalues):
+    plots = [getattr(estimator, name) for name in plot_names(estimator)]
+    for method in (estimator.summary, estimator.to_frame, *plots):
         with pytest.raises(NotFittedError):
             method()
 
@@ -106,13 +129,20 @@ def test_a_summary_describes_the_fit_and_not_later_parameters(estimator):
 
 def test_summary_plots_and_html(estimator, capsys):
     estimator.set_params(verbose=True).fit(Y, Z)
-    assert "Assignments" in capsys.readouterr().err
+    stage = "Groups" if isinstance(estimator, SubgroupEffectCI) else "Assignments"
+    assert stage in capsys.readouterr().err
     assert "120 (60 treated)" in str(estimator.summary())
     assert "<table>" in estimator.summary()._repr_html_()
     assert type(estimator).__name__ in estimator_html_repr(estimator)
-    for name in [n for n in dir(estimator) if n.startswith("plot_") and n != "plot_sensitivity"]:
+    for name in plot_names(estimator):
         display = getattr(estimator, name)()
         assert getattr(estimator, name)(ax=display.ax_).figure_ is display.figure_
+        getattr(estimator, name)(display.ax_, name="mine", color="#123456", lw=4)
+        shown = [*display.ax_.get_legend().texts, *display.ax_.get_yticklabels()]
+        assert any("mine" in text.get_text() for text in shown)
+        drawn = [line.get_color() for line in display.ax_.lines]
+        drawn += [patch.get_facecolor() for patch in display.ax_.patches]
+        assert "#123456" in map(to_hex, drawn)
         assert display.ax_.get_xlabel() and display.ax_.get_ylabel()
         display.figure_.canvas.draw()
 
@@ -123,7 +153,7 @@ def test_pipelines_and_searches(estimator, routing):
     pipeline = make_pipeline(
         ColumnTransformer([("log", FunctionTransformer(np.log1p), ["outcome"])]), estimator
     )
-    grid = {f"{pipeline.steps[-1][0]}__alpha": [0.1, 0.2]}
+    grid = {f"{pipeline.steps[-1][0]}__{level_name(estimator)}": [0.1, 0.2]}
     with sklearn.config_context(enable_metadata_routing=routing):
         assert pipeline.fit(frame, Z).score(frame, Z) == pytest.approx(estimator.score(Y, Z))
         for search in (GridSearchCV(pipeline, grid), RandomizedSearchCV(pipeline, grid, n_iter=2)):
@@ -144,9 +174,35 @@ def test_strata_reach_score_only_with_routing(estimator):
         estimator.score(Y, Z, sample_weight=Y)
 
 
-def test_sorted_data_names_the_splitter(estimator):
+def test_folds_that_lack_an_arm_name_the_splitter(estimator):
     with pytest.raises(ValueError, match="DesignKFold"):
-        cross_validate(estimator, Y, np.sort(Z), error_score="raise")
+        cross_validate(estimator, Y, np.sort(Z), cv=KFold(), error_score="raise")
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
+@pytest.mark.parametrize("load", [load_laryngoscope, load_nsw])
+def test_a_bare_search_scores_a_file_that_is_sorted_by_arm(estimator, load):
+    data = load()
+    rows = np.argsort(data.Z, kind="stable")
+    search = GridSearchCV(estimator, {level_name(estimator): [0.1, 0.2]}, error_score="raise")
+    assert np.isfinite(search.fit(data.Y[rows], data.Z[rows]).cv_results_["mean_test_score"]).all()
+
+
+def test_numpys_global_seed_makes_it_repeatable(estimator):
+    def fit():
+        np.random.seed(0)  # noqa: NPY002
+        return pickle.dumps(estimator.set_params(random_state=None).fit(Y, Z))
+
+    assert fit() == fit()
+
+
+def test_a_table_as_y_and_a_score_before_any_fit(estimator):
+    unfitted, table = estimator.score(Y, Z), pd.DataFrame({"gain": Y})
+    assert estimator.fit(table, Z).score(table, Z) == unfitted
+    assert (estimator.n_features_in_, estimator.feature_names_in_.tolist()) == (1, ["gain"])
+    with pytest.raises(ValueError, match=r"'gain'.*'loss'"):
+        estimator.score(table.rename(columns={"gain": "loss"}), Z)
+    assert not hasattr(estimator.fit(Y, Z), "feature_names_in_")
 
 
 def test_hidden_bias_can_be_searched():

@@ -1,0 +1,105 @@
+"""The workloads that have budgets, against the times of other tools."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.linear_model import LinearRegression
+
+from skri import AttributableEffect, BoundedNullTest, HeterogeneityFRT, MatchedSets
+from skri import QuantileEffectCI as Band
+from skri.datasets import load_school_entry
+from tests.benchmarks.timing import measure, seconds, simulated
+
+
+@dataclass(frozen=True)
+class Workload:
+    """`budget` and `peer_time` are in yardsticks."""
+
+    name: str
+    estimator: object
+    data: dict
+    budget: float
+    peer: str = ""
+    peer_time: float = 0.0
+
+
+def workloads(folder, yardstick):
+    teachers, cadmium, penn = (
+        pd.read_csv(folder / "data" / f"{name}.csv")
+        for name in ("electric_teachers", "cadmium", "penn_reemployment")
+    )
+    gains, entry = {"Y": teachers.gain, "Z": teachers.treated}, load_school_entry()
+    scores = {"Y": teachers.posttest, "Z": teachers.treated, "covariates": teachers.pretest}
+    smokers = {"Y": cadmium.cadmium, "Z": cadmium.smoker, "strata": cadmium.matched_set}
+    claims = {"Y": np.log(penn.duration), "Z": penn.treatment}
+    arms = [claims["Y"][penn.treatment == arm].to_numpy() for arm in (1, 0)]
+    scipy = seconds(
+        lambda: stats.permutation_test(
+            arms, lambda a, b, axis: a.mean(axis) - b.mean(axis), batch=200
+        )
+    )
+    rng = np.random.default_rng(0)
+    purchases = {
+        "Y": rng.lognormal(3, 1, 4000) * (rng.random(4000) < 0.04),
+        "Z": rng.permutation(4000) < 2000,
+    }
+    million, pairs = simulated(10**6), simulated(200_000, n_strata=100_000)
+    predictable, linear = simulated(4000, r_squared=0.8), {"adjuster": LinearRegression()}
+    treated, makarov = {"target": "treated", "n_resamples": 10**5}, {"statistic": "makarov"}
+    wilcoxon = treated | {"statistic": "wilcoxon"}
+    # fmt: off
+    rows = [
+        ("teachers, 10^5 draws", Band(method="caughey", n_resamples=10**5), gains,
+         1.1, "RIQITE", 32),
+        ("5,000 units, every rank", Band(method="caughey", n_resamples=10**4), simulated(5000),
+         2.8, "RIQITE", 280),
+        ("school entry", BoundedNullTest(s=10, n_resamples=10**4), {"Y": entry.Y, "Z": entry.Z},
+         2.4, "RIQITE", 716),
+        ("teachers by site, 10^5 draws", Band(stratum_weights="raw", **treated),
+         gains | {"strata": teachers.site}, 1.1, "QIoT", 22),
+        ("cadmium", Band(**wilcoxon), smokers, 0.7, "QIoT", 353),
+        ("cadmium, gamma=2.2", Band(design=MatchedSets(2.2), **wilcoxon), smokers,
+         0.7, "QIoT", 117),
+        ("20 strata of 100, exact", Band(target="treated", solver="exact"),
+         simulated(2000, n_strata=20), 21, "QIoT", 6385),
+        ("Penn, KS", HeterogeneityFRT(n_resamples=500), claims, 5.6, "hettx", 1696),
+        ("teachers, KS, covariate", HeterogeneityFRT(n_resamples=500), scores, 3.7, "hettx", 743),
+        ("Penn, mean", BoundedNullTest(statistic="mean"), claims, 1.7, "SciPy", scipy / yardstick),
+        ("band, 10^6 units", Band(), million, 100),
+        ("band, 10^4 units in 10 strata", Band(), simulated(10**4, n_strata=10), 60),
+        ("band, 4,000 units, pilot", Band(**linear), predictable, 25, "dualbounds", 100),
+        ("BoundedNullTest, 10^5 units", BoundedNullTest(), simulated(10**5), 50),
+        ("AttributableEffect, 10^5 pairs", AttributableEffect(), pairs, 100),
+        ("HeterogeneityFRT, 10^4 units", HeterogeneityFRT(), simulated(10**4), 40),
+        ("HeterogeneityFRT, 4,000 units, 96% zeros", HeterogeneityFRT(), purchases, 15),
+        ("Makarov, 4,000 units, two folds", Band(cv=2, **linear, **makarov), predictable,
+         5, "dualbounds", 100),
+        ("Makarov, 10^4 units, every rank", Band(**makarov), simulated(10**4), 10),
+        ("Makarov, 10^6 units", Band(**makarov), million, 40),
+        ("Makarov, 10^5 pairs", Band(**makarov), pairs, 40),
+    ]
+    # fmt: on
+    return [Workload(*row) for row in rows]
+
+
+HEADER = [
+    "workload",
+    "seconds",
+    "yardsticks",
+    "budget",
+    "peak MB",
+    "peer, yardsticks",
+    "times faster",
+]
+
+
+def row(workload, yardstick):
+    elapsed, peak = measure(workload.estimator, workload.data)
+    ours = elapsed / yardstick
+    against = ["", ""]
+    if workload.peer:
+        against = [f"{workload.peer} {workload.peer_time:.0f}", f"{workload.peer_time / ours:.0f}"]
+    budget = f"{workload.budget}{' MISSED' if ours > workload.budget else ''}"
+    return [workload.name, f"{elapsed:.3g}", f"{ours:.3g}", budget, f"{peak:.0f}", *against]
