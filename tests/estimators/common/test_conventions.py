@@ -191,9 +191,9 @@ def test_a_bare_search_scores_a_file_that_is_sorted_by_arm(estimator, load):
 def test_numpys_global_seed_makes_it_repeatable(estimator):
     def fit():
         np.random.seed(0)  # noqa: NPY002
-        return pickle.dumps(estimator.set_params(random_state=None).fit(Y, Z))
+        return estimator.set_params(random_state=None).fit(Y, Z).to_frame()
 
-    assert fit() == fit()
+    assert_frame_equal(fit(), fit())
 
 
 def test_a_table_as_y_and_a_score_before_any_fit(estimator):
