@@ -13,6 +13,7 @@ import numpy as np
 
 from skri._core.parallel import Stream, Workers, generator
 from skri._core.runs import offsets
+from skri._core.ties import round_probability
 
 BlockFunction = Callable[[np.ndarray], np.ndarray]
 Sampler = Callable[[np.random.Generator, int], np.ndarray]
@@ -22,6 +23,10 @@ _BLOCK_ROWS = (16, 4096)
 # Entries of an unpacked batch of assignments: its floats fit the processor's cache.
 _BATCH_ENTRIES = 2**17
 _KEPT_BYTES = 2**25
+# Sums take this many rows at once, if they fit these bytes, so that a table is read from the cache.
+_SUMMED_ROWS, _SUMMED_BYTES = 512, 2**23
+# Fewer rows do not repay the making of tables.
+_FEWEST_TABLE_ROWS = 64
 _TASKS_PER_WORKER = 4
 _TASKS_SHOWN = 25
 _BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[None], axis=0, bitorder="little")
@@ -33,8 +38,11 @@ class Coding(Protocol):
     @property
     def row_bytes(self) -> int: ...
 
-    def summer(self, weights: np.ndarray) -> BlockFunction:
-        """Return the function from a block to its treated totals of each column of `weights`."""
+    def summer(self, weights: np.ndarray, n_rows: int) -> BlockFunction:
+        """Return the function from a block to its treated totals of each column of `weights`.
+
+        It will be given `n_rows` rows in all.
+        """
 
     def unpack(self, block: np.ndarray) -> np.ndarray:
         """Return booleans of shape (rows, units), True for the treated."""
@@ -51,18 +59,18 @@ class Bits:
         unpacked = np.unpackbits(block, axis=1, bitorder="little").view(bool)
         return unpacked.take(self.bits, axis=1)
 
-    def summer(self, weights: np.ndarray) -> BlockFunction:
+    def summer(self, weights: np.ndarray, n_rows: int) -> BlockFunction:
         by_bit = np.column_stack([np.bincount(self.bits, w, 8 * self.row_bytes) for w in weights.T])
-        if weights.shape[1] > 2 or self.row_bytes > 2**15:
+        if weights.shape[1] > 2 or self.row_bytes > 2**15 or n_rows < _FEWEST_TABLE_ROWS:
             return partial(_sum_by_products, by_bit)
-        tables = np.einsum("bic,iv->cbv", by_bit.reshape(self.row_bytes, 8, -1), _BITS_OF_BYTE)
-        return partial(_sum_by_tables, np.ascontiguousarray(tables))
+        tables = by_bit.T.reshape(-1, 8) @ _BITS_OF_BYTE.astype(float)
+        return partial(_sum_by_tables, tables.reshape(-1, self.row_bytes, 256))
 
 
 def _sum_by_tables(tables: np.ndarray, block: np.ndarray) -> np.ndarray:
     """Add up one entry of a 256-entry table for each byte: eight units a look-up."""
     totals = np.zeros((len(tables), len(block)))
-    step = max(1, _BATCH_ENTRIES // 4 // len(block))
+    step = max(1, _BATCH_ENTRIES // 2 // len(block))
     for start in range(0, block.shape[1], step):
         entries = block[:, start : start + step].T.astype(np.intp, order="C")
         entries += 256 * np.arange(len(entries))[:, None]
@@ -104,7 +112,7 @@ class CellCounts:
         ]
         return np.concatenate(counts, axis=1, dtype=np.int32)
 
-    def summer(self, weights: np.ndarray) -> BlockFunction:
+    def summer(self, weights: np.ndarray, n_rows: int) -> BlockFunction:
         by_cell = np.empty((self.row_bytes // 4, weights.shape[1]))
         by_cell[self.cells] = weights
         return lambda block: block.astype(float) @ by_cell
@@ -115,7 +123,7 @@ class CellCounts:
 
 @dataclass(frozen=True)
 class Draws:
-    """`size` equally likely assignments: all there are if `exact`, else a random sample.
+    """`size` assignments: all there are if `exact`, else a random sample.
 
     Every method sees the same assignments in the same order. They are `stored`, or else made
     anew by `sampler` on each visit.
@@ -128,20 +136,32 @@ class Draws:
     stored: np.ndarray | None = None
     sampler: Sampler | None = None
     seed: int = 0
+    #: How many draws each counts for, 1 on average, if they are not equally likely. Only callers
+    #: that set `Resampling.takes_masses` get such draws.
+    masses: np.ndarray | None = None
 
     def sums(self, weights: np.ndarray) -> np.ndarray:
         """Return each draw's treated total of `weights`, of shape (n,) or (n, columns)."""
-        totals = self._visit(self.coding.summer(weights.reshape(len(weights), -1)))
+        summer = self.coding.summer(weights.reshape(len(weights), -1), self.size)
+        rows = min(_SUMMED_ROWS, _SUMMED_BYTES // self.coding.row_bytes)
+        totals = self._visit(summer, self._block_rows * max(rows // self._block_rows, 1))
         return totals.reshape(self.size, *weights.shape[1:])
 
     def map(self, statistic: BlockFunction, rows: int | None = None) -> np.ndarray:
         """Stack `statistic(assignments)` over batches of booleans of shape (rows, n)."""
         rows = rows or max(1, _BATCH_ENTRIES // (8 * self.coding.row_bytes))
-        return self._visit(partial(_map_batches, self.coding, statistic, rows), batch=rows)
+        # Stored draws can be cut anywhere, so a few costly ones are still shared out.
+        step = self._block_rows if self.stored is None else rows
+        return self._visit(partial(_map_batches, self.coding, statistic, rows), step)
+
+    def count(self, marked: np.ndarray) -> np.ndarray:
+        """Count the draws that are `marked` (down axis 0), each by its mass."""
+        return marked.sum(axis=0) if self.masses is None else self.masses @ marked
 
     def pvalue(self, n_extreme: np.ndarray) -> np.ndarray:
         """Return the p-value when `n_extreme` draws are at least as extreme as the observed."""
-        return resampling_pvalue(n_extreme, self.size, self.exact)
+        pvalue = resampling_pvalue(n_extreme, self.size, self.exact)
+        return pvalue if self.masses is None else round_probability(pvalue)
 
     def kept(self) -> "Draws":
         """Return the same draws, stored for repeated visits if that takes little memory."""
@@ -153,18 +173,21 @@ class Draws:
         """Return the `wanted` draws (at least one), or None if they are too many to store."""
         size = int(wanted.sum())
         if self.stored is not None:
-            return replace(self, size=size, stored=self.stored[wanted])
+            masses = None if self.masses is None else self.masses[wanted]
+            return replace(self, size=size, stored=self.stored[wanted], masses=masses)
         if size * self.coding.row_bytes > _KEPT_BYTES:
             return None
-        return replace(self, size=size, stored=self._visit(np.asarray, wanted))
+        return replace(self, size=size, stored=self._visit(np.asarray, self._block_rows, wanted))
+
+    @property
+    def _block_rows(self) -> int:
+        """How many draws share a random stream. A change would change the draws of a seed."""
+        return int(np.clip(_BLOCK_BYTES // self.coding.row_bytes, *_BLOCK_ROWS))
 
     def _visit(
-        self, function: BlockFunction, wanted: np.ndarray | None = None, batch: int = 0
+        self, function: BlockFunction, step: int, wanted: np.ndarray | None = None
     ) -> np.ndarray:
-        step = int(np.clip(_BLOCK_BYTES // self.coding.row_bytes, *_BLOCK_ROWS))
-        if batch and self.stored is not None:
-            # Stored draws can be cut anywhere, so a few costly ones are still shared out.
-            step = batch
+        """Stack `function` of `step` draws at a time: whole blocks, unless they are stored."""
         starts = np.arange(0, self.size, step)
         n_tasks = max(_TASKS_PER_WORKER * self.workers.count, _TASKS_SHOWN)
         tasks = np.array_split(starts, min(len(starts), n_tasks))
@@ -178,13 +201,20 @@ class Draws:
         results = []
         for start in starts.tolist():
             stop = min(start + step, self.size)
-            if self.stored is not None:
-                block = self.stored[start:stop]
-            else:
-                assert self.sampler is not None
-                block = self.sampler(generator(self.seed, Stream.DRAWS, start), stop - start)
+            block = self._sample(start, stop) if self.stored is None else self.stored[start:stop]
             results.append(function(block if wanted is None else block[wanted[start:stop]]))
         return np.concatenate(results)
+
+    def _sample(self, first: int, stop: int) -> np.ndarray:
+        """Make the draws from `first`, which starts a block, up to `stop`."""
+        assert self.sampler is not None
+        blocks = [
+            self.sampler(
+                generator(self.seed, Stream.DRAWS, start), min(self._block_rows, stop - start)
+            )
+            for start in range(first, stop, self._block_rows)
+        ]
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
 
 def _map_batches(

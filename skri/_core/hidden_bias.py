@@ -7,12 +7,15 @@ being that one exceed gamma times another's (Rosenbaum 2002).
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from skri._core.convolution import distinct_rows
+from skri._core.draws import BlockFunction
 from skri._core.nulls import DiscreteNull, FlooredNull, Null
 from skri._core.parallel import Stream, Workers, generator
+from skri._core.runs import offsets
 from skri._core.sums import StratifiedSum
 
 _BATCH_ENTRIES = 2**18
@@ -100,3 +103,69 @@ class BiasedSum(StratifiedSum):
         tasks = np.array_split(starts, min(len(starts), 4 * workers.count))
         draws = np.concatenate(workers.map(sample, tasks, "Assignments"))
         return DiscreteNull.from_draws(draws, False, self.tolerance)
+
+
+@dataclass(frozen=True)
+class DominatingPlaces:
+    """A coding of draws under which several sums are at their worst together.
+
+    A row holds, for each set, a place among the set's ascending totals, with `dominating_masses`.
+    Any bias gives stochastically lower places. If all columns of weights order a set's units
+    alike, as scores of one outcome do, one place serves them all: so whatever rises with every
+    sum, such as the evidence of their smallest p-value, is dominated too.
+
+    `order` lists the units set after set.
+    """
+
+    order: np.ndarray
+    sizes: np.ndarray
+    chosen: np.ndarray
+    gamma: float
+
+    def _totals(self, weights: np.ndarray) -> Iterator[np.ndarray]:
+        return BiasedSum(weights[self.order], self.sizes, self.chosen)._outcomes()
+
+    @cached_property
+    def _shapes(self) -> list[tuple[int, ...]]:
+        """For each kind of set, how many there are and how many places each has."""
+        return [totals.shape for totals in self._totals(np.zeros(len(self.order)))]
+
+    @cached_property
+    def _n_places(self) -> np.ndarray:
+        return np.concatenate([np.full(n_sets, size) for n_sets, size in self._shapes])
+
+    @property
+    def row_bytes(self) -> int:
+        return 4 * len(self.sizes)
+
+    def sample(self, rng: np.random.Generator, rows: int) -> np.ndarray:
+        places = []
+        for n_sets, size in self._shapes:
+            uniform, place = rng.random((rows, n_sets)), np.zeros((rows, n_sets), np.int32)
+            for chance in dominating_masses(size, self.gamma).cumsum()[:-1]:
+                place += uniform >= chance
+            places.append(place)
+        return np.hstack(places)
+
+    def enumerate(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return every row, and its mass as `Draws.masses` takes it."""
+        count = math.prod(self._n_places.tolist())
+        rows, masses = np.zeros((count, len(self.sizes)), np.int32), np.ones(count)
+        digits = np.arange(count)
+        for index in np.flatnonzero(self._n_places > 1):
+            size = self._n_places[index]
+            digits, rows[:, index] = np.divmod(digits, size)
+            masses *= size * dominating_masses(size, self.gamma)[rows[:, index]]
+        return rows, masses
+
+    def summer(self, weights: np.ndarray, n_rows: int) -> BlockFunction:
+        tables = [np.concatenate([t.ravel() for t in self._totals(w)]) for w in weights.T]
+        return partial(_sum_places, tables, offsets(self._n_places))
+
+    def unpack(self, block: np.ndarray) -> np.ndarray:
+        raise TypeError("Places within sets do not say which units are treated.")
+
+
+def _sum_places(tables: list[np.ndarray], starts: np.ndarray, block: np.ndarray) -> np.ndarray:
+    entries = block + starts
+    return np.column_stack([table.take(entries).sum(axis=1) for table in tables])

@@ -1,6 +1,6 @@
 """Null distributions of a statistic whose large values count against the hypothesis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -43,7 +43,13 @@ class DiscreteNull:
     drawn: bool = True
 
     @classmethod
-    def from_draws(cls, draws: np.ndarray, exact: bool, tolerance: float) -> "DiscreteNull":
+    def from_draws(
+        cls, draws: np.ndarray, exact: bool, tolerance: float, masses: np.ndarray | None = None
+    ) -> "DiscreteNull":
+        """Return the null of these draws, which are equally likely unless they have `masses`."""
+        if masses is not None:
+            order = np.argsort(draws)
+            return cls.from_masses(draws[order], masses[order], tolerance)
         n_extreme = np.arange(len(draws), -1, -1)
         return cls(np.sort(draws), resampling_pvalue(n_extreme, len(draws), exact), tolerance)
 
@@ -157,7 +163,36 @@ class CalibratedNull(DiscreteNull):
         return DiscreteNull.from_draws(self.values, True, self.tolerance).outline()
 
 
-def nulls_from_draws(draws: np.ndarray, exact: bool, tolerances: np.ndarray) -> list[Null]:
+@dataclass(frozen=True)
+class CalibratedWeightedNull(DiscreteNull):
+    """The same for values of unequal probability, which the `marginal` null holds."""
+
+    marginal: DiscreteNull = field(kw_only=True)
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.marginal.outline()
+
+
+def _nulls_from_masses(draws: np.ndarray, masses: np.ndarray, tolerances: np.ndarray) -> list[Null]:
+    """Return the minimum-p test over all assignments, each with its own probability."""
+    marginals = [
+        DiscreteNull.from_draws(column, True, tolerance, masses)
+        for column, tolerance in zip(draws.T, tolerances, strict=True)
+    ]
+    smallest = np.min([null.pvalue(t) for null, t in zip(marginals, draws.T, strict=True)], axis=0)
+    # Negated, so that the upper tail is the chance of a smallest p-value this small.
+    of_smallest = DiscreteNull.from_draws(-smallest, True, 0.0, masses)
+    return [
+        CalibratedWeightedNull(
+            null.values, of_smallest.pvalue(-null.tails), null.tolerance, False, marginal=null
+        )
+        for null in marginals
+    ]
+
+
+def nulls_from_draws(
+    draws: np.ndarray, exact: bool, tolerances: np.ndarray, masses: np.ndarray | None = None
+) -> list[Null]:
     """Return a null for each column, such that the smallest of their p-values is itself valid.
 
     This is the minimum-p test. Each draw's extremeness in a column is the number of draws at
@@ -165,6 +200,8 @@ def nulls_from_draws(draws: np.ndarray, exact: bool, tolerances: np.ndarray) -> 
     column. In a sample, the observed assignment is ranked among the draws like any of them, as if
     it were least extreme in the other columns, which can only raise its p-value.
     """
+    if masses is not None:
+        return _nulls_from_masses(draws, masses, tolerances)
     n_draws, n_columns = draws.shape
     if n_columns == 1:
         return [DiscreteNull.from_draws(draws[:, 0], exact, tolerances[0])]

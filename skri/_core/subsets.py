@@ -51,6 +51,8 @@ class SubsetSampler:
 
     def sample(self, rng: np.random.Generator, rows: int) -> np.ndarray:
         """Return `rows` independent draws."""
+        if self._large and self._large.n_bytes == self.n_bytes:
+            return self._large.sample(rng, rows)
         coins = _random_bytes(rng, rows, self._pair_bytes)
         parts = [(coins & _EVEN_BITS) | ((~coins & _EVEN_BITS) << 1)]
         if len(self._small_count):
@@ -106,11 +108,27 @@ class _LargeGroups:
         for plane in self._planes:
             # OR with a fair coin takes a probability p to (1 + p) / 2; AND takes it to p / 2.
             coins = _random_bytes(rng, rows, self.n_bytes)
-            draws = (draws & coins) | (plane & (draws | coins))
+            if plane.all():
+                draws |= coins
+            elif not plane.any():
+                draws &= coins
+            else:
+                draws = (draws & coins) | (plane & (draws | coins))
         draws &= self._in_use
-        counts = np.add.reduceat(np.bitwise_count(draws), self.first_byte, axis=1, dtype=np.int32)
-        self._correct(rng, draws, (self.chosen - counts).ravel())
+        self._correct(rng, draws, (self.chosen - self._count(draws)).ravel())
         return draws
+
+    def _count(self, draws: np.ndarray) -> np.ndarray:
+        """Return how many members of each group (columns) each draw has chosen."""
+        if len(self.sizes) > 1 or self.n_bytes < 64:
+            return np.add.reduceat(np.bitwise_count(draws), self.first_byte, axis=1, dtype=np.int32)
+        # One long group is counted eight bytes at a time.
+        whole = self.n_bytes // 8 * 8
+        parts = (draws[:, :whole].view(np.uint64), draws[:, whole:])
+        words, rest = (
+            np.bitwise_count(p).sum(axis=1, dtype=np.int32, keepdims=True) for p in parts
+        )
+        return words + rest
 
     def _correct(self, rng: np.random.Generator, draws: np.ndarray, missing: np.ndarray) -> None:
         flat = draws.ravel()

@@ -21,6 +21,24 @@ from skri._core.ties import sum_tolerance
 _CALL_COST = 5000
 
 
+def distinct_sums(weights: np.ndarray, sizes: np.ndarray, varies: np.ndarray) -> list[int]:
+    """Return the first of each group of columns whose sums are copies of one statistic.
+
+    Rows run stratum after stratum, and only the strata marked in `varies` matter. Copies differ by
+    a positive factor and a constant in each stratum, as all rank scores do in pairs.
+    """
+    if weights.shape[1] == 1:
+        return [0]
+    means = np.add.reduceat(weights, offsets(sizes)) / sizes[:, None]
+    centred = (weights - np.repeat(means, sizes, axis=0))[np.repeat(varies, sizes)]
+    shapes = [column / (np.abs(column).max(initial=0.0) or 1.0) for column in centred.T]
+    kept: list[int] = []
+    for index, shape in enumerate(shapes):
+        if not any(np.allclose(shape, shapes[other], rtol=0, atol=1e-12) for other in kept):
+            kept.append(index)
+    return kept
+
+
 @dataclass(frozen=True)
 class StratifiedSum:
     """Adds `chosen[s]` of the `sizes[s]` weights of stratum s; `weights` lists them in turn."""

@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from skri._core.convolution import lattice_step
 from skri._core.draws import Bits, Draws
 from skri._core.runs import offsets
-from skri._data.columns import describe_rows
+from skri._data.columns import as_numbers, describe_rows
 from skri._data.experiment import Experiment
 from skri.design._base import Design
-from skri.design._mechanism import Mechanism, Resampling
+from skri.design._mechanism import Mechanism, Resampling, ScoreSum
 
 Drawer = Callable[[np.random.Generator, int], Any]
+
+_MOST_COPIES = 100_000
 
 
 class CustomDesign(Design):
@@ -26,9 +31,13 @@ class CustomDesign(Design):
     Parameters
     ----------
     assignments : array-like of shape (n_assignments, n_units), or callable
-        Either all the equally likely assignments, one a row, with 1 for treated; the observed one
-        must be among them. Or a function ``(rng, size)`` that draws `size` such rows, as the
+        Either all the possible assignments, one a row, with 1 for treated; the observed one must
+        be among them. Or a function ``(rng, size)`` that draws `size` such rows, as the
         experiment did, using only the NumPy generator `rng`. Every row needs both arms.
+    probabilities : array-like of shape (n_assignments,), default=None
+        The chance of each listed assignment; they add up to 1. None makes them equally likely.
+        :class:`HeterogeneityFRT` has an exact null only if they are multiples of one fraction,
+        such as 0.001; otherwise it draws from them, which is valid too.
 
     Examples
     --------
@@ -37,25 +46,62 @@ class CustomDesign(Design):
     >>> test = BoundedNullTest(statistic="mean", design=CustomDesign(rows), alpha=0.25)
     >>> test.fit([5, 6, 1, 2], [1, 1, 0, 0]).pvalue_
     0.25
+    >>> design = CustomDesign(rows, probabilities=[0.1, 0.2, 0.3, 0.4])
+    >>> test.set_params(design=design).fit([5, 6, 1, 2], [1, 1, 0, 0]).pvalue_
+    0.1
     """
 
     _has_exchangeable_units = False
 
-    def __init__(self, assignments: Any) -> None:
+    def __init__(self, assignments: Any, *, probabilities: ArrayLike | None = None) -> None:
         self.assignments = assignments
+        self.probabilities = probabilities
 
     def bind(self, experiment: Experiment) -> Mechanism:
         self._refuse_clusters(experiment)
         if callable(self.assignments):
+            if self.probabilities is not None:
+                raise ValueError(
+                    "probabilities belong to listed assignments, but assignments is a function. "
+                    "Let it draw each assignment with its own chance, and leave probabilities out."
+                )
             return _Custom(experiment, drawer=self.assignments)
         listed = _pack(self.assignments, experiment)
-        if not (listed == np.packbits(experiment.z, bitorder="little")).all(axis=1).any():
+        observed = (listed == np.packbits(experiment.z, bitorder="little")).all(axis=1)
+        if not observed.any():
             raise ValueError(
                 "The observed Z is not a row of CustomDesign's assignments, so this design cannot "
                 "have produced it. Check the order of the columns; if the rows are a random sample "
-                "from the design, add Z as one more row."
+                "from the design, add Z as one more row, and give no probabilities."
             )
-        return _Custom(experiment, listed=listed)
+        if self.probabilities is None:
+            return _Custom(experiment, listed=listed)
+        chances = _check_probabilities(self.probabilities, observed)
+        possible = chances > 0
+        return _Weighted(experiment, listed[possible], chances[possible], chances[observed].sum())
+
+
+def _check_probabilities(probabilities: ArrayLike, observed: np.ndarray) -> np.ndarray:
+    """Return the chance of each row; `observed` marks the rows that equal Z."""
+    chances = as_numbers("probabilities", probabilities)
+    if len(chances) != len(observed):
+        raise ValueError(
+            f"probabilities must hold one number for each of the {len(observed)} rows of "
+            f"assignments; got {len(chances)}. They are chances of whole assignments, not of units."
+        )
+    if (chances < 0).any():
+        raise ValueError(f"probabilities are negative in {describe_rows(chances < 0)}.")
+    if not chances[observed].any():
+        raise ValueError(
+            "probabilities give the observed Z no chance, so this design cannot have produced it. "
+            "Check that they are in the order of the rows of assignments."
+        )
+    if abs(chances.sum() - 1) > 1e-6:
+        raise ValueError(
+            f"probabilities must add up to 1; got {chances.sum():.7g}. If they are relative "
+            "weights, or rows with one arm were left out, divide them by their sum."
+        )
+    return chances / chances.sum()
 
 
 def _pack(assignments: Any, experiment: Experiment, size: int | None = None) -> np.ndarray:
@@ -95,6 +141,12 @@ def _sample_listed(listed: np.ndarray, rng: np.random.Generator, size: int) -> n
     return listed[rng.integers(len(listed), size=size)]
 
 
+def _sample_weighted(
+    listed: np.ndarray, cumulative: np.ndarray, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    return listed[np.searchsorted(cumulative[:-1], rng.random(size), "right")]
+
+
 class _Custom(Mechanism):
     def __init__(
         self, experiment: Experiment, listed: np.ndarray | None = None, drawer: Drawer | None = None
@@ -117,3 +169,54 @@ class _Custom(Mechanism):
         size, seed = resampling.n_resamples, resampling.seed
         # Storing spares calls to a slow function, and holds even a careless one to one set.
         return Draws(coding, size, False, workers, sampler=self._sampler, seed=seed).kept()
+
+
+class _Weighted(_Custom):
+    """Listed assignments with unequal `chances`. A sample from them needs no weights.
+
+    An exact null does. For a caller that only counts draws, each row is repeated in proportion to
+    its chance, where whole numbers of copies allow that.
+    """
+
+    def __init__(
+        self, experiment: Experiment, listed: np.ndarray, chances: np.ndarray, observed: float
+    ) -> None:
+        super().__init__(experiment, listed=listed)
+        self._rows, self._chances, self._observed_chance = listed, chances, float(observed)
+        self._sampler = partial(_sample_weighted, listed, np.cumsum(chances))
+
+    @cached_property
+    def _copies(self) -> np.ndarray | None:
+        """Whole numbers in proportion to the chances, unless they are too many to list."""
+        step = lattice_step(self._chances)
+        if step is None or round(1 / step) > min(_MOST_COPIES, self._most_listed):
+            return None
+        copies = np.rint(self._chances / step).astype(np.intp)
+        return copies if copies.all() else None
+
+    def resolve(self, resampling: Resampling, total: ScoreSum | None = None) -> Resampling:
+        if not resampling.takes_masses and self._copies is None:
+            if resampling.method == "exact":
+                raise ValueError(
+                    "With this estimator, null='exact' needs probabilities that are multiples of "
+                    f"one fraction, no finer than 1/{_MOST_COPIES:,}. Use null='monte-carlo', "
+                    "which draws with these probabilities and is also valid in finite samples."
+                )
+            if resampling.method == "auto":
+                resampling = replace(resampling, method="monte-carlo")
+        return super().resolve(resampling, total)
+
+    def smallest_pvalue(self, resampling: Resampling, n_tied: int = 1) -> float:
+        if resampling.method == "exact":
+            return self._observed_chance
+        return super().smallest_pvalue(resampling, n_tied)
+
+    def draws(self, resampling: Resampling, alike: np.ndarray | None = None) -> Draws:
+        draws = super().draws(resampling)
+        if not draws.exact:
+            return draws
+        if resampling.takes_masses:
+            return replace(draws, masses=self._chances * draws.size)
+        assert self._copies is not None
+        repeated = np.repeat(self._rows, self._copies, axis=0)
+        return replace(draws, size=len(repeated), stored=repeated)

@@ -23,11 +23,11 @@ class MatchedSets(Design):
 
     Notes
     -----
-    The worst case is known exactly where a set's scores take two values: in pairs, and with one
-    Stephenson `s` that is at least the size of every set. Otherwise ``null="auto"`` is the
-    large-sample Gaussian bound of Gastwirth, Krieger and Rosenbaum (2000), while ``"exact"`` and
-    ``"monte-carlo"`` add per-set distributions that dominate every possible one: more cautious,
-    and valid in finite samples.
+    ``null="exact"`` and ``"monte-carlo"`` add per-set distributions that dominate every possible
+    one, which is valid in finite samples. That is the exact worst case where a set's scores take
+    two values: in pairs, and with a Stephenson `s` that is at least the size of every set.
+    Elsewhere it is cautious, so with more than 100 sets, unless a few of them carry the statistic,
+    ``"auto"`` takes the large-sample Gaussian bound of Gastwirth, Krieger and Rosenbaum (2000).
 
     Examples
     --------

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from skri._core.draws import Draws
-from skri._core.nulls import DiscreteNull, Null
+from skri._core.nulls import DiscreteNull, MomentNull, Null
 from skri._core.parallel import Workers
 from skri._core.ties import sum_tolerance
 
@@ -22,6 +22,10 @@ _MOST_CONVOLUTION = 5e8
 _AUTO_ASYMPTOTIC_UNITS = 200_000
 # With fewer, the steps of the true distribution move a p-value near 0.05 by over 0.003.
 _AUTO_ASYMPTOTIC_TERMS = 1000
+# A Monte Carlo null keeps each statistic's draws, sorted, with their p-values and working copies.
+_BYTES_PER_VALUE = 64
+_MOST_VALUES = 2 * 10**8
+_ALWAYS_AFFORDABLE_DRAWS = 10**6
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Resampling:
     convolve: bool = False
     #: How to get the null without hidden bias, below which a Gaussian bound may not fall.
     unbiased: "Resampling | None" = None
+    #: Whether the caller heeds `Draws.masses`, and so can list assignments of unequal probability.
+    takes_masses: bool = False
 
     @property
     def guarantee(self) -> str:
@@ -48,7 +54,8 @@ class ScoreSum:
 
     #: Returns per-unit weights like those to come, in columns. They show if a curve would fit.
     typical: Callable[[], np.ndarray]
-    #: Rank scores as `RankScores.by_stratum` gives them. Their lattice may allow a convolution.
+    #: Rank scores as `RankScores.by_stratum` gives them, in columns if there are several. The
+    #: lattice of one, or under hidden bias of copies of one, may allow a convolution.
     lattice: np.ndarray | None = None
     #: How many times finer averaged ties can make that lattice.
     refinement: int = 1
@@ -111,6 +118,10 @@ class Mechanism(ABC):
                 "null='asymptotic' needs the moments of the statistic, which are not known for "
                 "this statistic and design. Use null='monte-carlo'."
             )
+        if method == "monte-carlo" and resampling.n_resamples > _ALWAYS_AFFORDABLE_DRAWS:
+            check_memory(
+                resampling.n_resamples, total.typical().size // len(self.z) if total else 1
+            )
         listed = self._can_list(_AUTO_ASSIGNMENTS) or cost > _MOST_CONVOLUTION
         return replace(resampling, method=method, convolve=method == "exact" and not listed)
 
@@ -128,7 +139,18 @@ class Mechanism(ABC):
         """Return the null of the treated total of per-unit `weights`, for its upper tail."""
         draws = self.draws(resampling)
         tolerance = float(sum_tolerance(weights))
-        return DiscreteNull.from_draws(draws.sums(weights), draws.exact, tolerance)
+        return DiscreteNull.from_draws(draws.sums(weights), draws.exact, tolerance, draws.masses)
+
+    def moment_null(self, weights: np.ndarray) -> MomentNull | None:
+        """Return a curve that approximates `sum_null`, if the moments are known."""
+        return None
+
+    def joint_draws(self, resampling: Resampling) -> Draws:
+        """Return draws whose `sums` calibrate several rank scores of one outcome together.
+
+        The method must be "monte-carlo", or "exact" without a convolution.
+        """
+        return self.draws(resampling)
 
     def rank_nulls(self, scores: np.ndarray, resampling: Resampling) -> list[Null]:
         """Return a null for each column of `scores`, such that the smallest p-value is valid.
@@ -162,3 +184,24 @@ class Mechanism(ABC):
 
     def _can_list(self, at_most: float = math.inf) -> bool:
         return self.n_assignments <= min(at_most, self._most_listed)
+
+
+def check_memory(n_draws: int, n_statistics: int) -> None:
+    """Refuse, before any is made, more draws than there is memory to keep the statistics of."""
+    n_values = n_draws * n_statistics
+    if n_values <= _MOST_VALUES and _can_allocate(n_values * _BYTES_PER_VALUE):
+        return
+    several = f" for {n_statistics} statistics" if n_statistics > 1 else ""
+    raise ValueError(
+        f"n_resamples={n_draws:,}{several} needs about {n_values * _BYTES_PER_VALUE / 1e9:.2g} GB "
+        f"of memory, which is too much. Use n_resamples={_ALWAYS_AFFORDABLE_DRAWS:_} or fewer: any "
+        "number is valid, and that many give a p-value near 0.05 a standard error of 0.0002."
+    )
+
+
+def _can_allocate(n_bytes: int) -> bool:
+    try:
+        np.empty(n_bytes, dtype=np.uint8)  # Never written to, so this only asks the system.
+    except MemoryError:
+        return False
+    return True

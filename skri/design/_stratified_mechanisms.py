@@ -9,18 +9,20 @@ import numpy as np
 from scipy.special import gammaln
 
 from skri._core.draws import Bits, CellCounts, Draws
-from skri._core.hidden_bias import BiasedSum
-from skri._core.nulls import BonferroniNull, Null, nulls_from_draws
+from skri._core.hidden_bias import BiasedSum, DominatingPlaces
+from skri._core.nulls import BonferroniNull, MomentNull, Null, nulls_from_draws
 from skri._core.parallel import Workers
 from skri._core.subsets import SubsetSampler
-from skri._core.sums import StratifiedSum
+from skri._core.sums import StratifiedSum, distinct_sums
 from skri._core.ties import sum_tolerance
 from skri.design._mechanism import Mechanism, Resampling, ScoreSum
 from skri.design._null_cache import reused
 
 # One hypergeometric count takes about as long as drawing this many units.
 _UNITS_PER_CELL = 100
+# Past both, the Gaussian bound rejected under 6% at a nominal 5%; with ten sets, up to 9%.
 _FEW_SETS = 100
+_FEW_TERMS = 50
 _SMOOTH_TERMS = 100
 
 
@@ -72,9 +74,10 @@ class Randomized(Mechanism):
         return StratifiedSum(ordered, self.sizes, self.chosen)
 
     def _convolution_cost(self, total: ScoreSum) -> float:
-        if total.lattice is None or not self.exchangeable:
+        # Several statistics are calibrated on joint draws, which a convolution does not give.
+        if total.lattice is None or total.lattice.size > len(self.z) or not self.exchangeable:
             return math.inf
-        return self._sum(total.lattice).convolution_cost(total.refinement)
+        return self._sum(total.lattice.ravel()).convolution_cost(total.refinement)
 
     def _effective_terms(self, total: ScoreSum) -> float:
         columns = total.typical().reshape(len(self.z), -1).T
@@ -87,6 +90,9 @@ class Randomized(Mechanism):
     def sum_null(self, weights: np.ndarray, resampling: Resampling) -> Null:
         return self._nulls(self._ordered(weights)[:, None], resampling)[0]
 
+    def moment_null(self, weights: np.ndarray) -> MomentNull:
+        return self._sum(self._ordered(weights)).moment_null()
+
     def rank_nulls(self, scores: np.ndarray, resampling: Resampling) -> list[Null]:
         def key() -> Hashable:
             arrays = (a.tobytes() for a in (scores, self.sizes, self.chosen))
@@ -95,12 +101,19 @@ class Randomized(Mechanism):
         return reused(key, lambda: self._nulls(scores, resampling))
 
     def _nulls(self, ordered: np.ndarray, resampling: Resampling) -> list[Null]:
-        n_tests = ordered.shape[1]
         if self.has_draws(resampling):
             draws = self._draws(np.arange(len(ordered)), resampling)
             return nulls_from_draws(draws.sums(ordered), draws.exact, sum_tolerance(ordered))
+        n_tests = len(self._distinct(ordered))
         nulls = [self._marginal_null(weights, resampling) for weights in ordered.T]
         return nulls if n_tests == 1 else [BonferroniNull(null, n_tests) for null in nulls]
+
+    @property
+    def _has_both_arms(self) -> np.ndarray:
+        return self.chosen % self.sizes > 0
+
+    def _distinct(self, ordered: np.ndarray) -> list[int]:
+        return distinct_sums(ordered, self.sizes, self._has_both_arms)
 
     def _marginal_null(self, ordered: np.ndarray, resampling: Resampling) -> Null:
         total = self._sum(ordered)
@@ -128,9 +141,13 @@ class Biased(Randomized):
         if total is None:
             raise ValueError(
                 f"Hidden bias (gamma={self.gamma:g}) can be bounded only for a sum of scores, and "
-                "this analysis uses another kind of statistic. Use gamma=1 or SCRE()."
+                "this analysis uses another kind of statistic. With gamma=1 it runs, but assumes "
+                "that there is no hidden bias."
             )
-        if resampling.method == "auto" and not self._bound_is_attained(total.lattice):
+        if total.lattice is not None:
+            columns = total.lattice.reshape(len(self.z), -1)
+            total = replace(total, lattice=columns[:, 0] if self._are_copies(columns) else None)
+        if resampling.method == "auto" and self._prefers_gaussian_bound(total):
             resampling = replace(resampling, method="asymptotic")
         resampling = super().resolve(resampling, total)
         if resampling.method != "asymptotic":
@@ -147,13 +164,27 @@ class Biased(Randomized):
     def _unbiased(self) -> Randomized:
         return Randomized(self.z, self.stratum)
 
+    def _are_copies(self, ordered: np.ndarray) -> bool:
+        return len(self._distinct(ordered)) == 1
+
+    def _prefers_gaussian_bound(self, total: ScoreSum) -> bool:
+        """Return whether the finite-sample bound would waste power, and a normal curve is near.
+
+        Gamma plays no part, so that a sensitivity analysis uses one kind of bound throughout.
+        """
+        return (
+            not self._bound_is_attained(total.lattice)
+            and self._has_both_arms.sum() > _FEW_SETS
+            and self._effective_terms(total) >= _FEW_TERMS
+        )
+
     def _is_symmetric(self, scores: np.ndarray | None) -> bool:
         return scores is not None and abs(self._sum(scores).moment_null().skewness) < 1e-9
 
     def _bound_is_attained(self, scores: np.ndarray | None) -> bool:
         """Return whether some bias gives the dominating distribution: no set has three scores."""
         if scores is None:
-            return bool((self.sizes[self.chosen % self.sizes > 0] <= 2).all())
+            return bool((self.sizes[self._has_both_arms] <= 2).all())
         return all(
             ((rows == rows[:, :1]) | (rows == rows[:, -1:])).all()
             for rows, chosen in self._sum(scores).classes()
@@ -162,6 +193,24 @@ class Biased(Randomized):
 
     def draws(self, resampling: Resampling, alike: np.ndarray | None = None) -> Draws:
         raise TypeError("Under hidden bias the assignments are not equally likely.")
+
+    def joint_draws(self, resampling: Resampling) -> Draws:
+        return self._dominating_draws(self._order, resampling)
+
+    def _dominating_draws(self, order: np.ndarray, resampling: Resampling) -> Draws:
+        places = DominatingPlaces(order, self.sizes, self.chosen, self.gamma)
+        size, seed, workers = resampling.n_resamples, resampling.seed, resampling.workers
+        if resampling.method == "exact":
+            rows, masses = places.enumerate()
+            return Draws(places, len(rows), True, workers, stored=rows, masses=masses)
+        return Draws(places, size, False, workers, sampler=places.sample, seed=seed)
+
+    def _nulls(self, ordered: np.ndarray, resampling: Resampling) -> list[Null]:
+        if resampling.method == "asymptotic" or self._are_copies(ordered):
+            return super()._nulls(ordered, resampling)
+        draws = self._dominating_draws(np.arange(len(ordered)), resampling)
+        sums, tolerances = draws.sums(ordered), sum_tolerance(ordered)
+        return nulls_from_draws(sums, draws.exact, tolerances, draws.masses)
 
     def within(self, stratum: np.ndarray) -> Mechanism:
         return Biased(self.z, stratum, self.gamma)

@@ -28,6 +28,12 @@ class PValueDisplay(Display):
     reference : float, default=None
         A value to mark.
     reference_name : str, default="threshold"
+    steps : bool, default=False
+        Whether the p-value moves in jumps. Each is drawn midway between two values, or at a limit.
+    limits : ndarray of shape (n_limits,) or (n_limits, n_curves), default=None
+        Confidence limits, at which a curve is drawn to cross `alpha`. Those of a single curve are
+        marked. Infinite ones are skipped.
+    limit_name : str, default="confidence limit"
     title : str, optional
     label : str, default=None
 
@@ -46,19 +52,16 @@ class PValueDisplay(Display):
     curve_names: np.ndarray | None = None
     reference: float | None = None
     reference_name: str = "threshold"
+    steps: bool = False
+    limits: np.ndarray | None = None
+    limit_name: str = "confidence limit"
     title: str = "Values with a p-value up to the dotted line are rejected"
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         if self.curve_names is None:
-            ax.plot(
-                self.values,
-                self.pvalues,
-                "-" if len(self.values) > 1 else "o",
-                linewidth=2.4,
-                label=name,
-            )
+            self._draw_curve(ax, name, style)
         else:
-            self._draw_curves(ax, name, self.curve_names)
+            self._draw_curves(ax, name, style, self.curve_names)
         level = rf"$\alpha$ = {self.alpha:g} ({100 * (1 - self.alpha):g}% confidence)"
         ax.axhline(self.alpha, **GUIDE, linestyle=":", label=level)
         if self.reference is not None:
@@ -67,21 +70,55 @@ class PValueDisplay(Display):
         ax.set(xlabel=self.xlabel, ylabel="p-value", ylim=(-0.02, 1.02))
         ax.set_title(self.title)
 
-    def _draw_curves(self, ax: "Axes", name: str | None, levels: np.ndarray) -> None:
+    def _path(self, curve: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the corners of a curve, and those of its limits that lie on it."""
+        values = np.asarray(self.values, dtype=float)
+        pvalues = np.asarray(self.pvalues, dtype=float).reshape(len(values), -1)[:, curve]
+        limits = np.asarray([] if self.limits is None else self.limits, dtype=float)
+        limits = limits[:, curve] if limits.ndim == 2 else limits
+        rejected = pvalues <= self.alpha
+        # Gap i lies between values i and i + 1.
+        crossings = {
+            gap: limit
+            for gap in np.flatnonzero(rejected[1:] != rejected[:-1]).tolist()
+            for limit in limits
+            if values[gap] <= limit <= values[gap + 1]
+        }
+        gaps, at = np.array(list(crossings), dtype=np.intp), np.array(list(crossings.values()))
+        if not self.steps:
+            return np.insert(values, gaps + 1, at), np.insert(pvalues, gaps + 1, self.alpha), at
+        jumps = (values[1:] + values[:-1]) / 2
+        jumps[gaps] = at
+        edges = np.concatenate([values[:1], jumps, values[-1:]])
+        return np.repeat(edges, 2)[1:-1], np.repeat(pvalues, 2), at
+
+    def _draw_curve(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
+        x, y, limits = self._path(0)
+        defaults: dict[str, Any] = {
+            "linewidth": 2.4,
+            "marker": "o" if len(self.values) == 1 else "none",
+        }
+        (line,) = ax.plot(x, y, **defaults | {"label": name} | style)
+        if len(limits):
+            heights = np.full(len(limits), self.alpha)
+            ax.scatter(limits, heights, 60, color=line.get_color(), edgecolor="white", zorder=3)
+            ax.scatter([], [], 40, color=GUIDE["color"], label=self.limit_name, gid="guide")
+
+    def _draw_curves(
+        self, ax: "Axes", name: str | None, style: dict[str, Any], levels: np.ndarray
+    ) -> None:
         from matplotlib.cm import ScalarMappable
         from matplotlib.colors import Normalize
         from matplotlib.ticker import PercentFormatter
 
         # Colour is taken by the quantile, so a second fit on the same axes is told by its dashes.
         n_earlier = sum(line.get_gid() == "curves" for line in ax.lines)
-        style = ["-", "--", "-.", ":"][n_earlier % 4]
+        style = {"linestyle": ["-", "--", "-.", ":"][n_earlier % 4], "linewidth": 1.8} | style
         colors = ScalarMappable(Normalize(0, 1), "viridis")
-        for color, curve in zip(
-            colors.to_rgba(np.asarray(levels)), np.transpose(self.pvalues), strict=True
-        ):
-            ax.plot(self.values, curve, color=color, linestyle=style, linewidth=1.8)
-        ax.plot([], [], color="0.4", linestyle=style, label=name, gid="curves")
-        if not n_earlier:
+        for curve, color in enumerate(colors.to_rgba(np.asarray(levels))):
+            ax.plot(*self._path(curve)[:2], **{"color": color} | style | {"label": None})
+        ax.plot([], [], **{"color": "0.4", "label": name} | style | {"gid": "curves"})
+        if not n_earlier and "color" not in style:
             title, ticks = "Quantile of the effects", PercentFormatter(1.0)
             ax.figure.colorbar(colors, ax=ax, label=title, format=ticks)
 
@@ -114,17 +151,44 @@ class NullDisplay(Display):
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         values, masses = np.asarray(self.values), np.asarray(self.masses)
+        earlier = [line for line in ax.lines if line.get_gid() == "null"]
         if len(values) <= _BINS:
-            color = ax.plot(values, masses, "o", label=name)[0].get_color()
-            ax.vlines(values, 0, masses, color=color, linewidth=2)
+            # Rings of growing size keep equal nulls apart.
+            size = {"markersize": 6 + 4 * len(earlier), "fillstyle": "none" if earlier else "full"}
+            defaults: dict[str, Any] = {
+                "marker": "o",
+                "linestyle": "none",
+                "label": name,
+                "gid": "null",
+                **size,
+            }
+            (line,) = ax.plot(values, masses, **defaults | style)
+            ax.vlines(values, 0, masses, color=line.get_color(), linewidth=2, alpha=0.5)
         else:
-            shown = values[masses > 1e-6 * masses.max()]
-            # Whole numbers of lattice points a bin, or the bars would zigzag.
-            step = np.diff(values).min()
-            width = step * np.ceil(np.ptp(shown) / _BINS / step)
-            edges = shown[0] - step / 2 + width * np.arange(_BINS + 2)
-            ax.hist(values, edges.tolist(), weights=masses, alpha=0.7, label=name)
-        observed = f"observed {self.observed:.4g} (p = {self.pvalue:.3g})"
-        ax.axvline(self.observed, color="firebrick", linewidth=2.4, label=observed)
-        ax.set(xlabel=self.xlabel, ylabel="Probability", ylim=(0, None))
+            edges, heights = _histogram(values, masses)
+            x, y = np.repeat(edges, 2), np.concatenate([[0], np.repeat(heights, 2), [0]])
+            (line,) = ax.plot(x, y, **{"linewidth": 1.4, "label": name, "gid": "null"} | style)
+            ax.fill_between(x, y, color=line.get_color(), alpha=0.3, linewidth=0)
+        whose = f"{name}: " if name else ""
+        ax.axvline(
+            self.observed,
+            color=line.get_color(),
+            linewidth=2.4,
+            linestyle=["--", "-.", ":"][len(earlier) % 3],
+            label=f"{whose}observed {self.observed:.4g} (p = {self.pvalue:.3g})",
+        )
+        # Limits set by an earlier plot must not cut this one off.
+        ax.autoscale(axis="y")
+        xlabel = self.xlabel if not earlier or ax.get_xlabel() == self.xlabel else "Statistic"
+        ax.set(xlabel=xlabel, ylabel="Probability", ylim=(0, None))
         ax.set_title("The statistic over the assignments that could have occurred")
+
+
+def _histogram(values: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the edges of about `_BINS` bins, and the probability of each."""
+    shown = values[masses > 1e-6 * masses.max()]
+    # Whole numbers of lattice points a bin, or the bars would zigzag.
+    step = np.diff(values).min()
+    width = step * max(np.ceil(np.ptp(shown) / _BINS / step), 1)
+    edges = shown[0] - step / 2 + width * np.arange(_BINS + 2)
+    return edges, np.histogram(values, edges, weights=masses)[0]

@@ -31,6 +31,12 @@ pytestmark = pytest.mark.filterwarnings(
 CASES = {name: (estimator, data) for name, estimator, data in cases()}
 #: format1 was written by release 0.1.0 (commit 38ad8f5).
 ARCHIVES = sorted(Path(__file__).parent.glob("format*.tar.xz"))
+#: The stored answers that a correction changes, by archive, case and answer.
+CORRECTED = {
+    # With several s and averaged ties the p-value could dip, and so disagree with the limit. It is
+    # now a running maximum, on a scale that also orders sums beyond the largest draw.
+    ("format1.tar.xz", "BoundedNullTest, several s", "curve"),
+}
 every_archive = pytest.mark.parametrize("path", ARCHIVES, ids=lambda path: path.name)
 
 
@@ -65,7 +71,10 @@ def test_an_earlier_fit_gives_its_answers(path, name):
     found = answers(fit)
     assert found.keys() == expected.keys()
     for key in expected:
-        assert_allclose(found[key], expected[key], rtol=1e-9, atol=1e-12, err_msg=key)
+        if (path.name, name, key) in CORRECTED:
+            assert not np.allclose(found[key], expected[key]), f"{key} need not be listed"
+        else:
+            assert_allclose(found[key], expected[key], rtol=1e-9, atol=1e-12, err_msg=key)
     assert f"{fit.n_units_} (" in str(fit.summary())
     assert fit.plot_pvalues().ax_.lines
 

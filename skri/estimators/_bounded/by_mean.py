@@ -11,6 +11,9 @@ from skri.estimators._bounded.mean_difference import MeanDifference
 from skri.estimators._bounded.one_sided import Evidence, OneSidedTest
 from skri.estimators._common.setting import Setting
 
+# For one unit in one draw, over a whole fit: of clusters or a custom design, and under hidden bias.
+_SECONDS_PER_UNIT_LISTED, _SECONDS_PER_UNIT_BIASED = 2e-8, 1.8e-7
+
 
 class MeanTest(OneSidedTest):
     """The difference in means. It is linear in a constant threshold, so one pass serves all."""
@@ -40,12 +43,22 @@ class MeanTest(OneSidedTest):
     def evidence(self, delta: Effects) -> Evidence:
         if self._has_draws and np.ndim(delta) == 0:
             values = self._lines[0] - delta * (self._lines[1] - (self.imputed == "both"))
-            null = DiscreteNull.from_draws(values[1:], self._draws.exact, 1e-13 * abs(float(delta)))
-            return Evidence.of(values[:1], [null], self._rounding)
+            draws, tolerance = self._draws, 1e-13 * abs(float(delta))
+            null = DiscreteNull.from_draws(values[1:], draws.exact, tolerance, draws.masses)
+            return Evidence.of(values[:1], [null], self.rounding)
         y1, y0 = impute(self.y, self.z, delta, self.imputed)
         if self._linear:
-            return self._of_sums(self._mean.weights(y1, y0)[:, None], self._rounding)
-        return self._of_statistic(partial(self._mean, y1=y1, y0=y0), self._rounding)
+            return self._of_sums(self._mean.weights(y1, y0)[:, None], self.rounding)
+        return self._of_statistic(partial(self._mean, y1=y1, y0=y0), self.rounding)
+
+    @property
+    def seconds(self) -> float:
+        if self._has_draws and self._linear:
+            return 2 * self._seconds_per_pass
+        if self.resampling.method == "asymptotic":
+            return 0.0
+        per_unit = _SECONDS_PER_UNIT_LISTED if self._has_draws else _SECONDS_PER_UNIT_BIASED
+        return self._n_draws * len(self.y) * per_unit
 
     def _search(self, level: float) -> float:
         if not self._has_draws:
@@ -53,6 +66,8 @@ class MeanTest(OneSidedTest):
         lead, slope = (line[0] - line[1:] for line in self._lines)
         # A draw counts from the threshold at which it catches up; the observed one, always.
         moves = slope > 1e-12
-        catches_up = np.sort(np.where(moves, lead / np.where(moves, slope, 1), -np.inf))
-        needed = np.argmax(self._draws.pvalue(np.arange(len(lead) + 1)) > level)
-        return float(np.append(-np.inf, catches_up)[needed])
+        catches_up = np.where(moves, lead / np.where(moves, slope, 1), -np.inf)
+        order, masses = np.argsort(catches_up), self._draws.masses
+        n_extreme = np.cumsum(np.ones(len(order)) if masses is None else masses[order])
+        needed = np.argmax(self._draws.pvalue(np.append(0, n_extreme)) > level)
+        return float(np.append(-np.inf, catches_up[order])[needed])

@@ -1,62 +1,48 @@
 """The bounded null test by sums of rank scores."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
-from scipy.special import ndtri
 
-from skri._core.differences import Differences, invert
+from skri._core.differences import Differences
+from skri._core.draws import Draws
 from skri._core.imputed import Effects, impute
-from skri._core.nulls import Null
+from skri._core.nulls import DiscreteNull, Null
 from skri._core.parallel import Stream, generator
-from skri._core.runs import offsets
-from skri._core.scores import RankScores
 from skri._core.ties import sum_tolerance
-from skri.design._mechanism import ScoreSum
-from skri.estimators._bounded.narrowing import Narrowing
+from skri.design._mechanism import ScoreSum, check_memory
+from skri.estimators._bounded.by_scores import ScoreSumTest
 from skri.estimators._bounded.one_sided import Evidence, OneSidedTest
 from skri.estimators._bounded.ranking import Ranking
+from skri.estimators._bounded.running_maximum import JointScale, RunningMaximum
+from skri.estimators._bounded.score_table import RankOptions, ScoreTable
 from skri.estimators._common.setting import Setting
 
-_SCANNED = 64
+_JOINT_PASSES = 20
+# For one unit in one draw, over a whole fit: if one null serves, and if each draw is ranked anew.
+_SECONDS_PER_UNIT = 1e-9
+_SECONDS_PER_RERANKED_UNIT = 1e-6
 
 
-@dataclass(frozen=True)
-class RankOptions:
-    scores: list[RankScores]
-    ranks: str
-    ties: str
-
-
-class RankSumTest(OneSidedTest):
+class RankSumTest(ScoreSumTest):
     """A sum of rank scores of one imputed outcome, or the smallest p-value of several such sums.
 
-    Ties change the scores, so each threshold has a null of its own. The subclasses are the two
-    cases that work otherwise, and `rank_test` chooses.
+    Ties change the scores, so each threshold has a null of its own. The subclasses are the cases
+    that work otherwise, and `rank_tests` chooses.
     """
 
     def __init__(
-        self, setting: Setting, sign: int, imputed: str, delta: Effects, options: RankOptions
+        self, setting: Setting, sign: int, imputed: str, delta: Effects, table: ScoreTable
     ) -> None:
         super().__init__(setting, sign, imputed, delta)
-        stratum, exchangeable = self.experiment.stratum, self.mechanism.exchangeable
-        self._options = options
-        self._within = options.ranks == "within" or not stratum.any()
-        self._calibrated = self._within and exchangeable and len(options.scores) > 1
-        group = stratum if self._within else np.zeros_like(stratum)
-        sizes = np.bincount(group)
-        table = np.column_stack([each.by_stratum(sizes) for each in options.scores])
-        self._score_rounding = 0.0
-        if not exchangeable:
-            # The number treated can vary, and a sum of positive scores would mostly count them.
-            self._score_rounding = float(sum_tolerance(table).max())
-            means = np.add.reduceat(table, offsets(sizes)) / sizes[:, None]
-            table -= np.repeat(means, sizes, axis=0)
-        keys = self._tie_keys(setting.resampling.seed)
-        self._ranking = Ranking(self.y, self.z, group, table, keys, self.experiment.carried)
+        self._table, self._options = table, table.options
+        self.arm, self.s_values = table.arm, table.s_values
+        self._n_columns, self._score_rounding = table.scores.shape[1], table.rounding
+        keys, carried = self._tie_keys(setting.resampling.seed), self.experiment.carried
+        self._ranking = Ranking(self.y, self.z, table.group, table.scores, keys, carried)
         self._cells_suffice = keys is None and imputed != "both"
         self.resampling = self.mechanism.resolve(setting.resampling, self._score_sum())
 
@@ -72,7 +58,7 @@ class RankSumTest(OneSidedTest):
         def typical() -> np.ndarray:
             return ranking.unit_scores(self._aligning_shifts, just_above=False)
 
-        if not self._within or len(self._options.scores) > 1:
+        if not self._table.is_within or self._n_columns > 1:
             return ScoreSum(typical)
         longest_tie = 1
         if ranking.keys is None:
@@ -81,86 +67,61 @@ class RankSumTest(OneSidedTest):
             longest_tie = 2 if self._options.scores[0].degree(largest) == 1 else min(largest, 20)
         return ScoreSum(typical, ranking.scores[:, 0], math.lcm(*range(1, longest_tie + 1)))
 
-    def evidence(self, delta: Effects, just_above: bool = False) -> Evidence:
-        return self._of_sums(self._scores(delta, just_above), self._score_rounding)
-
     def _scores(self, delta: Effects, just_above: bool) -> np.ndarray:
         shifts = impute(np.zeros(len(self.y)), self.z, delta, self.imputed)[0]
         return self._ranking.unit_scores(shifts, just_above or self._options.ties == "conservative")
 
     @cached_property
-    def _untied_nulls(self) -> list[Null]:
-        """Each score's null without ties, from draws of its own."""
-        apart = replace(self.resampling, seed=self.resampling.seed + 1)
-        return [
-            self.mechanism.rank_nulls(column[:, None], apart)[0]
-            for column in self._ranking.scores.T
-        ]
-
-    def _of_draws(
-        self, observed: np.ndarray, draws: np.ndarray, tolerances: np.ndarray, rounding: float
-    ) -> Evidence:
-        marginal = super()._of_draws(observed, draws, tolerances, rounding)
-        if not self._calibrated:
-            return marginal
-        # A bounded null needs one effect-increasing statistic. The smallest p-value is one only if
-        # its scales are fixed beforehand, so they may not come from the ties at this threshold.
-        rows = np.vstack([observed, draws])
-        scaled = np.array(
-            [null.pvalue(t) for null, t in zip(self._untied_nulls, rows.T, strict=True)]
-        )
-        n_extreme = (scaled[:, 1:].min(axis=0) <= scaled[:, :1]).sum(axis=1)
-        return replace(marginal, pvalues=self._draws.pvalue(n_extreme))
-
-    @property
-    def smallest_pvalue(self) -> float:
-        return self.pvalue(-self._reach)
-
-    def _search(self, level: float) -> float:
-        limit = self._crossing(level)
-        if not self._calibrated or not self._has_draws or math.isinf(limit):
-            return limit
-        # The joint null moves with the ties, so this p-value can dip: scan up from a much stricter
-        # level's crossing for a value that is not rejected.
-        floor = self._crossing(level / (2 * len(self._options.scores)))
-        inner, complete = self._differences.between(floor, limit, _SCANNED)
-        values = np.append(floor, inner) if floor > -math.inf else inner
-        for index, c in enumerate(values):
-            if self._pvalue_above(c) > level:
-                return float(c if complete else values[max(index - 1, 0)])
-        return limit
-
-    def _crossing(self, level: float) -> float:
-        """Return the difference at which the p-value rises above `level`."""
-        pvalue_above = self._pvalues_for_search(level)
-
-        def strength(c: float) -> float:
-            pvalue = pvalue_above(c)
-            # Normal scores are nearly linear in the threshold, which speeds the search.
-            excess = ndtri(level) - ndtri(min(max(pvalue, 1e-9), 1 - 1e-9))
-            return max(excess, 1e-9) if pvalue <= level else min(excess, 0.0)
-
-        return float(invert(strength, np.zeros(1), self._differences.between)[0])
-
-    def _pvalue_above(self, c: float) -> float:
-        return self.evidence(float(np.clip(c, -self._reach, self._reach)), True).pvalue
-
-    def _pvalues_for_search(self, level: float) -> Callable[[float], float]:
-        """Return `_pvalue_above`, or a faster equal for thresholds that close in on `level`."""
-        if len(self._options.scores) > 1 or not self._has_draws:
-            return self._pvalue_above
-        narrowing = Narrowing(self._draws, self.z, level)
-
-        def pvalue_above(c: float) -> float:
-            shifts = -np.clip(c, -self._reach, self._reach) * self.z
-            return narrowing.pvalue(self._ranking.unit_scores(shifts, just_above=True)[:, 0])
-
-        return pvalue_above
-
-    @cached_property
     def _differences(self) -> Differences:
         """The thresholds at which the ranks change."""
         return Differences(self.y, self.z, self._ranking.group, carried=self.experiment.carried)
+
+
+class JointTest(RankSumTest):
+    """Several sums within exchangeable strata, calibrated on joint draws despite averaged ties."""
+
+    @cached_property
+    def _draws(self) -> Draws:
+        if self._has_draws:
+            return super()._draws
+        return self.mechanism.joint_draws(self.resampling).kept()
+
+    @cached_property
+    def _scale(self) -> JointScale:
+        """The sums' nulls without ties, from draws of their own."""
+        apart, scores = replace(self.resampling, seed=self.resampling.seed + 1), self._table.scores
+        nulls = [self.mechanism.rank_nulls(column[:, None], apart)[0] for column in scores.T]
+        spreads = [np.std(null.sample(1000)) or 1.0 for null in nulls]
+        return JointScale(cast(list[DiscreteNull], nulls), np.array(spreads))
+
+    @cached_property
+    def _running(self) -> RunningMaximum:
+        between = self._differences.between
+        return RunningMaximum(self._draws, self.z, self._scores, self._scale, between, self.reach)
+
+    def evidence(self, delta: Effects, just_above: bool = False) -> Evidence:
+        scores = self._scores(delta, just_above)
+        observed, sums = scores[self.z].sum(axis=0), self._draws.sums(scores)
+        marginal = self._of_draws(observed, sums, sum_tolerance(scores), 0.0)
+        if np.ndim(delta):
+            return self._jointly(marginal, self._plain_pvalue(sums, observed))
+        return self._jointly(marginal, self._running.pvalue(float(delta), sums, observed))
+
+    def _plain_pvalue(self, sums: np.ndarray, observed: np.ndarray) -> float:
+        return float(self._draws.pvalue(self._draws.count(self._scale.is_extreme(sums, observed))))
+
+    def _jointly(self, marginal: Evidence, pvalue: float) -> Evidence:
+        """Credit the joint `pvalue` to the sum that is the most extreme."""
+        pvalues = np.full(self._n_columns, np.inf)
+        pvalues[self._scale.by_column(marginal.statistics).argmax()] = pvalue
+        return replace(marginal, pvalues=pvalues)
+
+    def _search(self, level: float) -> float:
+        return self._running.limit(level)
+
+    @property
+    def seconds(self) -> float:
+        return _JOINT_PASSES * self._n_columns * self._seconds_per_pass
 
 
 class DistributionFreeTest(RankSumTest):
@@ -180,8 +141,11 @@ class DistributionFreeTest(RankSumTest):
     def _search(self, level: float) -> float:
         return self._crossing(level)
 
-    def _pvalues_for_search(self, level: float) -> Callable[[float], float]:
-        return self._pvalue_above
+    @property
+    def seconds(self) -> float:
+        if self.resampling.method == "asymptotic" or self.resampling.convolve:
+            return 0.0
+        return self._n_draws * len(self.y) * self._n_columns * _SECONDS_PER_UNIT
 
 
 class RerankedTest(RankSumTest):
@@ -202,10 +166,14 @@ class RerankedTest(RankSumTest):
     @property
     def smallest_pvalue(self) -> float:
         # No threshold lifts the observed treated outcomes, so lift them here.
-        return self._of_sums(self._ranking.unit_scores(self._reach * self.z, False)).pvalue
+        return self._of_sums(self._ranking.unit_scores(self.reach * self.z, False)).pvalue
 
-    def _pvalues_for_search(self, level: float) -> Callable[[float], float]:
-        return self._pvalue_above
+    def _search(self, level: float) -> float:
+        return self._crossing(level)
+
+    @property
+    def seconds(self) -> float:
+        return self._n_draws * len(self.y) * _SECONDS_PER_RERANKED_UNIT
 
     @cached_property
     def _differences(self) -> Differences:
@@ -219,15 +187,39 @@ class RerankedTest(RankSumTest):
         )
 
 
-def rank_test(
+class JointRerankedTest(RerankedTest, JointTest):
+    """Several such sums. No threshold moves the observed ones, so the p-value cannot dip."""
+
+    def _of_draws(
+        self, observed: np.ndarray, draws: np.ndarray, tolerances: np.ndarray, rounding: float
+    ) -> Evidence:
+        marginal = super()._of_draws(observed, draws, tolerances, rounding)
+        return self._jointly(marginal, self._plain_pvalue(draws, observed))
+
+
+def rank_tests(
     setting: Setting, sign: int, imputed: str, delta: Effects, options: RankOptions
+) -> list[OneSidedTest]:
+    """Return, for each arm that has a test of its own, the kind that these options call for."""
+    tables = ScoreTable.for_arms(setting, options)
+    return [_rank_test(setting, sign, imputed, delta, table) for table in tables]
+
+
+def _rank_test(
+    setting: Setting, sign: int, imputed: str, delta: Effects, table: ScoreTable
 ) -> RankSumTest:
-    """Return the kind of rank test that these options call for."""
-    kind = RerankedTest if imputed == "both" else RankSumTest
-    within = options.ranks == "within" or not setting.experiment.stratum.any()
-    if within and is_distribution_free(setting, imputed, options.ties):
-        kind = DistributionFreeTest
-    return kind(setting, sign, imputed, delta, options)
+    arguments, n_columns = (setting, sign, imputed, delta, table), table.scores.shape[1]
+    if table.is_within and is_distribution_free(setting, imputed, table.options.ties):
+        return DistributionFreeTest(*arguments)
+    is_joint = n_columns > 1 and table.is_within and setting.mechanism.exchangeable
+    if imputed == "both":
+        test = (JointRerankedTest if is_joint else RerankedTest)(*arguments)
+        if test.resampling.method == "monte-carlo":
+            check_memory(test.resampling.n_resamples, n_columns)
+        return test
+    if is_joint and (joint := JointTest(*arguments)).resampling.method != "asymptotic":
+        return joint
+    return RankSumTest(*arguments)
 
 
 def is_distribution_free(setting: Setting, imputed: str, ties: str) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -16,11 +16,16 @@ from skri._data.params import (
     NullMethod,
     RandomState,
     StratumWeights,
+    check_number,
+    check_sequence,
 )
 from skri.design._base import Design
 from skri.estimators._bounded import report
-from skri.estimators._bounded.one_sided import OneSidedTest, Strongest
+from skri.estimators._bounded.arms import Side, Strongest
+from skri.estimators._bounded.effect_range import range_pvalue
+from skri.estimators._bounded.one_sided import OneSidedTest
 from skri.estimators._bounded.options import BoundOptions
+from skri.estimators._common import sensitivity
 from skri.estimators._common.adjustment import Adjustment, adjust
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.curve_thresholds import curve_thresholds
@@ -28,13 +33,16 @@ from skri.estimators._common.fit_record import inputs_of
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
 from skri.estimators._common.summary import Summary
-from skri.estimators._common.warn import warn_if_unattainable
+from skri.estimators._common.warn import warn_if_slow, warn_if_unattainable
 from skri.plotting import NullDisplay, PValueDisplay
+from skri.plotting._limits import LimitsDisplay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _N_THRESHOLDS = 41
+_N_GAMMAS = 25
+_MOST_JUMPS_DRAWN = 40
 
 
 class BoundedNullTest(RandomizationEstimator):
@@ -46,13 +54,20 @@ class BoundedNullTest(RandomizationEstimator):
     ----------
     delta : float or array-like of shape (n,), default=0.0
         The bound, for all units or for each.
-    statistic : {"stephenson", "wilcoxon", "mean"} or callable, default="stephenson"
-        "mean" is the difference in means, with strata weighted by size. A callable ``(z, y)``
-        gets z as 0/1 integers, and must be effect increasing: it may not fall when a treated
-        outcome rises or a control outcome falls. Studentized statistics are not.
+    statistic : {"stephenson", "wilcoxon", "signed-rank", "mean"} or callable, \
+            default="stephenson"
+        The first two are rank sums, which within pairs are the sign test. "signed-rank" is
+        Wilcoxon's test for pairs, with zeros ranked as by Pratt. "mean" is the difference in means,
+        with strata weighted by size. A callable ``(z, y)`` gets z as 0/1 integers and y on its own
+        scale. Whatever the `alternative`, it must be effect increasing: it may not fall when a
+        treated outcome rises or a control outcome falls. Studentized statistics are not.
     s : int or list of int, default=6
         The Stephenson parameter. A list tests with all its values at once and stays valid;
         picking the best one on the same data, as a refitted GridSearchCV does, is not valid.
+    arm : {"treated", "control", "both"}, default="treated"
+        Whose ranks carry a Stephenson test. For "greater", "treated" looks for treated units at
+        the top of the outcomes, "control" for controls at the bottom, and "both" for either, each
+        at half the level. The other built-in statistics give one test from either arm.
     alternative : {"greater", "less", "two-sided"}, default="greater"
         Whether some effect is above `delta`, below it, or either.
     impute : {"control", "treated", "both"}, default="control"
@@ -73,14 +88,16 @@ class BoundedNullTest(RandomizationEstimator):
     ----------
     pvalue_ : float
     statistic_ : float
-        The observed statistic, on the side with the smaller p-value. Rank scores are scaled to a
-        top score of 1, and centred for clusters and custom designs. For "less", all but the mean
-        are statistics of the negated outcomes.
+        The observed statistic, on the side with the smaller p-value. The scores of a rank sum are
+        scaled to a top score of 1, and centred for clusters and custom designs. For "less", ranks
+        are those of the negated outcomes.
     null_distribution_ : ndarray
         Its sorted values over the draws; where the null is computed without draws, `n_resamples`
         evenly spaced quantiles of it.
     s_ : int or None
         The `s` that gave the p-value.
+    arm_ : str
+        The arm whose ranks gave the p-value.
     max_effect_lower_, min_effect_upper_ : float
         Confidence limits for the largest and the smallest effect; infinite on a side not tested.
     effect_range_lower_ : float
@@ -109,9 +126,10 @@ class BoundedNullTest(RandomizationEstimator):
         self,
         delta: ArrayLike = 0.0,
         *,
-        statistic: Literal["stephenson", "wilcoxon", "mean"]
+        statistic: Literal["stephenson", "wilcoxon", "signed-rank", "mean"]
         | Callable[[np.ndarray, np.ndarray], float] = "stephenson",
         s: int | Sequence[int] = 6,
+        arm: Literal["treated", "control", "both"] = "treated",
         alternative: Alternative = "greater",
         impute: Literal["control", "treated", "both"] = "control",
         ranks: Literal["within", "pooled"] = "within",
@@ -131,6 +149,7 @@ class BoundedNullTest(RandomizationEstimator):
         self.delta = delta
         self.statistic = statistic
         self.s = s
+        self.arm = arm
         self.alternative = alternative
         self.impute = impute
         self.ranks = ranks
@@ -170,47 +189,98 @@ class BoundedNullTest(RandomizationEstimator):
         self
         """
         setting = self._prepare(Y, Z, strata, covariates=covariates, clusters=clusters)
-        tests, adjustment = self._one_sided_tests(setting, Y, Z)
-        resampling = next(iter(tests.values())).resampling
-        smallest = len(tests) * min(test.smallest_pvalue for test in tests.values())
-        warn_if_unattainable(
-            min(smallest, 1.0), setting.alpha, resampling, has_s=self.statistic == "stephenson"
-        )
+        sides, adjustment = self._analyse(setting, Y, Z)
+        resampling = next(iter(sides.values())).tests[0].resampling
+        seconds = sum(test.seconds for side in sides.values() for test in side.tests)
+        warn_if_slow(seconds, report.speed_advice(resampling))
 
-        by_side = {sign: test.evidence(test.delta) for sign, test in tests.items()}
-        limits = {
-            sign: test.limit(setting.alpha / len(tests), by_side[sign].pvalue)
-            for sign, test in tests.items()
-        }
-        strongest = Strongest.of(by_side)
+        limits = {sign: side.limit(setting.alpha / len(sides)) for sign, side in sides.items()}
+        self.pvalue_ = _pvalue(sides)
+        if self.pvalue_ > setting.alpha and max(limits.values()) == -math.inf:
+            smallest = float(combine_sides([side.smallest_pvalue for side in sides.values()]))
+            has_s = self.statistic == "stephenson"
+            warn_if_unattainable(smallest, setting.alpha, resampling, has_s=has_s)
+
+        strongest = _strongest(sides)
         orientation = _orientation(self.statistic, strongest)
-
-        self.pvalue_ = float(combine_sides([each.pvalue for each in by_side.values()]))
-        self.statistic_ = orientation * strongest.statistic
+        self.statistic_, self.s_ = orientation * strongest.statistic, strongest.s
         self.null_distribution_ = np.sort(
             orientation * strongest.null.sample(resampling.n_resamples)
         )
-        self.s_ = None
-        if self.statistic == "stephenson":
-            self.s_ = int(np.atleast_1d(self.s)[strongest.index])
         self.max_effect_lower_ = limits.get(1, -math.inf)
         self.min_effect_upper_ = 0.0 - limits.get(-1, -math.inf)
-        if len(tests) == 2:
+        if len(sides) == 2:
             self.effect_range_lower_ = max(self.max_effect_lower_ - self.min_effect_upper_, 0.0)
         self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
-        self._record(setting, resampling, inputs_of(setting, adjustment.setting))
-        self._tests, self._strongest = tests, strongest
+        self._record(setting, resampling, inputs_of(setting, adjustment.setting), arm=strongest.arm)
+        self._sides = sides
         return self
+
+    @property
+    def arm_(self) -> str:
+        """The arm whose ranks gave the p-value."""
+        check_is_fitted(self)
+        return str(self._fit["details"].get("arm", "treated"))
 
     @cached_property
     def pvalue_curve_(self) -> pd.Series:
-        """The p-value for each of a range of constant bounds, computed on first use."""
-        experiment = next(iter(self._tests.values())).experiment
-        limits = np.array([self.max_effect_lower_, self.min_effect_upper_])
+        """The p-value for each of a range of constant bounds, computed on first use.
+
+        It is NaN where a callable statistic is not defined on the imputed outcomes.
+        """
+        experiment = self._a_test.experiment
         margin = 6 * experiment.y.std() / math.sqrt(experiment.n)
-        grid = curve_thresholds(experiment, limits, self._bound or 0.0, margin, _N_THRESHOLDS)
-        by_side = [np.array([t.pvalue(sign * c) for c in grid]) for sign, t in self._tests.items()]
-        return pd.Series(combine_sides(by_side), pd.Index(grid, name="threshold"), name="pvalue")
+        grid = curve_thresholds(experiment, self._limits, self._bound or 0.0, margin, _N_THRESHOLDS)
+        return self._pvalues_at(grid)
+
+    def effect_range_pvalue(self, r: float = 0.0) -> float:
+        """Return the p-value of the hypothesis that no two effects differ by more than `r`.
+
+        It is at most `alpha` just when `effect_range_lower_` exceeds `r`.
+
+        Parameters
+        ----------
+        r : float, default=0.0
+            The range. 0 tests that the effect is constant. `alternative` must be "two-sided".
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import BoundedNullTest
+        >>> Y, Z = [-50] * 15 + [50] * 15 + [0] * 30, [1] * 30 + [0] * 30
+        >>> test = BoundedNullTest(s=10, alternative="two-sided", random_state=0).fit(Y, Z)
+        >>> test.effect_range_lower_, test.effect_range_pvalue(99) < 0.05
+        (100.0, True)
+        """
+        if len(self._sides) < 2:
+            raise ValueError(
+                "effect_range_pvalue needs limits on both sides. Fit with alternative='two-sided'; "
+                f"this fit used {self._as_fitted.alternative!r}."
+            )
+        return range_pvalue(self._sides[1], self._sides[-1], check_number("r", r, 0, ends="[)"))
+
+    def sensitivity_value(self) -> float:
+        """Return the largest hidden bias gamma under which the hypothesis is still rejected.
+
+        It needs :class:`MatchedSets`. If the hypothesis stands even without hidden bias, it warns;
+        if no gamma rejects, the value is NaN. Where :class:`MatchedSets` takes the Gaussian bound,
+        the value is large-sample, even if this fit's `guarantee_` says "finite-sample".
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import BoundedNullTest, MatchedSets
+        >>> Y, Z, pair = [3, 1] * 10, [1, 0] * 10, sorted(list(range(10)) * 2)
+        >>> round(BoundedNullTest(design=MatchedSets()).fit(Y, Z, pair).sensitivity_value(), 2)
+        2.86
+        """
+        return sensitivity.sensitivity_value(self._under_bias("sensitivity_value"), self._alpha)
 
     def score(
         self,
@@ -225,9 +295,8 @@ class BoundedNullTest(RandomizationEstimator):
         """Test these data afresh, and return -log10 of the p-value."""
         per_unit = {"strata": strata, "covariates": covariates, "clusters": clusters}
         fresh = self._for_scoring(sample_weight, **per_unit)
-        tests, _ = fresh._one_sided_tests(fresh._prepare(Y, Z, **per_unit), Y, Z)
-        pvalues = [test.evidence(test.delta).pvalue for test in tests.values()]
-        return 0.0 - math.log10(combine_sides(pvalues))
+        sides, _ = fresh._analyse(fresh._prepare(Y, Z, **per_unit), Y, Z)
+        return 0.0 - math.log10(_pvalue(sides))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the statistic, the p-value and the limits as one row."""
@@ -245,21 +314,36 @@ class BoundedNullTest(RandomizationEstimator):
         """Return a small table and a sentence to quote."""
         return report.summary(self)
 
-    def plot_null(self, ax: "Axes | None" = None) -> NullDisplay:
-        """Draw the null distribution and the observed statistic, on `ax` or a new figure."""
-        orientation = _orientation(self._as_fitted.statistic, self._strongest)
-        values, masses = (each[::orientation] for each in self._strongest.null.outline())
+    def plot_null(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> NullDisplay:
+        """Draw the null distribution and the observed statistic.
+
+        The arguments are those of :meth:`skri.plotting.NullDisplay.plot`.
+        """
+        strongest = _strongest(self._sides)
+        orientation = _orientation(self._as_fitted.statistic, strongest)
+        values, masses = (each[::orientation] for each in strongest.null.outline())
         return NullDisplay(
             values=orientation * values,
             masses=masses,
-            observed=self.statistic_,
+            observed=orientation * strongest.statistic,
             pvalue=self.pvalue_,
             xlabel=report.statistic_name(self),
-        ).plot(ax)
+            label=report.full_name(self),
+        ).plot(ax, name=name, **style)
 
-    def plot_pvalues(self, ax: "Axes | None" = None) -> PValueDisplay:
-        """Draw `pvalue_curve_`, on `ax` or a new figure."""
+    def plot_pvalues(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> PValueDisplay:
+        """Draw `pvalue_curve_`, which crosses `alpha` at the limits.
+
+        The arguments are those of :meth:`skri.plotting.PValueDisplay.plot`.
+        """
         curve = self.pvalue_curve_
+        beside_jumps = self._beside_jumps(curve.index[0], curve.index[-1])
+        if beside_jumps is not None:
+            curve = pd.concat([curve, self._pvalues_at(beside_jumps)]).sort_index()
         return PValueDisplay(
             values=curve.index.to_numpy(),
             pvalues=curve.to_numpy(),
@@ -267,12 +351,59 @@ class BoundedNullTest(RandomizationEstimator):
             xlabel="Bound on the effects",
             reference=self._bound,
             reference_name="delta",
-            label=report.statistic_name(self),
-        ).plot(ax)
+            steps=beside_jumps is not None,
+            limits=self._limits,
+            label=report.full_name(self),
+        ).plot(ax, name=name, **style)
+
+    def plot_limits(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> LimitsDisplay:
+        """Draw where the largest and the smallest effect lie; each fit on an axis gets a row.
+
+        The arguments are those of :meth:`skri.plotting.LimitsDisplay.plot`.
+        """
+        signs = self._sides.keys()
+        return LimitsDisplay(
+            max_effect_lower=self.max_effect_lower_ if 1 in signs else None,
+            min_effect_upper=self.min_effect_upper_ if -1 in signs else None,
+            confidence=1 - self._alpha,
+            reference=self._bound,
+            label=report.full_name(self),
+        ).plot(ax, name=name, **style)
+
+    def plot_sensitivity(
+        self,
+        gammas: ArrayLike | None = None,
+        ax: "Axes | None" = None,
+        *,
+        name: str | None = None,
+        **style: Any,
+    ) -> PValueDisplay:
+        """Draw the p-value against hidden bias. It crosses `alpha` at :meth:`sensitivity_value`.
+
+        `gammas` default to a range from 1 to well past that value. The other arguments are those
+        of :meth:`skri.plotting.PValueDisplay.plot`.
+        """
+        pvalue_under = self._under_bias("plot_sensitivity")
+        largest = sensitivity.largest_gamma(pvalue_under, self._alpha)
+        if gammas is None:
+            gammas = np.linspace(1, 2 * largest if math.isfinite(largest) else 3, _N_GAMMAS)
+        values = [check_number("gammas", g, 1, ends="[)") for g in check_sequence("gammas", gammas)]
+        return PValueDisplay(
+            values=np.unique(values),
+            pvalues=np.array([pvalue_under(gamma) for gamma in np.unique(values).tolist()]),
+            alpha=self._alpha,
+            xlabel=r"Hidden bias $\Gamma$",
+            limits=np.array([largest]),
+            limit_name="sensitivity value",
+            title="The finding stands while the p-value is below the dotted line",
+            label=report.full_name(self),
+        ).plot(ax, name=name, **style)
 
     def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
         """Return what `QuantileEffectCI` does, for the most extreme effect alone."""
-        rejected, upward = self.pvalue_ <= self._alpha, 1 in self._tests
+        rejected, upward = self.pvalue_ <= self._alpha, 1 in self._sides
         limit = self.max_effect_lower_ if upward else self.min_effect_upper_
         return [(float(upward), rejected, limit, float(rejected))]
 
@@ -282,25 +413,64 @@ class BoundedNullTest(RandomizationEstimator):
         delta = self._as_fitted.delta
         return None if np.ndim(delta) else float(delta)
 
-    def _one_sided_tests(
+    @property
+    def _limits(self) -> np.ndarray:
+        return np.array([self.max_effect_lower_, self.min_effect_upper_])
+
+    def _analyse(
         self, setting: Setting, Y: ArrayLike, Z: ArrayLike
-    ) -> tuple[dict[int, OneSidedTest], Adjustment]:
+    ) -> tuple[dict[int, Side], Adjustment]:
         options = BoundOptions.of(self)
         if np.ndim(options.delta):
             check_aligned(Y=Y, Z=Z, delta=self.delta)
         pilot_counts = options.pilot_counts(setting)
         adjustment = adjust(setting, self.adjuster, self.pilot_size, pilot_counts=pilot_counts)
-        return options.tests(adjustment.setting), adjustment
+        return options.sides(adjustment.setting), adjustment
 
     @cached_property
-    def _tests(self) -> dict[int, OneSidedTest]:
-        return BoundOptions.of(self._as_fitted).tests(self._stored_setting())
+    def _sides(self) -> dict[int, Side]:
+        # What "auto" chooses can differ between releases, so a loaded fit keeps what it chose.
+        return BoundOptions.of(self._as_fitted).sides(self._stored_setting(), self.null_method_)
 
-    @cached_property
-    def _strongest(self) -> Strongest:
-        return Strongest.of({sign: test.evidence(test.delta) for sign, test in self._tests.items()})
+    @property
+    def _a_test(self) -> OneSidedTest:
+        """One of the tests, for what they all share: the experiment and its mechanism."""
+        return next(iter(self._sides.values())).tests[0]
+
+    def _pvalues_at(self, bounds: np.ndarray) -> pd.Series:
+        by_side = [
+            np.array([side.pvalue(sign * c) for c in bounds]) for sign, side in self._sides.items()
+        ]
+        return pd.Series(combine_sides(by_side), pd.Index(bounds, name="threshold"), name="pvalue")
+
+    def _beside_jumps(self, low: float, high: float) -> np.ndarray | None:
+        """Return bounds on both sides of each jump of the p-value, or None if it has no steps.
+
+        With many jumps there are none: the curve's own bounds then show the steps well enough.
+        """
+        test = self._a_test
+        jumps = test.jumps(*sorted([test.sign * low, test.sign * high]))
+        if jumps is None:
+            return None
+        jumps = test.sign * jumps if len(jumps) <= _MOST_JUMPS_DRAWN else np.empty(0)
+        return np.add.outer(jumps, np.array([-1e-6, 1e-6]) * (high - low)).ravel()
+
+    def _under_bias(self, method_name: str) -> Callable[[float], float]:
+        """Return the function from a hidden bias to the p-value."""
+        options = BoundOptions.of(self._as_fitted)
+        sensitivity.check_matched(self.design_, method_name)
+        setting = self._stored_setting()
+        return cache(lambda gamma: _pvalue(options.sides(sensitivity.with_gamma(setting, gamma))))
+
+
+def _pvalue(sides: dict[int, Side]) -> float:
+    return float(combine_sides([side.pvalue_at_delta for side in sides.values()]))
+
+
+def _strongest(sides: dict[int, Side]) -> Strongest:
+    return min(sides.values(), key=lambda side: side.pvalue_at_delta).strongest
 
 
 def _orientation(statistic: Any, strongest: Strongest) -> int:
-    """Return the sign that puts a statistic on the user's scale. Only the mean has one."""
-    return strongest.sign if statistic == "mean" else 1
+    """Return the sign that puts a statistic on the user's scale. Ranks have none."""
+    return strongest.sign if callable(statistic) or statistic == "mean" else 1

@@ -4,7 +4,6 @@ One set of draws serves every threshold. For the mean and for rank scores, each 
 then only gains on the observed one as the threshold rises, so the p-value never falls.
 """
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,9 +15,10 @@ from skri._core.imputed import Effects
 from skri._core.nulls import BonferroniNull, DiscreteNull, Null
 from skri._core.ties import slack, sum_tolerance
 from skri.design._mechanism import Resampling
+from skri.estimators._bounded.scan import FURTHER, scan
 from skri.estimators._common.setting import Setting
 
-_FAR = 1e6
+_SECONDS_PER_BYTE = 7e-9
 _STATISTIC_ROUNDING = 1e-13
 
 
@@ -40,27 +40,13 @@ class Evidence:
         return float(self.pvalues.min())
 
 
-@dataclass(frozen=True)
-class Strongest:
-    """The side, and the index of the score function, that gave the smallest p-value."""
-
-    sign: int
-    index: int
-    statistic: float
-    null: Null
-
-    @classmethod
-    def of(cls, by_side: dict[int, Evidence]) -> "Strongest":
-        sign = min(by_side, key=lambda each: by_side[each].pvalue)
-        evidence = by_side[sign]
-        index = int(evidence.pvalues.argmin())
-        return cls(sign, index, float(evidence.statistics[index]), evidence.nulls[index])
-
-
 class OneSidedTest(ABC):
     """Tests the outcomes times `sign`; all thresholds are on that scale."""
 
     resampling: Resampling
+    #: Whose ranks are added up, and the Stephenson parameter of each statistic.
+    arm = "treated"
+    s_values: tuple[int, ...] = ()
     #: Whether each unit's effect enters only through its arm and outcome.
     _cells_suffice = False
 
@@ -71,7 +57,9 @@ class OneSidedTest(ABC):
             imputed,
         )
         self.y, self.z, self.delta = sign * self.experiment.y, self.experiment.z, sign * delta
-        self._reach = 2 * float(np.ptp(self.y)) or max(abs(self.y[0]), 1.0)
+        self.sign = sign
+        #: Twice the range of the outcomes: no rank changes at a threshold beyond it.
+        self.reach = 2 * float(np.ptp(self.y)) or max(abs(self.y[0]), 1.0)
 
     @abstractmethod
     def evidence(self, delta: Effects) -> Evidence: ...
@@ -81,7 +69,7 @@ class OneSidedTest(ABC):
 
     @property
     def smallest_pvalue(self) -> float:
-        return self.pvalue(-_FAR * self._reach)
+        return self.pvalue(-FURTHER[-1] * self.reach)
 
     def limit(self, level: float, pvalue: float) -> float:
         """Return the limit for the largest effect, given the `pvalue` at `delta`."""
@@ -94,16 +82,26 @@ class OneSidedTest(ABC):
         )
 
     def _search(self, level: float) -> float:
-        """Scan for the first threshold that is not rejected, and close in on it from below."""
-        grid = self._reach * np.concatenate([[-_FAR, -1], np.linspace(-0.5, 0.5, 17), [1, _FAR]])
-        first = next((i for i, c in enumerate(grid) if self.pvalue(c) > level), None)
-        if not first:
-            return math.inf if first is None else -math.inf
-        low, high = grid[first - 1], grid[first]
-        while high - low > 1e-10 * max(self._reach, abs(low)):
-            middle = (low + high) / 2
-            low, high = (low, middle) if self.pvalue(middle) > level else (middle, high)
-        return float(low)
+        return scan(self.pvalue, level, self.reach)
+
+    def jumps(self, low: float, high: float) -> np.ndarray | None:
+        """Return thresholds at which the p-value can jump, if they are known; a few of many."""
+        return None
+
+    @property
+    @abstractmethod
+    def seconds(self) -> float:
+        """Roughly how long a p-value and a limit take."""
+
+    @property
+    def _n_draws(self) -> float:
+        exact = self.resampling.method == "exact"
+        return self.mechanism.n_assignments if exact else self.resampling.n_resamples
+
+    @property
+    def _seconds_per_pass(self) -> float:
+        """The time to make the draws and add up one column of weights."""
+        return self._draws.size * (self._draws.coding.row_bytes * _SECONDS_PER_BYTE + 1e-7)
 
     @property
     def _aligning_shifts(self) -> np.ndarray:
@@ -148,12 +146,12 @@ class OneSidedTest(ABC):
         self, observed: np.ndarray, draws: np.ndarray, tolerances: np.ndarray, rounding: float
     ) -> Evidence:
         nulls = [
-            DiscreteNull.from_draws(column, self._draws.exact, tolerance)
+            DiscreteNull.from_draws(column, self._draws.exact, tolerance, self._draws.masses)
             for column, tolerance in zip(draws.T, tolerances, strict=True)
         ]
         return Evidence.of(observed, [BonferroniNull(null, len(nulls)) for null in nulls], rounding)
 
     @cached_property
-    def _rounding(self) -> float:
+    def rounding(self) -> float:
         """How far rounding in the outcomes can move a difference of their means."""
         return 4 * float(slack(self.y, self.experiment.carried).mean())

@@ -1,22 +1,26 @@
 """The checked parameters of `BoundedNullTest`, and the one-sided tests that they call for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from skri._core.imputed import Effects
 from skri._data.columns import as_numbers
+from skri._data.experiment import Experiment
 from skri._data.params import check_choice, check_number
+from skri.estimators._bounded.arms import Side
 from skri.estimators._bounded.by_callable import UserTest
 from skri.estimators._bounded.by_mean import MeanTest
-from skri.estimators._bounded.by_ranks import RankOptions, is_distribution_free, rank_test
+from skri.estimators._bounded.by_ranks import is_distribution_free, rank_tests
+from skri.estimators._bounded.by_signed_ranks import SignedRankTest
 from skri.estimators._bounded.one_sided import OneSidedTest
+from skri.estimators._bounded.score_table import RankOptions
 from skri.estimators._common.rank_options import check_rank_scores
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
 
-_RANK_STATISTICS = ("stephenson", "wilcoxon")
+RANK_SUMS = ("stephenson", "wilcoxon")
 
 
 @dataclass(frozen=True)
@@ -31,13 +35,20 @@ class BoundOptions:
     def of(cls, params: Any) -> "BoundOptions":
         statistic = params.statistic
         if not callable(statistic):
-            check_choice("statistic", statistic, (*_RANK_STATISTICS, "mean"), other="a callable")
-        scored_as = statistic if statistic in _RANK_STATISTICS else "wilcoxon"
+            choices = (*RANK_SUMS, "signed-rank", "mean")
+            check_choice("statistic", statistic, choices, other="a callable")
+        scored_as = statistic if statistic in RANK_SUMS else "wilcoxon"
         ranking = RankOptions(
             check_rank_scores(scored_as, params.s, params.stratum_weights),
             check_choice("ranks", params.ranks, ("within", "pooled")),
             check_choice("ties", params.ties, ("average", "random", "conservative")),
+            check_choice("arm", params.arm, ("treated", "control", "both")),
         )
+        if callable(statistic) and ranking.arm != "treated":
+            raise ValueError(
+                f"arm={ranking.arm!r} chooses whose ranks are added up, which a callable statistic "
+                "decides for itself. Leave arm out."
+            )
         check_delta = as_numbers if np.ndim(params.delta) else check_number
         return cls(
             statistic,
@@ -49,15 +60,53 @@ class BoundOptions:
 
     def pilot_counts(self, setting: Setting) -> bool:
         """Return whether the null is free of the residuals, so that a pilot may add evidence."""
-        by_ranks_within = self.statistic in _RANK_STATISTICS and self.ranking.ranks == "within"
+        by_ranks_within = self.statistic in RANK_SUMS and self.ranking.ranks == "within"
         return by_ranks_within and is_distribution_free(setting, self.imputed, self.ranking.ties)
 
-    def tests(self, setting: Setting) -> dict[int, OneSidedTest]:
-        """Return the test of each side, by its sign."""
-        return {sign: self._test(setting, sign) for sign in self.signs}
+    def sides(self, setting: Setting, null_method: str | None = None) -> dict[int, Side]:
+        """Return the tests of each side, by its sign. `null_method` overrules the setting's."""
+        self._check_fits(setting)
+        method = null_method or setting.resampling.method
+        resampling = replace(setting.resampling, method=method, takes_masses=True)
+        setting = replace(setting, resampling=resampling)
+        sides = {sign: Side(self._tests(setting, sign)) for sign in self.signs}
+        methods = {test.resampling.method for side in sides.values() for test in side.tests}
+        # A fit reports one method, so a curve is taken only if it suits every test.
+        return sides if len(methods) == 1 else self.sides(setting, "monte-carlo")
 
-    def _test(self, setting: Setting, sign: int) -> OneSidedTest:
+    def _tests(self, setting: Setting, sign: int) -> list[OneSidedTest]:
         shared = (setting, sign, self.imputed, self.delta)
         if callable(self.statistic):
-            return UserTest(*shared, self.statistic)
-        return MeanTest(*shared) if self.statistic == "mean" else rank_test(*shared, self.ranking)
+            return [UserTest(*shared, self.statistic)]
+        if self.statistic == "mean":
+            return [MeanTest(*shared)]
+        if self.statistic == "signed-rank":
+            return [SignedRankTest(*shared, self.ranking.ties)]
+        return rank_tests(*shared, self.ranking)
+
+    def _check_fits(self, setting: Setting) -> None:
+        """Refuse a statistic that does not suit the design."""
+        if self.statistic == "signed-rank":
+            if not is_paired(setting.experiment):
+                raise ValueError(
+                    "statistic='signed-rank' needs pairs: strata of one treated unit and one "
+                    "control. If units were assigned in pairs, give each unit's pair as strata; "
+                    "otherwise use statistic='wilcoxon'."
+                )
+            if self.imputed == "both":
+                raise ValueError(
+                    "statistic='signed-rank' ranks the pairs' gaps in one potential outcome, so it "
+                    "does not take impute='both'. Use impute='control'."
+                )
+        if setting.mechanism.gamma > 1 and (
+            callable(self.statistic) or (self.statistic in RANK_SUMS and self.imputed == "both")
+        ):
+            raise ValueError(
+                "Hidden bias can be bounded only for a sum of scores, which neither a callable nor "
+                "ranks with impute='both' are. Use a built-in statistic with impute='control'."
+            )
+
+
+def is_paired(experiment: Experiment) -> bool:
+    """Return whether every stratum that holds both arms is a pair."""
+    return bool((experiment.stratum_sizes[experiment.has_both_arms] == 2).all())

@@ -1,0 +1,157 @@
+"""A joint p-value of several rank sums with averaged ties that never falls as the bound rises.
+
+The plain p-value can dip, because ties move the joint null. So the p-value at c is the largest
+plain one at or below c, which is valid as it is no smaller. The limit is then the first threshold
+whose plain p-value exceeds the level, and the two cannot disagree.
+
+Both are found exactly, by branch and bound. As the threshold rises each observed sum falls, and
+each draw's lead over it rises. So the two ends of a span bound every draw's sums within it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from skri._core.draws import Draws
+from skri._core.nulls import SMALLEST_PVALUE, DiscreteNull
+from skri.estimators._bounded.narrowing import Between
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class JointScale:
+    """One statistic from several sums: -log of their smallest p-value under fixed `nulls`.
+
+    A bounded null needs one effect-increasing statistic, so the nulls may not come from the ties
+    at a threshold. Past a null's largest draw the scale goes on in units of the sum's `spreads`.
+    """
+
+    nulls: list[DiscreteNull]
+    spreads: np.ndarray
+
+    def by_column(self, sums: np.ndarray) -> np.ndarray:
+        scaled = [
+            np.maximum(total - null.values[-1] - null.tolerance, 0) / spread
+            - np.log(np.maximum(null.pvalue(total), SMALLEST_PVALUE))
+            for null, spread, total in zip(self.nulls, self.spreads, sums.T, strict=True)
+        ]
+        return np.array(scaled)
+
+    def is_extreme(self, sums: np.ndarray, observed: np.ndarray) -> np.ndarray:
+        """Return which rows of `sums` are at least as extreme as the `observed` one."""
+        return self.by_column(sums).max(axis=0) >= self.by_column(observed).max() - _ROUNDING
+
+
+@dataclass(frozen=True)
+class _End:
+    """The `observed` sums at, or just above, a threshold, and the draws' `leads` over them."""
+
+    threshold: float
+    observed: np.ndarray
+    leads: np.ndarray
+
+    def keeping(self, wanted: np.ndarray) -> "_End":
+        return replace(self, leads=self.leads[wanted])
+
+
+@dataclass(frozen=True)
+class _Span:
+    """From `low` to `high`, `n_settled` draws are extreme throughout and only `draws` may vary."""
+
+    low: _End
+    high: _End
+    draws: Draws
+    n_settled: float
+    scale: JointScale
+
+    def n_extreme(self, end: _End) -> np.ndarray:
+        return self._count(self.scale.is_extreme(end.leads + end.observed, end.observed))
+
+    @property
+    def most_extreme(self) -> np.ndarray:
+        """An upper bound on the number of extreme draws anywhere in the span."""
+        return self._count(self.possibly_extreme)
+
+    @cached_property
+    def possibly_extreme(self) -> np.ndarray:
+        return self.scale.is_extreme(self.high.leads + self.low.observed, self.high.observed)
+
+    def narrowed(self) -> "_Span":
+        """Return the span without the draws that stay on one side, if the rest can be stored."""
+        surely = self.scale.is_extreme(self.low.leads + self.high.observed, self.low.observed)
+        varying = self.possibly_extreme & ~surely
+        if not 0 < 2 * varying.sum() <= len(varying) or not (fewer := self.draws.select(varying)):
+            return self
+        low, high = self.low.keeping(varying), self.high.keeping(varying)
+        return _Span(low, high, fewer, float(self._count(surely)), self.scale)
+
+    def _count(self, marked: np.ndarray) -> np.ndarray:
+        return self.n_settled + self.draws.count(marked)
+
+
+@dataclass(frozen=True)
+class RunningMaximum:
+    """`scores(c, just_above)` gives the units' scores. No rank changes beyond `reach` of 0."""
+
+    draws: Draws
+    z: np.ndarray
+    scores: Callable[[float, bool], np.ndarray]
+    scale: JointScale
+    between: Between
+    reach: float
+
+    def pvalue(self, c: float, sums: np.ndarray, observed: np.ndarray) -> float:
+        """Return the largest plain p-value up to c, given the draws' and observed sums there."""
+        spans = [self._up_to(_End(c, observed, sums - observed))]
+        largest = self._pvalue(spans[0].n_extreme(spans[0].high))
+        while spans and c > -self.reach:
+            span = spans.pop()
+            for end in (span.low, span.high):
+                largest = max(largest, self._pvalue(span.n_extreme(end)))
+            if self._pvalue(span.most_extreme) > largest:
+                spans += self._halves(span)  # The upper half comes off first.
+        return largest
+
+    def limit(self, level: float) -> float:
+        """Return the lowest threshold at, or just above, which the p-value exceeds `level`."""
+        spans = [self._up_to(*self._ends(self.draws, self.reach, [True]))]
+        while spans:
+            span = spans.pop()
+            if self._pvalue(span.n_extreme(span.low)) > level:
+                return span.low.threshold
+            if self._pvalue(span.most_extreme) <= level:
+                continue
+            halves = self._halves(span)
+            if not halves and self._pvalue(span.n_extreme(span.high)) > level:
+                return span.high.threshold
+            spans += reversed(halves)
+        return math.inf
+
+    def _pvalue(self, n_extreme: np.ndarray) -> float:
+        return float(self.draws.pvalue(n_extreme))
+
+    @cached_property
+    def _lowest(self) -> _End:
+        return replace(self._ends(self.draws, -self.reach, [True])[0], threshold=-math.inf)
+
+    def _up_to(self, high: _End) -> _Span:
+        return _Span(self._lowest, high, self.draws, 0.0, self.scale)
+
+    def _ends(self, draws: Draws, c: float, just_above: list[bool]) -> list[_End]:
+        scores = np.hstack([self.scores(c, each) for each in just_above])
+        observed = scores[self.z].sum(axis=0)
+        parts = (np.hsplit(a, len(just_above)) for a in (observed, draws.sums(scores) - observed))
+        return [_End(c, *part) for part in zip(*parts, strict=True)]
+
+    def _halves(self, span: _Span) -> list[_Span]:
+        """Cut a span at a difference; nothing if no rank changes between its ends."""
+        inner, _ = self.between(span.low.threshold, span.high.threshold)
+        if not len(inner):
+            return []
+        span = span.narrowed()
+        at, above = self._ends(span.draws, float(inner[len(inner) // 2]), [False, True])
+        return [replace(span, high=at), replace(span, low=above)]
