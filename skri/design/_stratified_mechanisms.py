@@ -23,6 +23,8 @@ _UNITS_PER_CELL = 100
 # Past both, the Gaussian bound rejected under 6% at a nominal 5%; with ten sets, up to 9%.
 _FEW_SETS = 100
 _FEW_TERMS = 50
+# The estimate allows for the worst ties, which few sets seldom hold.
+_CONVOLUTION_FOR_FEW_SETS = 2e8
 _SMOOTH_TERMS = 100
 
 
@@ -149,6 +151,8 @@ class Biased(Randomized):
             total = replace(total, lattice=columns[:, 0] if self._are_copies(columns) else None)
         if resampling.method == "auto" and self._prefers_gaussian_bound(total):
             resampling = replace(resampling, method="asymptotic")
+        elif resampling.method == "auto" and self._is_worth_convolving(total):
+            resampling = replace(resampling, method="exact")
         resampling = super().resolve(resampling, total)
         if resampling.method != "asymptotic":
             return resampling
@@ -177,6 +181,11 @@ class Biased(Randomized):
             and self._has_both_arms.sum() > _FEW_SETS
             and self._effective_terms(total) >= _FEW_TERMS
         )
+
+    def _is_worth_convolving(self, total: ScoreSum) -> bool:
+        """Return whether an exact null should stand in for the Gaussian bound, at some cost."""
+        affordable = self._convolution_cost(total) <= _CONVOLUTION_FOR_FEW_SETS
+        return affordable and not self._bound_is_attained(total.lattice)
 
     def _is_symmetric(self, scores: np.ndarray | None) -> bool:
         return scores is not None and abs(self._sum(scores).moment_null().skewness) < 1e-9

@@ -98,7 +98,8 @@ class PValueDisplay(Display):
             "linewidth": 2.4,
             "marker": "o" if len(self.values) == 1 else "none",
         }
-        (line,) = ax.plot(x, y, **defaults | {"label": name} | style)
+        style = {**defaults, "label": name, **style}
+        (line,) = ax.plot(x, y, **style)
         if len(limits):
             heights = np.full(len(limits), self.alpha)
             ax.scatter(limits, heights, 60, color=line.get_color(), edgecolor="white", zorder=3)

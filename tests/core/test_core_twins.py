@@ -14,9 +14,9 @@ from skri._core.hidden_bias import BiasedSum
 from skri._core.nulls import nulls_from_draws
 from skri._core.parallel import Workers
 from skri._core.scores import stephenson
-from skri._core.sums import StratifiedSum
+from skri._core.sums import StratifiedSum, distinct_sums
 from skri.design._mechanism import Resampling
-from skri.design._stratified_mechanisms import Randomized
+from skri.design._stratified_mechanisms import Biased, Randomized
 from tests.estimators.quantile.rank_twin import assignments
 from tests.strategies import rngs
 
@@ -110,3 +110,56 @@ def test_scores_are_binomial_and_stay_finite_and_ordered():
     scores = stephenson(10**6, 50_000)
     assert scores[-1] == 1
     assert (np.diff(scores) >= 0).all()
+
+
+@given(rngs)
+def test_dominating_places_give_each_sum_its_bound_and_the_smallest_pvalue_its_level(rng):
+    sizes = rng.integers(2, 5, 2)
+    chosen = np.where(rng.random(2) < 0.5, 1, sizes - 1)
+    fair = mechanism(sizes, chosen)
+    design, outcomes = Biased(fair.z, fair.stratum, 2.0), rng.integers(0, 5, sizes.sum())
+    weights = np.column_stack([outcomes, outcomes**3.0])
+    every = np.array(list(assignments(design.stratum, design.z)))
+    sums = every @ weights
+    for method, error in [("exact", 1e-9), ("monte-carlo", 0.02)]:
+        draws = design.joint_draws(Resampling(method, 20_000, 0))
+        found = draws.pvalue(draws.count(draws.sums(weights)[:, 1:] >= sums[:, 1]))
+        bound = BiasedSum(weights[:, 1], sizes, chosen, 2.0).enumerated()
+        assert_allclose(found, bound.pvalue(sums[:, 1]), atol=error)
+
+    nulls = design.rank_nulls(weights, Resampling("exact", 1, 0))
+    pvalues = np.min([null.pvalue(t) for null, t in zip(nulls, sums.T, strict=True)], axis=0)
+    odds = 2.0 ** (np.array(list(itertools.product([0, 1], repeat=sizes.sum()))) @ every.T)
+    rates = odds @ (pvalues[:, None] <= pvalues) / odds.sum(axis=1, keepdims=True)
+    assert (rates <= pvalues + 1e-9).all()
+
+
+@given(rngs)
+def test_masses_are_repeated_draws(rng):
+    rows, copies = rng.integers(0, 6, (12, 2)).astype(float), rng.integers(1, 4, 12)
+    weighted = nulls_from_draws(rows, True, np.zeros(2), copies / copies.mean())
+    repeated = nulls_from_draws(np.repeat(rows, copies, axis=0), True, np.zeros(2))
+    for ours, twin, column in zip(weighted, repeated, rows.T, strict=True):
+        assert_allclose(ours.pvalue(column), twin.pvalue(column))
+        assert_allclose(ours.outline(), twin.outline())
+
+
+def test_only_rising_copies_within_compared_strata_are_one_sum():
+    first = np.array([0, 1, 2, 0, 1, 5, 6.0])
+    shifted, elsewhere = 3 * first + np.repeat([1, 7, 0], [3, 2, 2]), first * (first < 5)
+    reweighted = first * np.repeat([1, 2, 1], [3, 2, 2])
+    columns = np.column_stack([first, shifted, elsewhere, -first, first**2, reweighted])
+    assert distinct_sums(columns, np.array([3, 2, 2]), np.array([True, True, False])) == [
+        0,
+        3,
+        4,
+        5,
+    ]
+
+
+def test_sums_of_long_rows_are_those_of_the_draws():
+    design, weights = mechanism([20_003], [7000]), np.random.default_rng(0).normal(size=20_003)
+    draws = design.draws(Resampling("monte-carlo", 700, 1))
+    totals, counts = draws.map(lambda rows: np.column_stack([rows @ weights, rows.sum(axis=1)])).T
+    assert_allclose(draws.sums(weights), totals, atol=1e-9)
+    assert (counts == 7000).all()

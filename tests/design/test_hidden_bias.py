@@ -1,5 +1,7 @@
 """Matched sets larger than pairs."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -77,3 +79,46 @@ def test_the_bound_does_not_dip_where_the_outcomes_leave_their_lattice():
     for delta in (1.01, 1.00123, 1):
         assert test.set_params(delta=delta).fit(y, units % 5 == 0, units // 5).pvalue_ > 0.1
         assert test.max_effect_lower_ <= 1
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.UnattainableLevelWarning")
+@pytest.mark.parametrize("kind", [BoundedNullTest, partial(QuantileEffectCI, target="treated")])
+def test_few_sets_get_the_finite_sample_bound(kind):
+    data, fit = sets(10, 7, 5), kind(design=MatchedSets(2))
+    fit.fit(*data)
+    assert (fit.pvalue_ if kind is BoundedNullTest else fit.pvalue()) >= 0.078
+    assert fit.guarantee_ == "finite-sample"
+    auto, exact, gaussian = (
+        kind(design=MatchedSets(), null=null).fit(*data).sensitivity_value()
+        for null in ("auto", "exact", "asymptotic")
+    )
+    assert auto == exact < gaussian
+
+
+def test_the_gaussian_bound_needs_many_sets_that_all_count():
+    test = BoundedNullTest(statistic="mean", design=MatchedSets(2), n_resamples=99)
+    assert test.fit(*sets(100, 3, 60)).null_method_ == "monte-carlo"
+    y, z, stratum = sets(101, 3, 60)
+    assert test.fit(y, z, stratum).null_method_ == "asymptotic"
+    assert test.fit(y * np.where(stratum < 5, 100, 1), z, stratum).null_method_ == "monte-carlo"
+
+
+@pytest.mark.parametrize("null", ["auto", "asymptotic"])
+def test_copies_of_one_test_cost_nothing(null):
+    data, shared = sets(20, 2, 15), {"design": MatchedSets(1.0001), "null": null, "random_state": 0}
+    one, several = (BoundedNullTest(s=s, **shared).fit(*data).pvalue_ for s in (2, [2, 6, 30]))
+    band = QuantileEffectCI(s=[2, 6, 30], target="treated", **shared).fit(*data)
+    assert one == several == pytest.approx(0.0207, abs=1e-4)
+    assert band.pvalue() == pytest.approx(one, abs=0.005)
+
+
+@pytest.mark.parametrize("null", ["exact", "monte-carlo"])
+def test_several_s_beat_bonferroni_under_hidden_bias(null):
+    units = np.arange(28)
+    data = np.random.default_rng(0).normal(1.5 * (units % 4 == 0)), units % 4 == 0, units // 4
+    shared = {"design": MatchedSets(1.5), "random_state": 0}
+    best = min(BoundedNullTest(s=s, **shared).fit(*data).pvalue_ for s in (2, 3, 4))
+    test = BoundedNullTest(s=[2, 3, 4], null=null, **shared).fit(*data)
+    band = QuantileEffectCI(s=[2, 3, 4], null=null, target="treated", **shared).fit(*data)
+    assert 0.8 * best < test.pvalue_ < 2 * best < 0.5
+    assert band.pvalue() == pytest.approx(test.pvalue_, abs=1e-9 if null == "exact" else 0.02)
