@@ -180,6 +180,7 @@ class NullDisplay(Display):
         )
         # Limits set by an earlier plot must not cut this one off.
         ax.autoscale(axis="y")
+        ax.margins(y=0.4)  # Room for the legend.
         xlabel = self.xlabel if not earlier or ax.get_xlabel() == self.xlabel else "Statistic"
         ax.set(xlabel=xlabel, ylabel="Probability", ylim=(0, None))
         ax.set_title("The statistic over the assignments that could have occurred")

@@ -65,8 +65,8 @@ def test_probabilities_are_repeated_rows(options):
 
 def test_draws_follow_the_probabilities():
     design, z = CustomDesign(ROWS, probabilities=CHANCES), ROWS[20]
-    expected = CHANCES[ROWS @ Y0 >= z @ Y0].sum()
-    assert abs(expected - np.mean(ROWS @ Y0 >= z @ Y0)) > 0.1
+    expected = CHANCES[z @ Y0 <= ROWS @ Y0].sum()
+    assert abs(expected - np.mean(z @ Y0 <= ROWS @ Y0)) > 0.1
     test = BoundedNullTest(statistic="mean", design=design, random_state=0)
     assert test.fit(Y0, z).pvalue_ == pytest.approx(expected)
     constant = HeterogeneityFRT(
