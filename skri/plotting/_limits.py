@@ -66,7 +66,7 @@ class LimitsDisplay(Display):
         ax.tick_params(axis="y", length=0)
         ax.margins(x=0.6)  # Room for the words beside the outermost limits.
         # The first row is on top, below a strip for the legend.
-        ax.set(xlabel="Individual effect", ylim=(row + 0.6, -0.9))
+        ax.set(xlabel="Individual effect", ylabel="Test", ylim=(row + 0.6, -0.9))
         ax.set_title("Where the largest and the smallest effect lie")
 
     def _draw_range(self, ax: "Axes", row: int, color: Any) -> None:

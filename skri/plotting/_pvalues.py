@@ -98,8 +98,8 @@ class PValueDisplay(Display):
             "linewidth": 2.4,
             "marker": "o" if len(self.values) == 1 else "none",
         }
-        style = {**defaults, "label": name, **style}
-        (line,) = ax.plot(x, y, **style)
+        defaults["label"] = name
+        (line,) = ax.plot(x, y, **defaults | style)
         if len(limits):
             heights = np.full(len(limits), self.alpha)
             ax.scatter(limits, heights, 60, color=line.get_color(), edgecolor="white", zorder=3)
