@@ -118,7 +118,8 @@ class PValueDisplay(Display):
         colors = ScalarMappable(Normalize(0, 1), "viridis")
         for curve, color in enumerate(colors.to_rgba(np.asarray(levels))):
             ax.plot(*self._path(curve)[:2], **{"color": color} | style | {"label": None})
-        ax.plot([], [], **{"color": "0.4", "label": name} | style | {"gid": "curves"})
+        key: dict[str, Any] = {"color": "0.4", "label": name, **style, "gid": "curves"}
+        ax.plot([], [], **key)
         if not n_earlier and "color" not in style:
             title, ticks = "Quantile of the effects", PercentFormatter(1.0)
             ax.figure.colorbar(colors, ax=ax, label=title, format=ticks)
