@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from skri._core.parallel import Stream, Workers, generator
+from skri._core.parallel import Stream, Workers, checkpoint, generator
 from skri._core.runs import offsets
 from skri._core.ties import round_probability
 
@@ -200,6 +200,7 @@ class Draws:
     ) -> np.ndarray:
         results = []
         for start in starts.tolist():
+            checkpoint()
             stop = min(start + step, self.size)
             block = self._sample(start, stop) if self.stored is None else self.stored[start:stop]
             results.append(function(block if wanted is None else block[wanted[start:stop]]))
@@ -220,8 +221,11 @@ class Draws:
 def _map_batches(
     coding: Coding, statistic: BlockFunction, rows: int, block: np.ndarray
 ) -> np.ndarray:
-    batches = (block[start : start + rows] for start in range(0, len(block), rows))
-    return np.concatenate([statistic(coding.unpack(batch)) for batch in batches])
+    results = []
+    for start in range(0, len(block), rows):
+        checkpoint()
+        results.append(statistic(coding.unpack(block[start : start + rows])))
+    return np.concatenate(results)
 
 
 def resampling_pvalue(n_extreme: np.ndarray, n_draws: int, exact: bool) -> np.ndarray:

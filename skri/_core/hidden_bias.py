@@ -14,7 +14,7 @@ import numpy as np
 from skri._core.convolution import distinct_rows
 from skri._core.draws import BlockFunction
 from skri._core.nulls import DiscreteNull, FlooredNull, Null
-from skri._core.parallel import Stream, Workers, generator
+from skri._core.parallel import Stream, Workers, checkpoint, generator
 from skri._core.runs import offsets
 from skri._core.sums import StratifiedSum
 
@@ -89,6 +89,7 @@ class BiasedSum(StratifiedSum):
         def sample(starts: np.ndarray) -> np.ndarray:
             batches = []
             for start in starts.tolist():
+                checkpoint()
                 rng = generator(seed, Stream.DRAWS, start)
                 sums = np.zeros(min(step, n_draws - start))
                 for totals, cut in zip(outcomes, cuts, strict=True):

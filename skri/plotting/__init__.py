@@ -2,6 +2,7 @@
 
 from skri.plotting._bands import QuantileBandDisplay, SensitivityDisplay, ShareDisplay
 from skri.plotting._heterogeneity import ECDFDisplay, PValueSurfaceDisplay
+from skri.plotting._limits import LimitsDisplay
 from skri.plotting._outcomes import OutcomeDisplay
 from skri.plotting._power import PowerDisplay
 from skri.plotting._pvalues import NullDisplay, PValueDisplay
@@ -11,6 +12,7 @@ from skri.plotting._systematic import CoefficientDisplay, R2Display
 __all__ = [
     "CoefficientDisplay",
     "ECDFDisplay",
+    "LimitsDisplay",
     "NullDisplay",
     "OutcomeDisplay",
     "PValueDisplay",

@@ -1,5 +1,6 @@
 """One side of a bounded null test: the test from one arm, or one from each at half the level."""
 
+import bisect
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,6 +34,12 @@ class Side:
     @property
     def pvalue_at_delta(self) -> float:
         return self._combine([evidence.pvalue for evidence in self._at_delta])
+
+    def pvalue_by(self, s: int) -> float:
+        """Return the p-value at delta that one of several `s` gives, allowing for the others."""
+        # An s that is not listed gives the same test as the next smaller one.
+        columns = [bisect.bisect(test.s_values, s) - 1 for test in self.tests]
+        return self._combine([e.pvalues[i] for e, i in zip(self._at_delta, columns, strict=True)])
 
     def pvalue(self, c: float) -> float:
         """Return the p-value of a constant bound; NaN if a user's statistic is undefined there."""

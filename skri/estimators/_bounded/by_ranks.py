@@ -12,6 +12,7 @@ from skri._core.draws import Draws
 from skri._core.imputed import Effects, impute
 from skri._core.nulls import DiscreteNull, Null
 from skri._core.parallel import Stream, generator
+from skri._core.per_stratum import PerStratum
 from skri._core.ties import sum_tolerance
 from skri.design._mechanism import ScoreSum, check_memory
 from skri.estimators._bounded.by_scores import ScoreSumTest
@@ -111,8 +112,8 @@ class JointTest(RankSumTest):
         return float(self._draws.pvalue(self._draws.count(self._scale.is_extreme(sums, observed))))
 
     def _jointly(self, marginal: Evidence, pvalue: float) -> Evidence:
-        """Credit the joint `pvalue` to the sum that is the most extreme."""
-        pvalues = np.full(self._n_columns, np.inf)
+        """Credit the joint `pvalue` to the most extreme sum; the others keep Bonferroni's."""
+        pvalues = np.maximum(marginal.pvalues, pvalue * (1 + 1e-9))
         pvalues[self._scale.by_column(marginal.statistics).argmax()] = pvalue
         return replace(marginal, pvalues=pvalues)
 
@@ -146,6 +147,31 @@ class DistributionFreeTest(RankSumTest):
         if self.resampling.method == "asymptotic" or self.resampling.convolve:
             return 0.0
         return self._n_draws * len(self.y) * self._n_columns * _SECONDS_PER_UNIT
+
+
+class PerStratumTest(DistributionFreeTest):
+    """Each stratum takes the best of several scores."""
+
+    def __init__(
+        self, setting: Setting, sign: int, imputed: str, delta: Effects, table: ScoreTable
+    ) -> None:
+        super().__init__(setting, sign, imputed, delta, table)
+        sizes, treated = self.experiment.stratum_sizes, self.experiment.stratum_treated
+        self._statistic = PerStratum(table.scores, sizes, treated)
+        self._rows, self.s_values = np.argsort(table.group, kind="stable"), ()
+
+    def _score_sum(self) -> None:
+        return None
+
+    @cached_property
+    def _nulls(self) -> list[Null]:
+        draws, statistic = self.mechanism.draws(self.resampling), self._statistic
+        values = draws.map(lambda treated: statistic(self._table.scores, treated[:, self._rows]))
+        return [DiscreteNull.from_draws(values, draws.exact, statistic.tolerance)]
+
+    def evidence(self, delta: Effects, just_above: bool = False) -> Evidence:
+        scores = self._scores(delta, just_above)[self._rows]
+        return Evidence.of(self._statistic(scores, self.z[None, self._rows]), self._nulls)
 
 
 class RerankedTest(RankSumTest):
@@ -209,6 +235,8 @@ def _rank_test(
     setting: Setting, sign: int, imputed: str, delta: Effects, table: ScoreTable
 ) -> RankSumTest:
     arguments, n_columns = (setting, sign, imputed, delta, table), table.scores.shape[1]
+    if table.options.per_stratum and n_columns > 1:
+        return PerStratumTest(*arguments)
     if table.is_within and is_distribution_free(setting, imputed, table.options.ties):
         return DistributionFreeTest(*arguments)
     is_joint = n_columns > 1 and table.is_within and setting.mechanism.exchangeable

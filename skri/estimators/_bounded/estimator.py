@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skri._data.experiment import check_aligned
+from skri._data.outcomes import OutcomeRules
 from skri._data.params import (
     Alternative,
     NullMethod,
@@ -24,18 +25,18 @@ from skri.estimators._bounded import report
 from skri.estimators._bounded.arms import Side, Strongest
 from skri.estimators._bounded.effect_range import range_pvalue
 from skri.estimators._bounded.one_sided import OneSidedTest
-from skri.estimators._bounded.options import BoundOptions
+from skri.estimators._bounded.options import RANK_SUMS, BoundOptions
 from skri.estimators._common import sensitivity
-from skri.estimators._common.adjustment import Adjustment, adjust
+from skri.estimators._common.adjustment import Adjustment, adjust, warn_if_useless
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.curve_thresholds import curve_thresholds
 from skri.estimators._common.fit_record import inputs_of
+from skri.estimators._common.missing import Missing, outcome_rules, warn_of_contradiction
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
 from skri.estimators._common.summary import Summary
 from skri.estimators._common.warn import warn_if_slow, warn_if_unattainable
-from skri.plotting import NullDisplay, PValueDisplay
-from skri.plotting._limits import LimitsDisplay
+from skri.plotting import LimitsDisplay, NullDisplay, OutcomeDisplay, PValueDisplay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,9 +62,10 @@ class BoundedNullTest(RandomizationEstimator):
         with strata weighted by size. A callable ``(z, y)`` gets z as 0/1 integers and y on its own
         scale. Whatever the `alternative`, it must be effect increasing: it may not fall when a
         treated outcome rises or a control outcome falls. Studentized statistics are not.
-    s : int or list of int, default=6
-        The Stephenson parameter. A list tests with all its values at once and stays valid;
-        picking the best one on the same data, as a refitted GridSearchCV does, is not valid.
+    s : int, list of int or "auto", default=6
+        The Stephenson parameter. A list tests with all its values at once and stays valid; "auto"
+        is a list that suits the numbers of units. Picking the best one on the same data, as a
+        refitted GridSearchCV does, is not valid.
     arm : {"treated", "control", "both"}, default="treated"
         Whose ranks carry a Stephenson test. For "greater", "treated" looks for treated units at
         the top of the outcomes, "control" for controls at the bottom, and "both" for either, each
@@ -76,6 +78,11 @@ class BoundedNullTest(RandomizationEstimator):
         Rank within strata, or across them.
     ties : {"average", "random", "conservative"}, default="average"
         Give tied units the mean of their scores, or break ties at random or against the finding.
+    combine : {"joint", "per-stratum"}, default="joint"
+        For several `s`: take the best for all strata together, or for each. "per-stratum" needs
+        ties to be broken, so with ``ties="average"`` it breaks them at random.
+    missing
+        As in :class:`QuantileEffectCI`. It needs Stephenson or Wilcoxon scores.
     stratum_weights, adjuster, pilot_size
         As in :class:`QuantileEffectCI`. A pilot counts as evidence only for ranks within strata
         whose ties are broken; otherwise it just trains the model.
@@ -95,7 +102,7 @@ class BoundedNullTest(RandomizationEstimator):
         Its sorted values over the draws; where the null is computed without draws, `n_resamples`
         evenly spaced quantiles of it.
     s_ : int or None
-        The `s` that gave the p-value.
+        The `s` that gave the p-value, if a single one did.
     arm_ : str
         The arm whose ranks gave the p-value.
     max_effect_lower_, min_effect_upper_ : float
@@ -128,15 +135,17 @@ class BoundedNullTest(RandomizationEstimator):
         *,
         statistic: Literal["stephenson", "wilcoxon", "signed-rank", "mean"]
         | Callable[[np.ndarray, np.ndarray], float] = "stephenson",
-        s: int | Sequence[int] = 6,
+        s: int | Sequence[int] | Literal["auto"] = 6,
         arm: Literal["treated", "control", "both"] = "treated",
         alternative: Alternative = "greater",
         impute: Literal["control", "treated", "both"] = "control",
         ranks: Literal["within", "pooled"] = "within",
         ties: Literal["average", "random", "conservative"] = "average",
         stratum_weights: StratumWeights = "normalized",
+        combine: Literal["joint", "per-stratum"] = "joint",
         adjuster: Any = None,
         pilot_size: float = 0.15,
+        missing: Missing = "raise",
         design: Design | None = None,
         alpha: float = 0.05,
         n_resamples: int = 9999,
@@ -155,8 +164,10 @@ class BoundedNullTest(RandomizationEstimator):
         self.ranks = ranks
         self.ties = ties
         self.stratum_weights = stratum_weights
+        self.combine = combine
         self.adjuster = adjuster
         self.pilot_size = pilot_size
+        self.missing = missing
         self.design = design
         self.alpha = alpha
         self.n_resamples = n_resamples
@@ -195,11 +206,15 @@ class BoundedNullTest(RandomizationEstimator):
         warn_if_slow(seconds, report.speed_advice(resampling))
 
         limits = {sign: side.limit(setting.alpha / len(sides)) for sign, side in sides.items()}
-        self.pvalue_ = _pvalue(sides)
-        if self.pvalue_ > setting.alpha and max(limits.values()) == -math.inf:
+        self.pvalue_ = float(self._searched(_pvalue(sides)))
+        if self.pvalue_ > self.alpha and max(limits.values()) == -math.inf:
             smallest = float(combine_sides([side.smallest_pvalue for side in sides.values()]))
             has_s = self.statistic == "stephenson"
-            warn_if_unattainable(smallest, setting.alpha, resampling, has_s=has_s)
+            warn_if_unattainable(self._searched(smallest), self.alpha, resampling, has_s=has_s)
+        if self.missing != "raise" and max(limits.values()) == math.inf:
+            warn_of_contradiction(self.missing, self.alpha)
+        if not self._is_compared:
+            warn_if_useless(adjustment.report)
 
         strongest = _strongest(sides)
         orientation = _orientation(self.statistic, strongest)
@@ -212,7 +227,8 @@ class BoundedNullTest(RandomizationEstimator):
         if len(sides) == 2:
             self.effect_range_lower_ = max(self.max_effect_lower_ - self.min_effect_upper_, 0.0)
         self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
-        self._record(setting, resampling, inputs_of(setting, adjustment.setting), arm=strongest.arm)
+        inputs = inputs_of(setting, adjustment.setting)
+        self._record(setting, resampling, inputs, arm=strongest.arm, adjuster=adjustment.report)
         self._sides = sides
         return self
 
@@ -229,7 +245,7 @@ class BoundedNullTest(RandomizationEstimator):
         It is NaN where a callable statistic is not defined on the imputed outcomes.
         """
         experiment = self._a_test.experiment
-        margin = 6 * experiment.y.std() / math.sqrt(experiment.n)
+        margin = 6 * experiment.observed.std() / math.sqrt(experiment.n)
         grid = curve_thresholds(experiment, self._limits, self._bound or 0.0, margin, _N_THRESHOLDS)
         return self._pvalues_at(grid)
 
@@ -260,7 +276,8 @@ class BoundedNullTest(RandomizationEstimator):
                 "effect_range_pvalue needs limits on both sides. Fit with alternative='two-sided'; "
                 f"this fit used {self._as_fitted.alternative!r}."
             )
-        return range_pvalue(self._sides[1], self._sides[-1], check_number("r", r, 0, ends="[)"))
+        pvalue = range_pvalue(self._sides[1], self._sides[-1], check_number("r", r, 0, ends="[)"))
+        return float(self._searched(pvalue))
 
     def sensitivity_value(self) -> float:
         """Return the largest hidden bias gamma under which the hypothesis is still rejected.
@@ -294,7 +311,7 @@ class BoundedNullTest(RandomizationEstimator):
     ) -> float:
         """Test these data afresh, and return -log10 of the p-value."""
         per_unit = {"strata": strata, "covariates": covariates, "clusters": clusters}
-        fresh = self._for_scoring(sample_weight, **per_unit)
+        fresh = self._for_scoring(sample_weight, Y, **per_unit)
         sides, _ = fresh._analyse(fresh._prepare(Y, Z, **per_unit), Y, Z)
         return 0.0 - math.log10(_pvalue(sides))
 
@@ -312,7 +329,16 @@ class BoundedNullTest(RandomizationEstimator):
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
-        return report.summary(self)
+        return self._with_conditions(report.summary(self))
+
+    def plot_outcomes(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> OutcomeDisplay:
+        """Draw the outcomes of each arm; with an adjuster, the residuals.
+
+        The arguments are those of :meth:`skri.plotting.OutcomeDisplay.plot`.
+        """
+        return OutcomeDisplay(**self._outcomes_by_arm()).plot(ax, name=name, **style)
 
     def plot_null(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
@@ -420,7 +446,7 @@ class BoundedNullTest(RandomizationEstimator):
     def _analyse(
         self, setting: Setting, Y: ArrayLike, Z: ArrayLike
     ) -> tuple[dict[int, Side], Adjustment]:
-        options = BoundOptions.of(self)
+        options = BoundOptions.of(self, setting)
         if np.ndim(options.delta):
             check_aligned(Y=Y, Z=Z, delta=self.delta)
         pilot_counts = options.pilot_counts(setting)
@@ -430,7 +456,8 @@ class BoundedNullTest(RandomizationEstimator):
     @cached_property
     def _sides(self) -> dict[int, Side]:
         # What "auto" chooses can differ between releases, so a loaded fit keeps what it chose.
-        return BoundOptions.of(self._as_fitted).sides(self._stored_setting(), self.null_method_)
+        setting = self._stored_setting()
+        return BoundOptions.of(self._as_fitted, setting).sides(setting, self.null_method_)
 
     @property
     def _a_test(self) -> OneSidedTest:
@@ -441,7 +468,8 @@ class BoundedNullTest(RandomizationEstimator):
         by_side = [
             np.array([side.pvalue(sign * c) for c in bounds]) for sign, side in self._sides.items()
         ]
-        return pd.Series(combine_sides(by_side), pd.Index(bounds, name="threshold"), name="pvalue")
+        pvalues = self._searched(combine_sides(by_side))
+        return pd.Series(pvalues, pd.Index(bounds, name="threshold"), name="pvalue")
 
     def _beside_jumps(self, low: float, high: float) -> np.ndarray | None:
         """Return bounds on both sides of each jump of the p-value, or None if it has no steps.
@@ -457,10 +485,25 @@ class BoundedNullTest(RandomizationEstimator):
 
     def _under_bias(self, method_name: str) -> Callable[[float], float]:
         """Return the function from a hidden bias to the p-value."""
-        options = BoundOptions.of(self._as_fitted)
-        sensitivity.check_matched(self.design_, method_name)
         setting = self._stored_setting()
-        return cache(lambda gamma: _pvalue(options.sides(sensitivity.with_gamma(setting, gamma))))
+        sensitivity.check_matched(self.design_, method_name)
+        options = BoundOptions.of(self._as_fitted, setting)
+
+        @cache
+        def pvalue_under(gamma: float) -> float:
+            sides = options.sides(sensitivity.with_gamma(setting, gamma))
+            return float(self._searched(_pvalue(sides)))
+
+        return pvalue_under
+
+    def _fitted_score(self) -> float:
+        if not self._search["joint_s"]:
+            return super()._fitted_score()
+        by_side = [side.pvalue_by(self._as_fitted.s) for side in self._sides.values()]
+        return 0.0 - math.log10(self._searched(combine_sides(by_side)))
+
+    def _outcome_rules(self) -> OutcomeRules:
+        return outcome_rules(self.missing, self.statistic in RANK_SUMS and self.adjuster is None)
 
 
 def _pvalue(sides: dict[int, Side]) -> float:

@@ -16,6 +16,7 @@ from skri._core.nulls import BonferroniNull, DiscreteNull, Null
 from skri._core.ties import slack, sum_tolerance
 from skri.design._mechanism import Resampling
 from skri.estimators._bounded.scan import FURTHER, scan
+from skri.estimators._common.missing import reach_of
 from skri.estimators._common.setting import Setting
 
 _SECONDS_PER_BYTE = 7e-9
@@ -59,7 +60,7 @@ class OneSidedTest(ABC):
         self.y, self.z, self.delta = sign * self.experiment.y, self.experiment.z, sign * delta
         self.sign = sign
         #: Twice the range of the outcomes: no rank changes at a threshold beyond it.
-        self.reach = 2 * float(np.ptp(self.y)) or max(abs(self.y[0]), 1.0)
+        self.reach = reach_of(self.y)
 
     @abstractmethod
     def evidence(self, delta: Effects) -> Evidence: ...
@@ -154,4 +155,4 @@ class OneSidedTest(ABC):
     @cached_property
     def rounding(self) -> float:
         """How far rounding in the outcomes can move a difference of their means."""
-        return 4 * float(slack(self.y, self.experiment.carried).mean())
+        return 4 * float(slack(self.experiment.observed, self.experiment.carried).mean())

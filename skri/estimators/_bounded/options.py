@@ -16,7 +16,8 @@ from skri.estimators._bounded.by_ranks import is_distribution_free, rank_tests
 from skri.estimators._bounded.by_signed_ranks import SignedRankTest
 from skri.estimators._bounded.one_sided import OneSidedTest
 from skri.estimators._bounded.score_table import RankOptions
-from skri.estimators._common.rank_options import check_rank_scores
+from skri.estimators._bounded.with_missing import tests_with_missing
+from skri.estimators._common.rank_options import check_combine, check_rank_scores, expand_s
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
 
@@ -30,20 +31,15 @@ class BoundOptions:
     imputed: str
     delta: Effects
     ranking: RankOptions
+    missing: str
 
     @classmethod
-    def of(cls, params: Any) -> "BoundOptions":
+    def of(cls, params: Any, setting: Setting) -> "BoundOptions":
         statistic = params.statistic
         if not callable(statistic):
             choices = (*RANK_SUMS, "signed-rank", "mean")
             check_choice("statistic", statistic, choices, other="a callable")
-        scored_as = statistic if statistic in RANK_SUMS else "wilcoxon"
-        ranking = RankOptions(
-            check_rank_scores(scored_as, params.s, params.stratum_weights),
-            check_choice("ranks", params.ranks, ("within", "pooled")),
-            check_choice("ties", params.ties, ("average", "random", "conservative")),
-            check_choice("arm", params.arm, ("treated", "control", "both")),
-        )
+        ranking = _rank_options(params, setting)
         if callable(statistic) and ranking.arm != "treated":
             raise ValueError(
                 f"arm={ranking.arm!r} chooses whose ranks are added up, which a callable statistic "
@@ -56,6 +52,7 @@ class BoundOptions:
             check_choice("impute", params.impute, ("control", "treated", "both")),
             check_delta("delta", params.delta),
             ranking,
+            params.missing,
         )
 
     def pilot_counts(self, setting: Setting) -> bool:
@@ -82,10 +79,22 @@ class BoundOptions:
             return [MeanTest(*shared)]
         if self.statistic == "signed-rank":
             return [SignedRankTest(*shared, self.ranking.ties)]
-        return rank_tests(*shared, self.ranking)
+
+        def make(setting: Setting) -> list[OneSidedTest]:
+            return rank_tests(setting, sign, self.imputed, self.delta, self.ranking)
+
+        if not np.isnan(setting.experiment.y).any():
+            return make(setting)
+        return tests_with_missing(make, setting, sign, self.delta, self.missing, self.ranking.ties)
 
     def _check_fits(self, setting: Setting) -> None:
         """Refuse a statistic that does not suit the design."""
+        if self.missing != "raise" and (self.statistic not in RANK_SUMS or self.imputed == "both"):
+            raise ValueError(
+                f"missing={self.missing!r} ranks a missing outcome at one end, which needs a rank "
+                "sum of one potential outcome. Use statistic='stephenson' or 'wilcoxon', with "
+                "impute='control'."
+            )
         if self.statistic == "signed-rank":
             if not is_paired(setting.experiment):
                 raise ValueError(
@@ -105,6 +114,27 @@ class BoundOptions:
                 "Hidden bias can be bounded only for a sum of scores, which neither a callable nor "
                 "ranks with impute='both' are. Use a built-in statistic with impute='control'."
             )
+
+
+def _rank_options(params: Any, setting: Setting) -> RankOptions:
+    experiment = setting.experiment
+    ranks = check_choice("ranks", params.ranks, ("within", "pooled"))
+    ties = check_choice("ties", params.ties, ("average", "random", "conservative"))
+    arm = check_choice("arm", params.arm, ("treated", "control", "both"))
+    in_arm = experiment.n - experiment.n_treated if arm == "control" else experiment.n_treated
+    # In a search over s, each candidate is the joint test of them all.
+    s = list(setting.joint_s) or expand_s(params.s, experiment.n, in_arm, params.alpha)
+    scored_as = params.statistic if params.statistic in RANK_SUMS else "wilcoxon"
+    scores = check_rank_scores(scored_as, s, params.stratum_weights)
+    n_own = 1 if setting.joint_s else len(scores)
+    if not check_combine(params.combine, setting.mechanism, n_own):
+        return RankOptions(scores, ranks, ties, arm)
+    if ranks == "pooled" or params.impute == "both":
+        raise ValueError(
+            "combine='per-stratum' needs ranks='within' and one imputed outcome. Use "
+            "combine='joint'."
+        )
+    return RankOptions(scores, ranks, "random" if ties == "average" else ties, arm, True)
 
 
 def is_paired(experiment: Experiment) -> bool:

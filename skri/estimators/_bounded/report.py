@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from skri.design._mechanism import Resampling
-from skri.estimators._bounded.options import RANK_SUMS, is_paired
+from skri.estimators._bounded.options import RANK_SUMS, BoundOptions, is_paired
+from skri.estimators._common.rank_options import TIE_RULES
 from skri.estimators._common.sides import SIDES, other_side_hint
 from skri.estimators._common.summary import Summary, percent, rounded_down, rounded_up
 
@@ -14,11 +15,6 @@ if TYPE_CHECKING:
     from skri.estimators._bounded.estimator import BoundedNullTest
 
 _BEYOND = {"greater": "above", "less": "below", "two-sided": "other than"}
-_TIE_RULES = {
-    "average": "share their scores",
-    "random": "broken at random",
-    "conservative": "broken against the finding",
-}
 
 
 def speed_advice(resampling: Resampling) -> str:
@@ -30,7 +26,9 @@ def speed_advice(resampling: Resampling) -> str:
 
 def statistic_name(fit: "BoundedNullTest") -> str:
     """Name the statistic that gave the p-value."""
-    return _name(fit, str(fit.s_), ", controls" if fit.arm_ == "control" else "")
+    return _name(
+        fit, str(fit.s_ or "best in each stratum"), ", controls" if fit.arm_ == "control" else ""
+    )
 
 
 def full_name(fit: "BoundedNullTest") -> str:
@@ -65,7 +63,7 @@ def _is_sign_test(fit: "BoundedNullTest") -> bool:
 def summary(fit: "BoundedNullTest") -> Summary:
     rows, params = fit._summary_rows(), fit._as_fitted
     if params.statistic in (*RANK_SUMS, "signed-rank"):
-        rows["Ties"] = _TIE_RULES[params.ties]
+        rows["Ties"] = TIE_RULES[BoundOptions.of(params, fit._stored_setting()).ranking.ties]
     rows |= {statistic_name(fit): f"{fit.statistic_:.6g}", "p-value": f"{fit.pvalue_:.4g}"}
     alternative, rejected = params.alternative, fit.pvalue_ <= fit._alpha
     bound = "its bound" if fit._bound is None else f"{fit._bound:g}"
@@ -100,7 +98,7 @@ def _limits_in_words(fit: "BoundedNullTest") -> list[str]:
 
 def _is_rejected(fit: "BoundedNullTest", sign: int, limit: float) -> bool:
     """Return whether a limit is itself rejected as a bound, so that the effect lies beyond it."""
-    level = fit._alpha / len(fit._sides)
+    level = fit._alpha * fit._search["share"] / len(fit._sides)
     return math.isfinite(limit) and fit._sides[sign].pvalue(sign * limit) <= level
 
 

@@ -17,6 +17,8 @@ class RankOptions:
     ranks: str
     ties: str
     arm: str
+    #: Whether each stratum takes its own best score.
+    per_stratum: bool = False
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ import numpy as np
 
 from skri._data.outcomes import OutcomeRules
 from skri._data.params import check_choice
+from skri._data.warn import warn
+from skri.exceptions import MonotonicityWarning
 
 Missing = Literal["raise", "worst-case", "fewer-if-treated", "more-if-treated"]
 #: For each rule: the end at which a missing treated unit ranks, and that of a missing control.
@@ -64,3 +66,13 @@ def place_missing(
     placed = y.copy()
     placed[missing] = (y[~missing][0] if (~missing).any() else 0.0) + 3 * reach * steps
     return placed
+
+
+def warn_of_contradiction(rule: str, alpha: float) -> None:
+    """Warn that the missing units alone reject every threshold."""
+    warn(
+        f"At alpha={alpha:g}, the numbers of missing outcomes in the two arms contradict "
+        f"missing={rule!r}, which makes some limits infinite and void. Use missing='worst-case', "
+        "which assumes nothing.",
+        MonotonicityWarning,
+    )

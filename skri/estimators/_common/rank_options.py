@@ -11,6 +11,12 @@ from skri._core.ties import round_probability
 from skri._data.params import check_choice, check_integer, check_sequence
 from skri.design._mechanism import Mechanism
 
+TIE_RULES = {
+    "average": "share their scores",
+    "random": "broken at random",
+    "conservative": "broken against the finding",
+}
+
 
 def expand_s(s: Any, n: int, m: int, alpha: float) -> Any:
     """Return `s`, or for "auto" the list that suits an arm of m among n units.

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from skri._data.warn import warn
 from skri.design._base import Design
 from skri.design._stratified_mechanisms import matched
 from skri.estimators._common.setting import Setting
-from skri.estimators._common.warn import warn
 from skri.exceptions import NotRejectedWarning
 
 _LARGEST_GAMMA = 1e9
@@ -38,7 +38,7 @@ def sensitivity_value(pvalue_under: Callable[[float], float], alpha: float) -> f
         )
         if gamma > 1:
             message += (
-                f" Only the approximation used for gamma above 1 rejects it, up to {gamma:.4g}."
+                f" Only the approximation or bound for gamma above 1 rejects it, up to {gamma:.4g}."
             )
         warn(message, NotRejectedWarning)
     return gamma

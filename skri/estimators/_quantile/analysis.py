@@ -7,7 +7,7 @@ from operator import or_
 
 import numpy as np
 
-from skri.design._stratified_mechanisms import matched
+from skri.estimators._common import sensitivity
 from skri.estimators._common.missing import reach_of
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
@@ -20,7 +20,6 @@ from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.rank_arms import RankArms
 from skri.estimators._quantile.sample_to_population import Sample
 
-_LARGEST_GAMMA = 1e9
 _BY_STRENGTH = ("asymptotic", "monte-carlo", "exact")
 
 
@@ -31,7 +30,10 @@ class BandAnalysis:
     adjuster there is one.
     """
 
-    def __init__(self, options: BandOptions, setting: Setting) -> None:
+    def __init__(
+        self, options: BandOptions, setting: Setting, null_method: str | None = None
+    ) -> None:
+        """`null_method` overrules the setting's, but not for other values of gamma."""
         self.options, self.setting = options, setting
         self._n_in_target = target_size(setting.experiment, options.target)
         self._from_arms = options.method == "berger-boos" and options.target == "all"
@@ -42,6 +44,8 @@ class BandAnalysis:
         self.quantiles = reduce(or_, self._tested.values())
         cutoffs = np.empty(0) if options.cutoffs is None else options.cutoffs
         self._reach = reach_of(np.append(setting.experiment.y, cutoffs))
+        if null_method is not None and setting.folds is None:
+            setting = replace(setting, resampling=replace(setting.resampling, method=null_method))
         kind = MakarovArms if options.is_makarov else RankArms
         self._folds: list[tuple[MakarovArms | RankArms, float]] = [
             (kind(options, fold, self._reach), share) for fold, share in setting.by_fold()
@@ -107,24 +111,7 @@ class BandAnalysis:
 
     def with_gamma(self, gamma: float) -> "BandAnalysis":
         """Return the same analysis, with the same random numbers, under another hidden bias."""
-        mechanism = matched(self.setting.experiment.z, self.setting.experiment.stratum, gamma)
-        return BandAnalysis(self.options, replace(self.setting, mechanism=mechanism))
-
-    def sensitivity_value(self, c: float, quantile: Quantiles | None) -> float:
-        """Return the largest gamma that rejects, to six digits; NaN if none does."""
-
-        def rejects(gamma: float) -> bool:
-            return bool(self.with_gamma(gamma).pvalues(c, quantile)[0] <= self.setting.alpha)
-
-        low, high = 1.0, 2.0
-        while rejects(high):
-            if high > _LARGEST_GAMMA:
-                return math.inf
-            low, high = high, high * high
-        while high > low * (1 + 1e-7):
-            middle = math.sqrt(low * high)
-            low, high = (middle, high) if rejects(middle) else (low, middle)
-        return low if low > 1 or rejects(1.0) else math.nan
+        return BandAnalysis(self.options, sensitivity.with_gamma(self.setting, gamma))
 
     def _quantiles_for(self, sign: int) -> Quantiles:
         if self.options.quantiles is not None:

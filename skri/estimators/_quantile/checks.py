@@ -2,17 +2,15 @@
 
 from typing import Any
 
-import numpy as np
 from sklearn.frozen import FrozenEstimator
 
 from skri._data.columns import listing
 from skri._data.params import check_integer
+from skri._data.warn import warn
 from skri.estimators._common.setting import Setting
-from skri.estimators._common.warn import warn
 from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.options import BandOptions
-from skri.estimators._quantile.result import BandResult
-from skri.exceptions import IgnoredInputWarning, MonotonicityWarning
+from skri.exceptions import IgnoredInputWarning
 
 
 def check_against_design(options: BandOptions, setting: Setting) -> None:
@@ -26,17 +24,6 @@ def check_cv(cv: Any, adjuster: Any) -> int:
     if isinstance(adjuster, FrozenEstimator):
         raise ValueError("A frozen adjuster is not trained, so it needs no folds. Leave cv=None.")
     return n_folds
-
-
-def warn_if_missingness_contradicts(result: BandResult) -> None:
-    if any(np.isposinf(sign * limits).any() for sign, limits in result.limits.items()):
-        rule = result.analysis.options.missing
-        warn(
-            f"At alpha={result.alpha:g}, the numbers of missing outcomes in the two arms "
-            f"contradict missing={rule!r}, which makes some limits infinite and void. Use "
-            "missing='worst-case', which assumes nothing.",
-            MonotonicityWarning,
-        )
 
 
 def warn_of_idle_options(analysis: BandAnalysis) -> None:

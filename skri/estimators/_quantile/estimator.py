@@ -23,10 +23,11 @@ from skri._data.params import (
     check_sequence,
 )
 from skri.design._base import Design
+from skri.estimators._common import sensitivity
 from skri.estimators._common.adjustment import Adjustment, adjust, check_adjuster, warn_if_useless
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.fit_record import inputs_of
-from skri.estimators._common.missing import Missing, outcome_rules
+from skri.estimators._common.missing import Missing, outcome_rules, warn_of_contradiction
 from skri.estimators._common.setting import Setting, check_resampling
 from skri.estimators._common.summary import Summary
 from skri.estimators._common.warn import warn, warn_if_unattainable
@@ -35,14 +36,13 @@ from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.checks import (
     check_against_design,
     check_cv,
-    warn_if_missingness_contradicts,
     warn_of_idle_options,
 )
 from skri.estimators._quantile.cross_fit import cross_fit
 from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.result import BandResult
-from skri.exceptions import IgnoredInputWarning, NotRejectedWarning
+from skri.exceptions import IgnoredInputWarning
 from skri.plotting import (
     OutcomeDisplay,
     PValueDisplay,
@@ -281,7 +281,8 @@ class QuantileEffectCI(RandomizationEstimator):
         if not self._is_compared:
             warn_if_useless(adjustment.report)
         self._store(setting, analysis, adjustment)
-        warn_if_missingness_contradicts(self._result)
+        if np.isposinf(self.lower_).any() or np.isneginf(self.upper_).any():
+            warn_of_contradiction(self.missing, self.alpha)
         return self
 
     @property
@@ -466,18 +467,12 @@ class QuantileEffectCI(RandomizationEstimator):
         """
         analysis = self._matched_analysis("sensitivity_value")
         chosen = Quantiles.single(analysis.size, k, quantile)
-        gamma = analysis.sensitivity_value(check_number("c", c), chosen)
-        if analysis.with_gamma(1).pvalues(c, chosen)[0] > analysis.setting.alpha:
-            message = (
-                "This hypothesis is not rejected even without hidden bias, so there is no finding "
-                "to protect."
-            )
-            if gamma > 1:
-                message += (
-                    f" Only the approximation used for gamma above 1 rejects it, up to {gamma:.4g}."
-                )
-            warn(message, NotRejectedWarning)
-        return gamma
+        c = check_number("c", c)
+
+        def pvalue_under(gamma: float) -> float:
+            return float(analysis.with_gamma(gamma).pvalues(c, chosen)[0])
+
+        return sensitivity.sensitivity_value(pvalue_under, analysis.setting.alpha)
 
     def score(
         self,
@@ -563,7 +558,8 @@ class QuantileEffectCI(RandomizationEstimator):
     @cached_property
     def _result(self) -> BandResult:
         params, setting = self._as_fitted, self._stored_setting()
-        analysis = BandAnalysis(BandOptions.of(params, setting), setting)
+        # What "auto" chooses can differ between releases, so a loaded fit keeps what it chose.
+        analysis = BandAnalysis(BandOptions.of(params, setting), setting, self.null_method_)
         return BandResult(
             analysis,
             float(params.threshold),
@@ -607,11 +603,7 @@ class QuantileEffectCI(RandomizationEstimator):
 
     def _matched_analysis(self, name: str) -> BandAnalysis:
         analysis = self._result.analysis
-        if not self.design_._is_matched:
-            raise ValueError(
-                f"{name} is about hidden bias in a matched study. Fit with design=MatchedSets(); "
-                f"this fit used {self.design_!r}."
-            )
+        sensitivity.check_matched(self.design_, name)
         return analysis
 
     def _analyse(self, setting: Setting) -> tuple[BandAnalysis, Adjustment]:

@@ -67,10 +67,8 @@ class RankArms:
     def _resolve(self) -> Resampling:
         if self._options.per_stratum:
             return self._setting.mechanism.resolve(self._setting.resampling)
-        # Several statistics are calibrated on joint draws, which a convolution does not give.
-        lattice = self._scores[:, 0] if len(self._functions) == 1 else None
         stratum = self._setting.experiment.stratum
-        total = ScoreSum(lambda: self._scores[stratum.argsort().argsort()], lattice)
+        total = ScoreSum(lambda: self._scores[stratum.argsort().argsort()], self._scores)
         return self._setting.mechanism.resolve(self._setting.resampling, total)
 
     @cached_property

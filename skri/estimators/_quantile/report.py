@@ -6,6 +6,7 @@ import numpy as np
 
 from skri._core.ties import slack
 from skri._data.columns import listing
+from skri.estimators._common.rank_options import TIE_RULES
 from skri.estimators._common.sides import other_side_hint
 from skri.estimators._common.summary import Summary
 from skri.estimators._quantile.makarov_arms import is_whole
@@ -51,7 +52,7 @@ def _method_rows(result: BandResult) -> dict[str, str]:
     if options.target == "all" and len(options.arms) == 1:
         rows["Works from"] = _arm_in_words(result)
     if not options.is_makarov:
-        rows["Ties"] = options.ties
+        rows["Ties"] = TIE_RULES[options.ties]
     if (cutoffs := options.cutoffs_for(experiment)) is not None:
         rows["Cutoffs"] = listing(cutoffs)
     if experiment.strata is not None and not options.is_makarov:

@@ -143,5 +143,14 @@ class BandResult:
             xlabel="Threshold c for the effect",
             curve_names=self.pvalue_curves.columns.to_numpy(),
             reference=self.threshold,
+            steps=True,
+            limits=self._limits_at(self.analysis.curve_quantiles),
             label=self.label,
         )
+
+    def _limits_at(self, quantiles: Quantiles) -> np.ndarray:
+        """Return a row for each side: its limits at these quantiles, NaN where none is reported."""
+        rows = self.quantiles.levels.searchsorted(quantiles.levels - 1e-12)
+        rows = np.minimum(rows, len(self.quantiles.levels) - 1)
+        reported = np.abs(self.quantiles.levels[rows] - quantiles.levels) < 1e-12
+        return np.array([np.where(reported, own[rows], np.nan) for own in self.limits.values()])
