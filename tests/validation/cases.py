@@ -16,6 +16,7 @@ from tests.validation.guarantees import (
     amount_fails,
     band_fails,
     bounded_fails,
+    slope_fails,
     subgroups_fail,
     variance_ratio_fails,
     variation_fails,
@@ -159,6 +160,9 @@ OPTIONS = [
     *(_bounded(name, UNEQUAL, statistic=name) for name in ("stephenson", "mean")),
     *(_bounded(rule, PLAIN, missing=rule) for rule in MISSING),
     _bounded("per stratum", ["strata"], s="auto", combine="per-stratum"),
+    _bounded("signed ranks", ["pairs", "biased pairs"], statistic="signed-rank"),
+    _bounded("both arms", ["complete", "clusters"], arm="both"),
+    _bounded("several s", ["biased triples"], s=[2, 3]),
     _bounded("two-sided", PLAIN, alternative="two-sided"),
     _bounded("several s", ["complete", "clusters"], s=[2, 6, 20]),
     _bounded("random ties", PLAIN, ties="random"),
@@ -179,6 +183,10 @@ OPTIONS = [
     _amount("survey, 4,800 units", "caused", PLAIN, n=4800, method="survey"),
     *(_amount(name, "caused", UNEQUAL, method=name) for name in ("auto", "band")),
     _variation("ks", UNEQUAL),
+    _variation("quantile-regression", ["complete", "pairs"], statistic="quantile-regression"),
+    _variation("quantile-weighted", RANDOMIZED, statistic="quantile-weighted", covariates="x"),
+    Method("slope, ols, 480 units", slope_fails, "linear", RANDOMIZED + UNEQUAL, n=480),
+    Method("slope, ri, 480 units", slope_fails, "linear", RANDOMIZED, {"method": "ri"}, n=480),
     _variation("ks, covariate", PLAIN, covariates="x"),
     *(
         _variation(f"{name}, subgroups", PLAIN, "by subgroup", statistic=name, modifiers="group")
@@ -199,6 +207,7 @@ SECTIONS = {
         "bounded nulls": [bounded_fails],
         "attributable effects": [amount_fails],
         "heterogeneity": [variation_fails, variance_ratio_fails],
+        "systematic variation": [slope_fails],
     }.items()
 }
 
