@@ -14,6 +14,7 @@ from skri import (
     MatchedSets,
     QuantileEffectCI,
     SubgroupEffectCI,
+    SystematicVariation,
 )
 from skri.datasets import load_laryngoscope, load_nsw, load_school_entry, make_experiment
 from skri.model_selection import SimultaneousSearch, simulate_power
@@ -128,6 +129,16 @@ def variation():
     return HeterogeneityFRT(random_state=0).fit(data.Y, data.Z).plot_ecdfs().figure_
 
 
+def systematic():
+    data = make_experiment(1000, effect="normal", effect_slope=1, r_squared=0.5, random_state=0)
+    modifiers = pd.DataFrame(data.covariates[:, 2:], columns=["irrelevant", "relevant"])
+    fit = SystematicVariation().fit(data.Y, data.Z, modifiers=modifiers)
+    figure, (left, right) = plt.subplots(1, 2, figsize=(11.5, 4.2), layout="constrained")
+    fit.plot_coefficients(left)
+    fit.plot_r2(right)
+    return figure
+
+
 FIGURES = [
     headline,
     outcomes_and_band,
@@ -141,4 +152,5 @@ FIGURES = [
     school_entry,
     attributable,
     variation,
+    systematic,
 ]

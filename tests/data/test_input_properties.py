@@ -15,7 +15,9 @@ from pandas.testing import assert_frame_equal
 from skri import AttributableEffect, BoundedNullTest, HeterogeneityFRT, QuantileEffectCI
 from tests.estimators.sample import INDEX, STRATA, Y, Z, every_estimator, result
 
-pytestmark = pytest.mark.filterwarnings("ignore::skri.exceptions.DiscreteOutcomeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skri.exceptions.DiscreteOutcomeWarning", "ignore::skri.exceptions.SmallSampleWarning"
+)
 some_rows = st.lists(st.integers(0, 39), min_size=1, max_size=4, unique=True).map(sorted)
 
 

@@ -182,6 +182,7 @@ OPTIONS = [
     _amount("auto, decreasing", "caused", PLAIN, monotonicity="decreasing"),
     _amount("survey, 4,800 units", "caused", PLAIN, n=4800, method="survey"),
     *(_amount(name, "caused", UNEQUAL, method=name) for name in ("auto", "band")),
+    _amount("band, greater", "caused", PLAIN, method="band", alternative="greater"),
     _variation("ks", UNEQUAL),
     _variation("quantile-regression", ["complete", "pairs"], statistic="quantile-regression"),
     _variation("quantile-weighted", RANDOMIZED, statistic="quantile-weighted", covariates="x"),

@@ -11,6 +11,7 @@ from skri.estimators._common import sensitivity
 from skri.estimators._common.missing import reach_of
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
+from skri.estimators._common.warn import warn_if_slow
 from skri.estimators._quantile.bands import Band, DirectSide, SampledSide, Side, pooled
 from skri.estimators._quantile.ceiling import share_ceiling
 from skri.estimators._quantile.makarov_arms import MakarovArms
@@ -62,6 +63,16 @@ class BandAnalysis:
     @property
     def solver(self) -> str:
         return "exact" if all(arms.solver == "exact" for arms, _ in self._folds) else "greedy"
+
+    def warn_if_slow(self) -> None:
+        draws, limits = np.sum([arms.seconds for arms, _ in self._folds], axis=0)
+        limits *= len(self.options.signs)
+        cure = "use statistic='makarov'" + (
+            ", or solver='greedy'" if self.solver == "exact" else ""
+        )
+        if draws > limits:
+            cure = "use null='monte-carlo' with n_resamples=999, which is as valid"
+        warn_if_slow(draws + limits, cure)
 
     @property
     def simultaneous(self) -> bool:

@@ -277,6 +277,7 @@ class QuantileEffectCI(RandomizationEstimator):
         """
         setting = self._prepare(Y, Z, strata, covariates=covariates)
         analysis, adjustment = self._analyse(setting)
+        analysis.warn_if_slow()
         self._warn_if_unattainable(analysis)
         if not self._is_compared:
             warn_if_useless(adjustment.report)
@@ -655,7 +656,9 @@ class QuantileEffectCI(RandomizationEstimator):
         """Return a copy that is fitted to part of a checked experiment, at that part's level."""
         band = clone(self).set_params(alpha=setting.alpha)
         setting = replace(setting, resampling=check_resampling(band, setting.resampling.seed))
-        band._store(setting, *band._analyse(setting))
+        analysis, adjustment = band._analyse(setting)
+        analysis.warn_if_slow()
+        band._store(setting, analysis, adjustment)
         return band
 
     @property

@@ -15,6 +15,9 @@ from skri.estimators._quantile.makarov_across import AcrossBound, Imbalance, cut
 from skri.estimators._quantile.makarov_within import Luck, WithinBound
 from skri.estimators._quantile.options import BandOptions
 
+# A draw takes a step for each place of the boundary.
+_MOST_STEPS, _SECONDS_PER_STEP = 1300, 1.2e-7
+
 
 class MakarovArms:
     solver = "exact"
@@ -34,6 +37,13 @@ class MakarovArms:
             self.resampling = resolve_boundary(setting.resampling, len(self._z))
         self._boundaries: dict[tuple[int, int], Boundary] = {}
         self._lucks: dict[bool, Luck] = {}
+
+    @property
+    def seconds(self) -> tuple[float, float]:
+        """Roughly how long the draws take, and the limits of one side, which are quick."""
+        drawn = self.resampling.method == "monte-carlo"
+        n_draws = self.resampling.n_resamples if drawn else 0
+        return 2 * n_draws * min(len(self._z) / 2, _MOST_STEPS) * _SECONDS_PER_STEP, 0.0
 
     def band(self, arm: str, sign: int) -> MakarovArm:
         """Return the band for `sign` times the effects of one arm."""

@@ -14,6 +14,7 @@ from skri.design._mechanism import Resampling, ScoreSum
 from skri.estimators._common.missing import place_missing
 from skri.estimators._common.rank_options import with_joint_s
 from skri.estimators._common.setting import Setting
+from skri.estimators._quantile.bands import EVERY_RANK_UNITS
 from skri.estimators._quantile.options import BandOptions
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.rank_band import RankArm, RankTest
@@ -23,15 +24,19 @@ from skri.estimators._quantile.worst_case import PerStratumWorstCase, WorstCase
 _THRESHOLDS_PER_RANK = 3
 _AUTO_KNAPSACK = 6e5
 _MOST_WORK = 4e11
+# Rough seconds for a unit in a draw, and for an entry of a table or a knapsack at one threshold.
+_SECONDS_DRAWN, _SECONDS_TABLE, _SECONDS_KNAPSACK = 1.5e-9, 2.5e-8, 1.5e-9
+_THRESHOLDS_FOR_A_GRID = 500
 
 
 @dataclass(frozen=True)
 class _Plan:
-    """An arm's tests, which serve both sides. `flipped` marks strata seen from their controls."""
+    """An arm's worst cases, which serve both sides. `flipped` strata are seen from the controls."""
 
     flipped: np.ndarray
-    tests: list[RankTest]
+    cases: Sequence[WorstCase | PerStratumWorstCase]
     exact: bool
+    n_units: int
 
 
 class RankArms:
@@ -51,6 +56,30 @@ class RankArms:
     def solver(self) -> str:
         return "exact" if all(plan.exact for plan in self._plans.values()) else "greedy"
 
+    @property
+    def seconds(self) -> tuple[float, float]:
+        """Roughly how long the draws take, and the limits of one side."""
+        mechanism, resampling = self._setting.mechanism, self.resampling
+        n_draws = 0.0
+        if resampling.method != "asymptotic" and not resampling.convolve:
+            n_draws = (
+                mechanism.n_assignments if resampling.method == "exact" else resampling.n_resamples
+            )
+        draws = n_draws * self._scores.size * len(self._plans) * _SECONDS_DRAWN
+        draws *= 5 if self._options.per_stratum else 1
+        if self._informative.sum() == 1 and not self._options.per_stratum:
+            return draws, 0.0
+        limits = 0.0
+        for plan in self._plans.values():
+            every_rank = len(self._scores) <= EVERY_RANK_UNITS
+            n_thresholds = plan.n_units if every_rank else _THRESHOLDS_FOR_A_GRID
+            for case in plan.cases:
+                knapsack = case.knapsack_cost if plan.exact and not case.concave else 0
+                limits += n_thresholds * (
+                    case.table_cost * _SECONDS_TABLE + knapsack * _SECONDS_KNAPSACK
+                )
+        return draws, limits
+
     def band(self, arm: str, sign: int) -> RankArm:
         """Return the band for `sign` times the effects of one arm."""
         experiment, plan = self._setting.experiment, self._plans[arm]
@@ -62,7 +91,7 @@ class RankArms:
         z, keys = experiment.z[used] ^ flips, self._tie_keys
         y = place_missing(y, z, flips, self._options.missing, keys, self._reach)
         differences = Differences(y, z, stratum, keys, experiment.carried)
-        return RankArm(differences, plan.tests, bool(stratum.any()), plan.exact)
+        return RankArm(differences, self._tests[arm], bool(stratum.any()), plan.exact)
 
     def _resolve(self) -> Resampling:
         if self._options.per_stratum:
@@ -90,34 +119,39 @@ class RankArms:
         flipped = np.full(len(treated), arm == "control")
         if arm == "larger":
             flipped = 2 * treated < self._sizes
-        sizes = self._sizes[self._informative]
+        sizes, used = self._sizes[self._informative], self._used_scores
         in_arm = np.where(flipped, self._sizes - treated, treated)[self._informative]
-        used = self._scores[np.repeat(self._informative, self._sizes)]
-        cases = [
+        by_score = [
             WorstCase(used[:, i].copy(), sizes, in_arm, self._functions[i].degree(int(sizes.max())))
             for i in self._own
         ]
-        flips = np.repeat(flipped, self._sizes)
+        cases: Sequence[WorstCase | PerStratumWorstCase] = by_score
         if self._options.per_stratum:
-            statistic = PerStratum(used, sizes, in_arm)
-            combined = PerStratumWorstCase(cases, statistic)
-            exact = len(sizes) == 1 or self._choose_solver([combined], in_arm.sum())
-            test = RankTest(combined, self._null_per_stratum(statistic, used, flips), 0.0)
-            return _Plan(flipped, [test], exact)
+            cases = [PerStratumWorstCase(by_score, PerStratum(used, sizes, in_arm))]
         exact = len(sizes) == 1 or self._choose_solver(cases, in_arm.sum())
+        return _Plan(flipped, cases, exact, int(in_arm.sum()))
+
+    @property
+    def _used_scores(self) -> np.ndarray:
+        return self._scores[np.repeat(self._informative, self._sizes)]
+
+    @cached_property
+    def _tests(self) -> dict[str, list[RankTest]]:
+        return {arm: self._with_nulls(plan) for arm, plan in self._plans.items()}
+
+    def _with_nulls(self, plan: _Plan) -> list[RankTest]:
+        flips, case = np.repeat(plan.flipped, self._sizes), plan.cases[0]
+        if isinstance(case, PerStratumWorstCase):
+            return [RankTest(case, self._null_per_stratum(case.statistic, flips), 0.0)]
         # The controls' total is the stratum's total less that of the treated.
         signed = np.where(flips[:, None], -self._scores, self._scores)
         nulls = self._setting.mechanism.rank_nulls(signed, self.resampling)
         offsets = self._scores[flips].sum(axis=0).tolist()
-        tests = [
-            RankTest(case, nulls[i], offsets[i]) for i, case in zip(self._own, cases, strict=True)
-        ]
-        return _Plan(flipped, tests, exact)
+        own = zip(self._own, plan.cases, strict=True)
+        return [RankTest(case, nulls[i], offsets[i]) for i, case in own]
 
-    def _null_per_stratum(
-        self, statistic: PerStratum, scores: np.ndarray, flips: np.ndarray
-    ) -> Null:
-        used = np.repeat(self._informative, self._sizes)
+    def _null_per_stratum(self, statistic: PerStratum, flips: np.ndarray) -> Null:
+        used, scores = np.repeat(self._informative, self._sizes), self._used_scores
         rows = np.argsort(self._setting.experiment.stratum, kind="stable")[used]
         draws = self._setting.mechanism.draws(self.resampling)
         values = draws.map(lambda treated: statistic(scores, treated[:, rows] ^ flips[used]))

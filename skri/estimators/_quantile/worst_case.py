@@ -180,12 +180,12 @@ class PerStratumWorstCase:
     concave = False
 
     def __init__(self, cases: list[WorstCase], statistic: PerStratum) -> None:
-        self._cases, self._statistic = cases, statistic
+        self._cases, self.statistic = cases, statistic
         self.table_cost = sum(case.table_cost for case in cases)
         self.knapsack_cost = cases[0].knapsack_cost
 
     def profile(self, beaten: np.ndarray, exact: bool) -> Profile:
-        mean, weight = self._statistic.mean.T[..., None], self._statistic.weight.T[..., None]
+        mean, weight = self.statistic.mean.T[..., None], self.statistic.weight.T[..., None]
         by_group = zip(*(case.tables(beaten) for case in self._cases), strict=True)
         tables = [
             (weight[:, own] * (np.array(by_case) - mean[:, own])).max(axis=0)

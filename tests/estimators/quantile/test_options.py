@@ -15,7 +15,7 @@ from skri.datasets import make_experiment
 from skri.design._null_cache import reuse_nulls
 from skri.estimators._common.rank_options import expand_s
 from skri.estimators._quantile import rank_band
-from skri.exceptions import IgnoredInputWarning
+from skri.exceptions import IgnoredInputWarning, SlowFitWarning
 from tests.estimators.quantile.rank_twin import assignments
 from tests.estimators.quantile.test_validity import TAU, Y0, misses
 from tests.strategies import rngs
@@ -152,3 +152,13 @@ def test_the_sweep_across_strata_equals_a_search_for_each_limit(rng, s, solver, 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(rank_band, "_SWEPT_PAIRS", (0, 0))
         assert_allclose(swept, band.fit(y, z, stratum).lower_, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("options", "cure"),
+    [({"n_resamples": 10**6}, "n_resamples=999"), ({"solver": "exact"}, "solver='greedy'")],
+)
+def test_a_slow_fit_says_so_before_it_starts(options, cure):
+    data = make_experiment(40_000 if "n_resamples" in options else 10_000, n_strata=100)
+    with pytest.raises(SlowFitWarning, match=cure):  # The tests turn warnings into errors.
+        QuantileEffectCI(**options).fit(data.Y, data.Z, data.strata)
