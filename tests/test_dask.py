@@ -57,7 +57,7 @@ def test_estimators(client, estimator):
         QuantileEffectCI(statistic="makarov", adjuster=TREES, cv=3, random_state=0),
         SubgroupEffectCI(learner=TREES, random_state=0),
         SimultaneousSearch(
-            QuantileEffectCI(cv=2, n_resamples=199, random_state=0),
+            QuantileEffectCI(cv=2, n_resamples=999, random_state=0),
             {"s": [2, 6], "adjuster": [None, TREES]},
         ),
     ],

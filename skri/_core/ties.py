@@ -6,6 +6,9 @@ _ROUNDING = 4 * np.finfo(float).eps
 # Covers digits lost before the data arrived, as in a gain computed from two large scores.
 _INHERITED = 1e-12
 _LONGEST_TIE = 8
+_MOST_NOISY_VALUES = 16
+#: No outcome comes near this. Values beyond it stand in for infinite ones.
+FAR = 1e120
 
 
 def slack(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
@@ -15,11 +18,19 @@ def slack(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
     data, ignores a shift, and is not widened by an outlier. Values that were computed from larger
     ones have also `carried` their rounding along.
     """
-    # A value at rounding distance from the centre must not count as a gap.
+    sizes = np.abs(values)
+    real = values if sizes.max() < FAR else values[sizes < FAR]
+    return _ROUNDING * sizes + _INHERITED * (_spread(real) if len(real) else 0.0) + carried
+
+
+def _spread(values: np.ndarray) -> float:
+    """Return the median gap to the centre, among those that are more than rounding."""
     gaps = np.abs(values - np.median(values))
-    gaps = gaps[gaps > _INHERITED * np.quantile(gaps, 0.99)]
-    spread = np.median(gaps) if len(gaps) else 0.0
-    return _ROUNDING * np.abs(values) + _INHERITED * spread + carried
+    is_noise = gaps <= _INHERITED * np.quantile(gaps, 0.99)
+    # Rounding leaves few distinct gaps. Many mean real data, which only an outlier has dwarfed.
+    if len(np.unique(gaps[is_noise & (gaps > 0)])) > min(_MOST_NOISY_VALUES, max(len(gaps) / 3, 2)):
+        is_noise = gaps == 0
+    return 0.0 if is_noise.all() else float(np.median(gaps[~is_noise]))
 
 
 def carried_rounding(values: np.ndarray, subtracted: np.ndarray) -> float:
@@ -62,7 +73,7 @@ def sum_tolerance(terms: np.ndarray) -> np.ndarray:
     return _INHERITED * np.abs(terms).sum(axis=0)
 
 
-def round_probability(p: np.ndarray) -> np.ndarray:
-    """Round computed probabilities to 12 digits, so that one equal to alpha compares equal."""
-    scale = 10.0 ** (11 - np.floor(np.log10(np.maximum(p, 1e-11))))
+def round_probability(p: np.ndarray, digits: int = 12) -> np.ndarray:
+    """Round computed probabilities, so that one equal to alpha compares equal."""
+    scale = 10.0 ** (digits - 1 - np.floor(np.log10(np.maximum(p, 1e-11))))
     return np.where(p > 1e-11, np.rint(p * scale) / scale, p)

@@ -31,7 +31,7 @@ class Experiment:
     modifiers: Any = None
     #: The rounding error that `y` carries from larger numbers, if it holds residuals.
     carried: float = 0.0
-    #: What `y` stands for: "numbers", "boolean", or the codes of ordered "levels".
+    #: What `y` stands for: "numbers", "whole" ones, "boolean", or codes of ordered "levels".
     scale: str = "numbers"
 
     def __post_init__(self) -> None:

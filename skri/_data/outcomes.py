@@ -23,7 +23,7 @@ class OutcomeRules:
 
 
 def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, str]:
-    """Return floats, NaN where missing, and what they are: "numbers", "boolean" or "levels"."""
+    """Return floats, NaN where missing, and the `scale` of an `Experiment`."""
     values = from_any_library(values)
     column, missing = as_column("Y", values)
     if missing.any() and not rules.missing:
@@ -45,8 +45,10 @@ def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, str]:
         # A stand-in keeps the positions right in any message about the other rows.
         column = column.copy()
         column[missing] = column[~missing][0]
-    scale = "boolean" if pd.api.types.infer_dtype(column) == "boolean" else "numbers"
-    return np.where(missing, np.nan, as_numbers("Y", column)), scale
+    numbers, scale = as_numbers("Y", column), "boolean"
+    if pd.api.types.infer_dtype(column) != "boolean":
+        scale = "whole" if (numbers == np.rint(numbers)).all() else "numbers"
+    return np.where(missing, np.nan, numbers), scale
 
 
 def _ordered_levels(values: Any) -> pd.Categorical | None:

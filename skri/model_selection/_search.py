@@ -43,7 +43,7 @@ class SimultaneousSearch(Storable, BaseEstimator):
         Its `alpha` holds for the whole search, and its `score` picks the winner.
     param_grid : dict or list of dict
         As for GridSearchCV. It may vary anything but `alpha`, such as statistics, adjusters, or
-        the step of a pipeline that picks the outcome.
+        the step of a pipeline that picks the outcome. Those steps are not shown Z.
     n_jobs : int, default=None
         The number of joblib workers. Results do not depend on it.
     verbose : bool, default=False
@@ -192,8 +192,9 @@ def _fix_seeds(finals: list[Any]) -> None:
     seed = None
     for final in finals:
         if not isinstance(getattr(final, "random_state", 0), Integral):
-            seed = as_seed(final.random_state) if seed is None else seed
-            final.set_params(random_state=seed)
+            asked = getattr(final, "_asked_seed", final.random_state)
+            seed = as_seed(asked) if seed is None else seed
+            final.set_params(random_state=asked if isinstance(asked, Integral) else seed)
 
 
 def _share_the_level(
@@ -238,15 +239,35 @@ def _fit_group(
     candidates, share = task
     scores: list[float] = []
     with reuse_nulls(), config_context(enable_metadata_routing=False):
-        for unfitted in candidates:
-            candidate = clone(unfitted)
-            prefix, final = _last_step(candidate)
+        # The candidates differ in s alone, so one outcome serves them all.
+        winner = clone(candidates[0])
+        outcome = _fit_outcome(winner, Y)
+        for candidate in candidates:
+            final = clone(_last_step(candidate)[1])
             arguments = {name: value for name, value in per_unit.items() if value is not None}
             if spare_covariates and not final._uses_covariates:
                 arguments.pop("covariates", None)
             final._enter_comparison(share)
-            candidate.fit(Y, Z, **{prefix + name: value for name, value in arguments.items()})
-            scores.append(final._fitted_score())
+            scores.append(final.fit(outcome, Z, **arguments)._fitted_score())
             if scores[-1] > max(scores[:-1], default=-np.inf):
-                winner = candidate
+                prefix = _last_step(winner)[0]
+                winner = winner.set_params(**{prefix[:-2]: final}) if prefix else final
     return scores, winner
+
+
+def _fit_outcome(estimator: Any, Y: Any) -> Any:
+    """Fit the steps before the last, and return what they make of Y. They never see Z."""
+    while isinstance(estimator, Pipeline):
+        if len(estimator.steps) > 1:
+            earlier = estimator[:-1]
+            try:
+                Y = earlier.fit_transform(Y)
+            except (TypeError, ValueError) as error:
+                raise ValueError(
+                    f"The pipeline could not make the outcome: {error}\nIts steps are fitted "
+                    "without Z, since an outcome that is chosen by looking at the assignment would "
+                    "void the guarantee. To choose among outcomes, list them in param_grid."
+                ) from error
+            estimator.steps[:-1] = earlier.steps
+        estimator = estimator.steps[-1][1]
+    return Y

@@ -48,6 +48,7 @@ def summary(fit: "SubgroupEffectCI") -> Summary:
             f"{' or '.join(counts)} {c}. That does not show that none had."
         )
     notes = [
+        *contradictions(fit),
         "A count is about its group as a whole: it does not say which of the group's units.",
         *_condition(fit),
         *dict.fromkeys(
@@ -57,6 +58,10 @@ def summary(fit: "SubgroupEffectCI") -> Summary:
         *search_notes(fit._search, details["alpha"]),
     ]
     return Summary("Individual effects by subgroup", rows, sentence, tuple(notes))
+
+
+def contradictions(fit: "SubgroupEffectCI") -> set[str]:
+    return {message for band in fit._bands_of(None) for message in band._contradictions()}
 
 
 def _source(fit: "SubgroupEffectCI") -> str:

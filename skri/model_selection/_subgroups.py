@@ -22,7 +22,7 @@ from skri.estimators._common.fit_record import FitRecord, frozen_params
 from skri.estimators._common.models import check_regressor
 from skri.estimators._common.setting import Setting, make_workers
 from skri.estimators._common.summary import Summary
-from skri.exceptions import OneArmStratumWarning, UnattainableLevelWarning
+from skri.exceptions import MonotonicityWarning, OneArmStratumWarning, UnattainableLevelWarning
 from skri.model_selection import _subgroup_report
 from skri.model_selection._grouping import Bins, predict_effects
 from skri.plotting import SubgroupDisplay
@@ -154,6 +154,8 @@ class SubgroupEffectCI(TwoArmEstimator):
         self.folds_ = None if predictions is None else folds
         self._record(template, setting, grouping, names, covariates=covariates, subgroups=subgroups)
         self._remember_column(Y)
+        for message in _subgroup_report.contradictions(self):
+            warn(message, MonotonicityWarning)
         return self
 
     def count_above(self, c: float = 0.0, group: Any = None) -> int:
@@ -240,6 +242,10 @@ class SubgroupEffectCI(TwoArmEstimator):
         return self._template().alpha
 
     @property
+    def _asked_seed(self) -> RandomState:
+        return self._template().random_state if self.random_state is None else self.random_state
+
+    @property
     def _uses_covariates(self) -> bool:
         return self.learner is not None or self._template()._uses_covariates
 
@@ -282,8 +288,7 @@ class SubgroupEffectCI(TwoArmEstimator):
     def _setting(
         self, template: QuantileEffectCI, Y: Any, Z: Any, strata: Any, covariates: Any
     ) -> Setting:
-        source = template.random_state if self.random_state is None else self.random_state
-        template.set_params(random_state=as_seed(source))
+        template.set_params(random_state=as_seed(self._asked_seed))
         setting = clone(template)._prepare(Y, Z, strata, covariates=covariates)
         pointwise = template.method == "berger-boos" and not template.simultaneous
         if setting.design._population_size is not None or pointwise:
@@ -357,7 +362,11 @@ def _for_bands(
 ) -> Setting:
     """Take the midpoints off, unless the outcomes' own values matter."""
     experiment = setting.experiment
-    if midpoints is not None and template.cutoffs is None and experiment.scale == "numbers":
+    if (
+        midpoints is not None
+        and template.cutoffs is None
+        and experiment.scale in ("numbers", "whole")
+    ):
         experiment = less(experiment, midpoints)
     if template.adjuster is None:
         experiment = replace(experiment, covariates=None)
@@ -378,7 +387,7 @@ def _fit_bands(
         present = np.unique(grouping.codes[folds == fold]).tolist()
         for code in present:
             cell = setting.subset((folds == fold) & (grouping.codes == code))
-            if cell.experiment.has_both_arms.any():
+            if cell.experiment.has_both_arms.any() and len(cell.experiment.observed):
                 cells.append((code, replace(cell, alpha=setting.alpha / n_folds / len(present))))
             else:
                 idle.append(labels[code])
@@ -389,8 +398,8 @@ def _fit_bands(
         )
     if idle and n_folds == 1:
         warn(
-            f"The groups {listing(idle)} hold no stratum with both arms, so none of their units "
-            "can be certified.",
+            f"The groups {listing(idle)} hold no stratum with both arms, or no observed outcome, "
+            "so none of their units can be certified.",
             OneArmStratumWarning,
         )
     bands: dict[Any, list[QuantileEffectCI]] = {label: [] for label in labels}

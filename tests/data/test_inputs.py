@@ -251,3 +251,12 @@ def test_outcomes_denser_than_their_rounding_do_not_chain_into_one_tie(kind):
     y = np.random.default_rng(0).normal(z)
     near, far = (result(kind, y + shift, z).filter(like="lower").iloc[-1, 0] for shift in (0, 3e12))
     assert far == pytest.approx(near, abs=0.05)
+
+
+@pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest])
+def test_an_outlier_among_few_units_does_not_merge_the_rest_into_one_tie(kind):
+    near, far = (
+        result(kind, [size, *(Y - 4 * Z)[1:]], Z, s=2).filter(like="lower").iloc[-1, 0]
+        for size in (1e3, 1e15)
+    )
+    assert far == near < -2

@@ -9,8 +9,10 @@ import sklearn
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
+from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import LinearRegression
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from skri import (
     AttributableEffect,
@@ -141,3 +143,21 @@ def test_refusals():
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             SimultaneousSearch(estimator, grid).fit(Y, Z, **per_unit)
+
+
+def test_a_pipelines_steps_never_see_the_assignment():
+    peeking = make_pipeline(SelectKBest(k=1), QuantileEffectCI())
+    with pytest.raises(ValueError, match="without Z"):
+        SimultaneousSearch(peeking, {}).fit(X, Z)
+    nested = make_pipeline(StandardScaler(), make_pipeline(QuantileEffectCI(**SEEDED)))
+    search = SimultaneousSearch(nested, {"pipeline__quantileeffectci__s": [2, 6]}).fit(
+        Y[:, None], Z
+    )
+    assert search.best_estimator_[0].scale_ == pytest.approx(Y.std())
+    assert search.best_estimator_[-1][-1].share_above(0) == search.best_score_
+
+
+def test_the_seed_of_a_subgroups_band_is_kept():
+    who = SubgroupEffectCI(QuantileEffectCI(**SEEDED), learner=LinearRegression())
+    search = SimultaneousSearch(who, {"bins": [1]}).fit(Y, Z, covariates=X)
+    assert_array_equal(search.best_estimator_.folds_, who.fit(Y, Z, covariates=X).folds_)

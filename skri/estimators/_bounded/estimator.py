@@ -31,7 +31,7 @@ from skri.estimators._common.adjustment import Adjustment, adjust, warn_if_usele
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.curve_thresholds import curve_thresholds
 from skri.estimators._common.fit_record import inputs_of
-from skri.estimators._common.missing import Missing, outcome_rules, warn_of_contradiction
+from skri.estimators._common.missing import Missing, outcome_rules
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
 from skri.estimators._common.summary import Summary
@@ -211,8 +211,6 @@ class BoundedNullTest(RandomizationEstimator):
             smallest = float(combine_sides([side.smallest_pvalue for side in sides.values()]))
             has_s = self.statistic == "stephenson"
             warn_if_unattainable(self._searched(smallest), self.alpha, resampling, has_s=has_s)
-        if self.missing != "raise" and max(limits.values()) == math.inf:
-            warn_of_contradiction(self.missing, self.alpha)
         if not self._is_compared:
             warn_if_useless(adjustment.report)
 
@@ -230,6 +228,7 @@ class BoundedNullTest(RandomizationEstimator):
         inputs = inputs_of(setting, adjustment.setting)
         self._record(setting, resampling, inputs, arm=strongest.arm, adjuster=adjustment.report)
         self._sides = sides
+        self._warn_of_contradiction()
         return self
 
     @property
@@ -244,7 +243,7 @@ class BoundedNullTest(RandomizationEstimator):
 
         It is NaN where a callable statistic is not defined on the imputed outcomes.
         """
-        experiment = self._a_test.experiment
+        experiment = self._stored_setting().experiment
         margin = 6 * experiment.observed.std() / math.sqrt(experiment.n)
         grid = curve_thresholds(experiment, self._limits, self._bound or 0.0, margin, _N_THRESHOLDS)
         return self._pvalues_at(grid)
@@ -501,6 +500,10 @@ class BoundedNullTest(RandomizationEstimator):
             return super()._fitted_score()
         by_side = [side.pvalue_by(self._as_fitted.s) for side in self._sides.values()]
         return 0.0 - math.log10(self._searched(combine_sides(by_side)))
+
+    @property
+    def _has_void_limits(self) -> bool:
+        return self.max_effect_lower_ == math.inf or self.min_effect_upper_ == -math.inf
 
     def _outcome_rules(self) -> OutcomeRules:
         return outcome_rules(self.missing, self.statistic in RANK_SUMS and self.adjuster is None)

@@ -13,10 +13,10 @@ import numpy as np
 from skri._core.draws import BlockFunction, Draws
 from skri._core.imputed import Effects
 from skri._core.nulls import BonferroniNull, DiscreteNull, Null
-from skri._core.ties import slack, sum_tolerance
+from skri._core.ties import FAR, slack, sum_tolerance
 from skri.design._mechanism import Resampling
 from skri.estimators._bounded.scan import FURTHER, scan
-from skri.estimators._common.missing import reach_of
+from skri.estimators._common.missing import finite_or_infinite
 from skri.estimators._common.setting import Setting
 
 _SECONDS_PER_BYTE = 7e-9
@@ -59,8 +59,9 @@ class OneSidedTest(ABC):
         )
         self.y, self.z, self.delta = sign * self.experiment.y, self.experiment.z, sign * delta
         self.sign = sign
+        self._observed = observed = self.y[np.abs(self.y) < FAR]
         #: Twice the range of the outcomes: no rank changes at a threshold beyond it.
-        self.reach = reach_of(self.y)
+        self.reach = 2 * float(np.ptp(observed)) or max(abs(observed[0]), 1.0)
 
     @abstractmethod
     def evidence(self, delta: Effects) -> Evidence: ...
@@ -74,7 +75,7 @@ class OneSidedTest(ABC):
 
     def limit(self, level: float, pvalue: float) -> float:
         """Return the limit for the largest effect, given the `pvalue` at `delta`."""
-        limit = self._search(level)
+        limit = float(finite_or_infinite(np.array(self._search(level))))
         # Neither rounding nor a dip that a search missed may lift it above an accepted bound.
         return (
             min(limit, float(self.delta) + 0.0)
@@ -107,7 +108,8 @@ class OneSidedTest(ABC):
     @property
     def _aligning_shifts(self) -> np.ndarray:
         """Shifts that give both arms one median, as thresholds near the limit roughly do."""
-        return self.z * (np.median(self.y[~self.z]) - np.median(self.y[self.z]))
+        shift = np.median(self.y[~self.z]) - np.median(self.y[self.z])
+        return self.z * np.clip(shift, -self.reach, self.reach)
 
     @property
     def _has_draws(self) -> bool:
@@ -155,4 +157,4 @@ class OneSidedTest(ABC):
     @cached_property
     def rounding(self) -> float:
         """How far rounding in the outcomes can move a difference of their means."""
-        return 4 * float(slack(self.experiment.observed, self.experiment.carried).mean())
+        return 4 * float(slack(self._observed, self.experiment.carried).mean())

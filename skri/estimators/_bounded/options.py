@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skri._core.imputed import Effects
+from skri._core.parallel import Stream, generator
 from skri._data.columns import as_numbers
 from skri._data.experiment import Experiment
 from skri._data.params import check_choice, check_number
@@ -16,7 +17,7 @@ from skri.estimators._bounded.by_ranks import is_distribution_free, rank_tests
 from skri.estimators._bounded.by_signed_ranks import SignedRankTest
 from skri.estimators._bounded.one_sided import OneSidedTest
 from skri.estimators._bounded.score_table import RankOptions
-from skri.estimators._bounded.with_missing import tests_with_missing
+from skri.estimators._common.missing import place_missing
 from skri.estimators._common.rank_options import check_combine, check_rank_scores, expand_s
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
@@ -79,13 +80,16 @@ class BoundOptions:
             return [MeanTest(*shared)]
         if self.statistic == "signed-rank":
             return [SignedRankTest(*shared, self.ranking.ties)]
+        if np.isnan(setting.experiment.y).any():
+            setting = self._with_stand_ins(setting, sign)
+        return rank_tests(setting, sign, self.imputed, self.delta, self.ranking)
 
-        def make(setting: Setting) -> list[OneSidedTest]:
-            return rank_tests(setting, sign, self.imputed, self.delta, self.ranking)
-
-        if not np.isnan(setting.experiment.y).any():
-            return make(setting)
-        return tests_with_missing(make, setting, sign, self.delta, self.missing, self.ranking.ties)
+    def _with_stand_ins(self, setting: Setting, sign: int) -> Setting:
+        experiment, keys = setting.experiment, None
+        if self.ranking.ties != "conservative":
+            keys = generator(setting.resampling.seed, Stream.TIES).permutation(experiment.n)
+        y = sign * place_missing(sign * experiment.y, experiment.z, False, self.missing, keys)
+        return replace(setting, experiment=replace(experiment, y=y))
 
     def _check_fits(self, setting: Setting) -> None:
         """Refuse a statistic that does not suit the design."""

@@ -36,10 +36,11 @@ from skri.estimators._common.fit_record import (
     frozen_params,
     setting_of,
 )
+from skri.estimators._common.missing import contradiction
 from skri.estimators._common.search_share import ALONE, SearchShare, searched
 from skri.estimators._common.setting import Setting, check_resampling
 from skri.estimators._common.summary import Summary, percent
-from skri.exceptions import LowConfidenceWarning, OneArmStratumWarning
+from skri.exceptions import LowConfidenceWarning, MonotonicityWarning, OneArmStratumWarning
 from skri.storage import Storable
 
 
@@ -202,9 +203,23 @@ class ExperimentEstimator(TwoArmEstimator):
     def _null_rows(self) -> dict[str, str]:
         return {}
 
+    @property
+    def _has_void_limits(self) -> bool:
+        """Whether every threshold is rejected."""
+        return False
+
+    def _contradictions(self) -> list[str]:
+        rule = self._as_fitted.get("missing", "raise")
+        return [contradiction(rule)] if rule != "raise" and self._has_void_limits else []
+
+    def _warn_of_contradiction(self) -> None:
+        for message in self._contradictions():
+            warn(message, MonotonicityWarning)
+
     def _with_conditions(self, summary: Summary) -> Summary:
         """Add the notes that any summary needs: what the result assumes, and what it allows for."""
         notes = (
+            *self._contradictions(),
             *summary.notes,
             *outcome_notes(self._fit, self._as_fitted),
             *adjuster_notes(self._as_fitted),

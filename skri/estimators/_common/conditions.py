@@ -28,6 +28,8 @@ def outcome_notes(fit: FitRecord, params: Bunch) -> list[str]:
         )
     if inputs is not None and inputs["scale"] == "levels":
         notes.append("Outcomes are ordered categories, so effects and thresholds count levels.")
+    if inputs is not None and inputs["scale"] == "whole" and params.get("cutoffs") is not None:
+        notes.append("All outcomes are whole numbers, and the limits assume that unseen ones are.")
     return notes
 
 

@@ -11,14 +11,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from skri._core.ties import FAR
 from skri._data.outcomes import OutcomeRules
 from skri._data.params import check_choice
-from skri._data.warn import warn
-from skri.exceptions import MonotonicityWarning
 
 Missing = Literal["raise", "worst-case", "fewer-if-treated", "more-if-treated"]
 #: For each rule: the end at which a missing treated unit ranks, and that of a missing control.
 _ENDS = {"worst-case": (-1, 1), "fewer-if-treated": (1, 1), "more-if-treated": (-1, -1)}
+_STAND_IN = 1e6 * FAR
 MISSING_RULES = ("raise", *_ENDS)
 ASSUMPTIONS = {
     "worst-case": "nothing is assumed",
@@ -36,20 +36,14 @@ def outcome_rules(missing: Any, ranked: bool) -> OutcomeRules:
     return OutcomeRules(check_choice("missing", missing, MISSING_RULES) != "raise", ranked, advice)
 
 
-def reach_of(y: np.ndarray) -> float:
-    """Return a threshold that lies beyond every difference of observed outcomes, with room."""
-    return 2 * float(np.nanmax(y) - np.nanmin(y)) or max(float(np.nanmax(np.abs(y))), 1.0)
-
-
 def place_missing(
     y: np.ndarray,
     in_arm: np.ndarray,
     flipped: np.ndarray | bool,
     rule: str,
     keys: np.ndarray | None,
-    reach: float,
 ) -> np.ndarray:
-    """Replace NaN by values so far out that no threshold within `reach` changes their ranks.
+    """Replace NaN by values so far out that no threshold within `FAR` changes their ranks.
 
     `y` and `in_arm` are as the test sees them: where `flipped`, its arm is the controls. At one
     end, the distinct `keys` order the units; without keys the test's arm ranks lower.
@@ -64,15 +58,19 @@ def place_missing(
     order = 1 * ~in_arm[missing] if keys is None else keys[missing].argsort().argsort()
     steps = np.where(end > 0, 1 + order, order - order.max() - 1)
     placed = y.copy()
-    placed[missing] = (y[~missing][0] if (~missing).any() else 0.0) + 3 * reach * steps
+    placed[missing] = _STAND_IN * steps
     return placed
 
 
-def warn_of_contradiction(rule: str, alpha: float) -> None:
-    """Warn that the missing units alone reject every threshold."""
-    warn(
-        f"At alpha={alpha:g}, the numbers of missing outcomes in the two arms contradict "
-        f"missing={rule!r}, which makes some limits infinite and void. Use missing='worst-case', "
-        "which assumes nothing.",
-        MonotonicityWarning,
+def finite_or_infinite(limits: np.ndarray) -> np.ndarray:
+    """Return limits in which those that involve a stand-in are infinite."""
+    return np.where(np.abs(limits) < FAR, limits, np.copysign(np.inf, limits))
+
+
+def contradiction(rule: str) -> str:
+    """Return what to say if the missing units alone reject every threshold."""
+    return (
+        f"The numbers of missing outcomes in the two arms contradict missing={rule!r}, at the "
+        "level of this analysis, so its findings are void. Use missing='worst-case', which assumes "
+        "nothing."
     )

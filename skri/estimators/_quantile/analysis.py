@@ -8,14 +8,13 @@ from operator import or_
 import numpy as np
 
 from skri.estimators._common import sensitivity
-from skri.estimators._common.missing import reach_of
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
 from skri.estimators._common.warn import warn_if_slow
 from skri.estimators._quantile.bands import Band, DirectSide, SampledSide, Side, pooled
 from skri.estimators._quantile.ceiling import share_ceiling
 from skri.estimators._quantile.makarov_arms import MakarovArms
-from skri.estimators._quantile.missing_band import WithinReach
+from skri.estimators._quantile.missing_band import WithStandIns
 from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.rank_arms import RankArms
@@ -43,13 +42,11 @@ class BandAnalysis:
         self.size = population or self._n_in_target
         self._tested = {sign: self._quantiles_for(sign) for sign in options.signs}
         self.quantiles = reduce(or_, self._tested.values())
-        cutoffs = np.empty(0) if options.cutoffs is None else options.cutoffs
-        self._reach = reach_of(np.append(setting.experiment.y, cutoffs))
         if null_method is not None and setting.folds is None:
             setting = replace(setting, resampling=replace(setting.resampling, method=null_method))
         kind = MakarovArms if options.is_makarov else RankArms
         self._folds: list[tuple[MakarovArms | RankArms, float]] = [
-            (kind(options, fold, self._reach), share) for fold, share in setting.by_fold()
+            (kind(options, fold), share) for fold, share in setting.by_fold()
         ]
         self.resampling = min(
             (arms.resampling for arms, _ in self._folds),
@@ -137,7 +134,7 @@ class BandAnalysis:
             (fold.band(arm, sign), share / len(arms)) for fold, share in self._folds for arm in arms
         ]
         band = pooled(parts)
-        return WithinReach(band, self._reach) if np.isnan(self.setting.experiment.y).any() else band
+        return WithStandIns(band) if np.isnan(self.setting.experiment.y).any() else band
 
     def _side(self, sign: int) -> Side:
         options, level = self.options, self.setting.alpha / len(self.options.signs)

@@ -62,7 +62,12 @@ def best_limits(candidates: Sequence[np.ndarray]) -> np.ndarray:
 
 def share_of(level: float, share: float) -> float:
     """Return a share of a level, nudged so that a rounded p-value that equals it rejects."""
-    return level * share * (1 + 1e-13)
+    return level * share * (1 + 2e-11)
+
+
+def combined(pvalues: np.ndarray) -> np.ndarray:
+    """Finish p-values that were divided by a share: ten digits hide the rounding of each part."""
+    return round_probability(np.minimum(pvalues, 1.0), 10)
 
 
 def _split_among(sequences: Sequence[PValues], positions: np.ndarray) -> np.ndarray:
@@ -110,7 +115,7 @@ class Pooled:
         def pvalues(spares: np.ndarray) -> np.ndarray:
             taken = _split_among(sequences, spares)
             following = [items(own) for items, own in zip(sequences, taken, strict=True)]
-            return round_probability(np.min(following, axis=0))
+            return combined(np.min(following, axis=0))
 
         return pvalues
 
@@ -219,7 +224,7 @@ class SampledSide:
                 self.bands, self._allowances, strict=True
             )
         ]
-        pvalues = round_probability(np.minimum(len(by_band) * np.min(by_band, axis=0), 1.0))
+        pvalues = combined(len(by_band) * np.min(by_band, axis=0))
         return np.append(np.maximum.accumulate(pvalues), 1.0)[self._nearest(tails)]
 
     def largest_rejected(self, c: float) -> float | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from skri._core.ties import slack
 from skri._data.experiment import Experiment
-from skri.estimators._common.missing import place_missing, reach_of
+from skri.estimators._common.missing import place_missing
 
 
 def share_ceiling(
@@ -20,12 +20,8 @@ def share_ceiling(
     shares = in_target * experiment.has_both_arms / in_target.sum()
     z, stratum = experiment.z, experiment.stratum
     weights = shares[stratum] / np.where(z, treated[stratum], treated[stratum] - sizes[stratum])
-    reach = reach_of(experiment.y)
-    y, c = (
-        place_missing(sign * experiment.y, z, False, missing, None, reach),
-        np.clip(c, -reach, reach),
-    )
+    y = place_missing(sign * experiment.y, z, False, missing, None)
     room = slack(y, experiment.carried)
     # Walk down the outcomes, with c off the treated ones. Controls come first in a tie.
     order = np.lexsort((z, -np.where(z, y - room - sign * c, y + room)))
-    return float(np.clip(np.round(np.cumsum(weights[order]).max(), 10), 0, 1))
+    return float(np.clip(np.round(np.cumsum(weights[order]).max(), 10), 0, 1)) + 0.0

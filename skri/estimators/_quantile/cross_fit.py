@@ -45,7 +45,7 @@ def cross_fit(
     n_adjusted = sum(model is not None for model in models)
     adjusted = replace(
         split,
-        experiment=less(split.experiment, predictions) if n_adjusted else split.experiment,
+        experiment=less(split.experiment, predictions),
         folds=folds,
         fold_shares=(1 / n_folds,) * n_folds,
     )

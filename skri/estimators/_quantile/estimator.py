@@ -27,7 +27,7 @@ from skri.estimators._common import sensitivity
 from skri.estimators._common.adjustment import Adjustment, adjust, check_adjuster, warn_if_useless
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.fit_record import inputs_of
-from skri.estimators._common.missing import Missing, outcome_rules, warn_of_contradiction
+from skri.estimators._common.missing import Missing, outcome_rules
 from skri.estimators._common.setting import Setting, check_resampling
 from skri.estimators._common.summary import Summary
 from skri.estimators._common.warn import warn, warn_if_unattainable
@@ -282,8 +282,7 @@ class QuantileEffectCI(RandomizationEstimator):
         if not self._is_compared:
             warn_if_useless(adjustment.report)
         self._store(setting, analysis, adjustment)
-        if np.isposinf(self.lower_).any() or np.isneginf(self.upper_).any():
-            warn_of_contradiction(self.missing, self.alpha)
+        self._warn_of_contradiction()
         return self
 
     @property
@@ -669,6 +668,10 @@ class QuantileEffectCI(RandomizationEstimator):
 
     def _fitted_score(self) -> float:
         return _certified_share(self._result.analysis, self._result.threshold)
+
+    @property
+    def _has_void_limits(self) -> bool:
+        return bool(np.isposinf(self.lower_).any() or np.isneginf(self.upper_).any())
 
     def _outcome_rules(self) -> OutcomeRules:
         return outcome_rules(self.missing, ranked=self.adjuster is None)

@@ -17,8 +17,7 @@ import numpy as np
 
 from skri._core.boundary import Boundary
 from skri._core.parallel import Workers
-from skri._core.ties import round_probability
-from skri.estimators._quantile.bands import PValues, share_of, unknown_limits
+from skri.estimators._quantile.bands import PValues, combined, share_of, unknown_limits
 
 _BATCH_ENTRIES = 2**17
 
@@ -155,6 +154,6 @@ class MakarovArm:
 
         def pvalues(spares: np.ndarray) -> np.ndarray:
             smallest = np.min([of(spares) / share for of, share in by_bound], axis=0)
-            return round_probability(np.minimum(smallest, 1.0))
+            return combined(smallest)
 
         return pvalues

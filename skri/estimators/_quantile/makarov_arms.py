@@ -1,6 +1,6 @@
 """Chooses and builds the Makarov bounds of each arm of one experiment."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,14 +19,34 @@ from skri.estimators._quantile.options import BandOptions
 _MOST_STEPS, _SECONDS_PER_STEP = 1300, 1.2e-7
 
 
+@dataclass(frozen=True)
+class _Cutoffs:
+    """Cutoffs as a test sees them. Each parts Y > cutoff from Y <= cutoff, whatever the sign."""
+
+    edges: Outcomes
+    includes_edge: bool
+
+    @classmethod
+    def of(cls, gaps: np.ndarray, direction: int) -> "_Cutoffs":
+        edges = (direction * gaps).min(axis=1)
+        no_gap = bool((gaps[:, 0] == gaps[:, 1]).all())
+        return cls(Outcomes(edges, np.zeros(len(edges))), direction < 0 and no_gap)
+
+    def n_above(self, controls: Outcomes) -> list[int]:
+        if not self.includes_edge:
+            return controls.count_above(self.edges, 0).tolist()
+        raised = Outcomes(controls.values, -controls.slack)
+        return raised.count_above(self.edges, -float(np.finfo(float).tiny)).tolist()
+
+
 class MakarovArms:
     solver = "exact"
 
-    def __init__(self, options: BandOptions, setting: Setting, reach: float) -> None:
-        self._missing, self._reach = options.missing, reach
+    def __init__(self, options: BandOptions, setting: Setting) -> None:
+        self._missing = options.missing
         experiment, self._gamma = setting.experiment, setting.mechanism.gamma
         cutoffs = options.cutoffs_for(experiment)
-        self._gaps = None if cutoffs is None else cutoff_gaps(cutoffs, experiment.observed)
+        self._gaps = None if cutoffs is None else cutoff_gaps(cutoffs, experiment.scale)
         self._used = experiment.has_both_arms[experiment.stratum]
         self._stratum = (np.cumsum(experiment.has_both_arms) - 1)[experiment.stratum[self._used]]
         self._y, self._z = experiment.y[self._used], experiment.z[self._used]
@@ -51,13 +71,10 @@ class MakarovArms:
         # One cut must serve all strata, so "larger" is the larger arm overall.
         flipped = arm == "control" or (arm == "larger" and 2 * int(self._z.sum()) < len(self._z))
         z, direction = self._z ^ flipped, -sign if flipped else sign
-        y = place_missing(direction * self._y, z, flipped, self._missing, None, self._reach)
+        y = place_missing(direction * self._y, z, flipped, self._missing, None)
         values = merge_ties(y, self._carried)
         outcomes = Outcomes(values, slack(values, self._carried))
-        cutoffs = None
-        if self._gaps is not None:
-            edges = (direction * self._gaps).min(axis=1)
-            cutoffs = Outcomes(edges, np.zeros(len(edges)))
+        cutoffs = None if self._gaps is None else _Cutoffs.of(self._gaps, direction)
 
         bounds: list[tuple[Bound, float]]
         if self._is_single:
@@ -72,7 +89,7 @@ class MakarovArms:
             ]
         return MakarovArm(int(z.sum()), bounds)
 
-    def _single(self, outcomes: Outcomes, z: np.ndarray, cutoffs: Outcomes | None) -> Bound:
+    def _single(self, outcomes: Outcomes, z: np.ndarray, cutoffs: _Cutoffs | None) -> Bound:
         treated, controls = _arms(outcomes, z, np.argsort(-outcomes.values))
         m, k = len(treated), len(controls)
         if cutoffs is None:
@@ -81,9 +98,11 @@ class MakarovArms:
             return ScanBound(treated, controls, self._boundaries[m, k])
         # With j controls above the cutoff, Fisher's exact test is the upper tail of A[j].
         paths = Paths(m, k, np.arange(0))
-        above = controls.count_above(cutoffs, 0).tolist()
+        above = cutoffs.n_above(controls)
         tails = np.array([paths.tail(j) if j < k else np.ones(m + 1) for j in above])
-        return CutoffBound(treated, cutoffs, np.maximum(round_probability(tails), SMALLEST_CHANCE))
+        return CutoffBound(
+            treated, cutoffs.edges, np.maximum(round_probability(tails), SMALLEST_CHANCE)
+        )
 
     def _within(self, outcomes: Outcomes, z: np.ndarray, flipped: bool) -> Bound:
         if flipped not in self._lucks:
@@ -91,7 +110,7 @@ class MakarovArms:
         order = np.lexsort((-outcomes.values, self._stratum))
         return WithinBound(*_arms(outcomes, z, order), self._lucks[flipped])
 
-    def _across(self, outcomes: Outcomes, z: np.ndarray, cutoffs: Outcomes | None) -> Bound:
+    def _across(self, outcomes: Outcomes, z: np.ndarray, cutoffs: _Cutoffs | None) -> Bound:
         m, k = self._sizes(z)
         odds, imbalance = (m / k)[self._stratum], Imbalance(m, k)
         # Any fixed order of ties is valid, and the lightest controls first certifies most.
@@ -100,9 +119,9 @@ class MakarovArms:
         weights = np.append(0.0, np.cumsum(odds[order[~z[order]]]))
         if cutoffs is None:
             return AcrossBound.of(treated, controls, weights, imbalance)
-        above = controls.count_above(cutoffs, 0).tolist()
+        above = cutoffs.n_above(controls)
         tails = [cutoff_tails(imbalance, j, weights[j], len(treated)) for j in above]
-        return CutoffBound(treated, cutoffs, np.array(tails))
+        return CutoffBound(treated, cutoffs.edges, np.array(tails))
 
     def _sizes(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.bincount(self._stratum[z]), np.bincount(self._stratum[~z])
@@ -119,16 +138,12 @@ def _arms(outcomes: Outcomes, z: np.ndarray, order: np.ndarray) -> tuple[Outcome
     return outcomes[order[z[order]]], outcomes[order[~z[order]]]
 
 
-def cutoff_gaps(cutoffs: np.ndarray, y: np.ndarray) -> np.ndarray:
+def cutoff_gaps(cutoffs: np.ndarray, scale: str) -> np.ndarray:
     """Return the ends of a stretch around each cutoff in which no potential outcome lies.
 
     If all outcomes are whole numbers, the unseen ones are taken to be so too.
     """
-    if not is_whole(y):
+    if scale == "numbers":
         return np.column_stack([cutoffs, cutoffs])
     below = np.unique(np.floor(cutoffs))
     return np.column_stack([below, below + 1])
-
-
-def is_whole(y: np.ndarray) -> bool:
-    return bool((y == np.rint(y)).all())

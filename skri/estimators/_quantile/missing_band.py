@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from skri._core.parallel import Workers
+from skri._core.ties import FAR
+from skri.estimators._common.missing import finite_or_infinite
 from skri.estimators._quantile.bands import Band, PValues
 
 
 @dataclass(frozen=True)
-class WithinReach:
+class WithStandIns:
     """Keeps thresholds from reaching the stand-ins, and reads a limit that does as infinite."""
 
     band: Band
-    reach: float
 
     @property
     def size(self) -> int:
@@ -24,16 +25,16 @@ class WithinReach:
         return self.band.quick_limits
 
     def count(self, c: float, level: float) -> int:
-        return self.band.count(self._clipped(c), level)
+        return self.band.count(_clipped(c), level)
 
     def pvalues(self, c: float) -> PValues:
-        return self.band.pvalues(self._clipped(c))
+        return self.band.pvalues(_clipped(c))
 
     def limits(self, spares: np.ndarray, levels: np.ndarray, workers: Workers) -> np.ndarray:
         limits = self.band.limits(spares, levels, workers)
-        beyond = np.abs(limits["value"]) > self.reach
-        limits["value"][beyond] *= np.inf
+        limits["value"] = finite_or_infinite(limits["value"])
         return limits
 
-    def _clipped(self, c: float) -> float:
-        return min(max(c, -self.reach), self.reach)
+
+def _clipped(c: float) -> float:
+    return min(max(c, -FAR), FAR)

@@ -40,8 +40,8 @@ class _Plan:
 
 
 class RankArms:
-    def __init__(self, options: BandOptions, setting: Setting, reach: float) -> None:
-        self._options, self._setting, self._reach = options, setting, reach
+    def __init__(self, options: BandOptions, setting: Setting) -> None:
+        self._options, self._setting = options, setting
         self._functions, self._own = with_joint_s(options.scores, setting.joint_s)
         experiment = setting.experiment
         self._sizes, self._informative = experiment.stratum_sizes, experiment.has_both_arms
@@ -89,7 +89,7 @@ class RankArms:
         # Swapping the arms and negating the outcomes leaves every effect as it is.
         y = sign * np.where(flips, -experiment.y[used], experiment.y[used])
         z, keys = experiment.z[used] ^ flips, self._tie_keys
-        y = place_missing(y, z, flips, self._options.missing, keys, self._reach)
+        y = place_missing(y, z, flips, self._options.missing, keys)
         differences = Differences(y, z, stratum, keys, experiment.carried)
         return RankArm(differences, self._tests[arm], bool(stratum.any()), plan.exact)
 

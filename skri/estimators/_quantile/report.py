@@ -9,7 +9,6 @@ from skri._data.columns import listing
 from skri.estimators._common.rank_options import TIE_RULES
 from skri.estimators._common.sides import other_side_hint
 from skri.estimators._common.summary import Summary
-from skri.estimators._quantile.makarov_arms import is_whole
 from skri.estimators._quantile.result import BandResult
 
 _BEYOND = {1: "above", -1: "below"}
@@ -87,7 +86,7 @@ def _certified_in_words(result: BandResult, tail: float) -> tuple[str, str]:
 
 def _notes(result: BandResult) -> list[str]:
     analysis = result.analysis
-    notes = _makarov_notes(result) if analysis.options.is_makarov else _rank_notes(result)
+    notes = [] if analysis.options.is_makarov else _rank_notes(result)
     if analysis.is_sampled and any(
         analysis.share(sign, result.threshold) == analysis.largest_share(sign) < 1
         for sign in analysis.sides
@@ -101,14 +100,6 @@ def _notes(result: BandResult) -> list[str]:
     if analysis.resampling.method == "asymptotic":
         notes.append("The null distribution is a large-sample approximation.")
     return notes
-
-
-def _makarov_notes(result: BandResult) -> list[str]:
-    experiment = result.analysis.setting.experiment
-    named = result.analysis.options.cutoffs is not None
-    if named and experiment.scale == "numbers" and is_whole(experiment.observed):
-        return ["All outcomes are whole numbers, and the limits assume that unseen ones are too."]
-    return []
 
 
 def _rank_notes(result: BandResult) -> list[str]:

@@ -155,6 +155,7 @@ def test_limit_covers_under_every_extreme_hidden_bias(statistic):
     assert 0 < (odds @ wrong / odds.sum(axis=1)).max() <= 0.3
 
 
+@pytest.mark.filterwarnings("ignore::skri.exceptions.ModelWarning")
 def test_an_overfitting_adjuster_keeps_the_level():
     x, y0 = np.random.default_rng(0).normal(size=(2, 8))
     test = BoundedNullTest(

@@ -8,12 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 
-from skri import AttributableEffect, BoundedNullTest, QuantileEffectCI
+from skri import AttributableEffect, BoundedNullTest, QuantileEffectCI, SubgroupEffectCI
 from skri.datasets import make_experiment
 from skri.design._null_cache import reuse_nulls
-from skri.exceptions import MonotonicityWarning
+from skri.exceptions import MonotonicityWarning, OneArmStratumWarning
 from tests.estimators.quantile.rank_twin import assignments
 from tests.strategies import rngs
 
@@ -144,3 +145,43 @@ def test_analyses_that_need_every_outcome_say_which_do_not():
         AttributableEffect().fit(y, z)
     with pytest.raises(ValueError, match="stephenson"):
         BoundedNullTest(statistic="mean", missing="worst-case").fit(y, z)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize(
+    "estimator",
+    [QuantileEffectCI(), QuantileEffectCI(statistic="makarov"), BoundedNullTest()],
+    ids=str,
+)
+@pytest.mark.parametrize("period", [40, 5, 3])
+@quietly
+def test_an_outlier_beside_missing_outcomes_blurs_no_other(estimator, rule, period):
+    rows = np.arange(200)
+    y = np.where((rows // 2 % period < 2) & (rows > 0), np.nan, np.sin(rows) - 2 * (rows % 2))
+    estimator = clone(estimator).set_params(missing=rule, n_resamples=199, random_state=0)
+    near, far = (
+        estimator.fit(np.where(rows == 0, size, y), rows % 2)
+        .to_frame()
+        .filter(like="lower")
+        .to_numpy()
+        for size in (1e3, 1e13)
+    )
+    assert_allclose(np.where(far < -100, -np.inf, far), np.where(near < -100, -np.inf, near))
+
+
+def test_outcomes_that_are_equal_but_for_rounding():
+    y = np.where(np.arange(400) < 20, np.nan, np.resize([0.3, 0.1 + 0.2, 0.3], 400))
+    band = QuantileEffectCI(statistic="makarov", missing="worst-case").fit(y, np.arange(400) % 2)
+    assert band.count_above(-1) == (band.lower_ > -1).sum() > 300
+
+
+def test_subgroups_with_a_contradiction_or_with_no_outcome():
+    rows, who = np.arange(120), SubgroupEffectCI(QuantileEffectCI(missing="fewer-if-treated"))
+    with pytest.warns(MonotonicityWarning, match="void"):
+        who.fit(
+            np.where((rows % 2 == 1) & (rows % 10 > 1), np.nan, rows), rows % 2, subgroups=rows < 60
+        )
+    assert "void" in who.summary().notes[0]
+    with pytest.warns(OneArmStratumWarning, match="no observed outcome"):
+        who.fit(np.where(rows < 60, np.nan, rows % 2), rows % 2, subgroups=rows < 60)
+    assert who.count_above(0, group=True) == 0 < who.count_above(0, group=False)

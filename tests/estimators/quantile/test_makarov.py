@@ -222,3 +222,16 @@ def test_options_that_do_not_apply():
         makarov(cutoffs=[1], design=MatchedSets(2)).fit(y, z, np.arange(20) // 2)
     with pytest.warns(IgnoredInputWarning, match="asymptotic"):
         assert makarov(null="asymptotic").fit(y, z).guarantee_ == "finite-sample"
+
+
+def test_a_cutoff_parts_the_same_units_whether_or_not_outcomes_are_whole():
+    # The treated at the cutoff count as below it, so they tell against the effect.
+    y, z = np.array([1] * 20 + [2] * 15 + [3] * 5, float), np.arange(40) >= 20
+    band = makarov(cutoffs=[2], target="control")
+    whole = band.fit(y, z).pvalue(0)
+    assert band.fit(np.where(y == 3, 3.5, y), z).pvalue(0) == whole > 0.01
+
+
+def test_a_pvalue_equal_to_alpha_rejects_in_counts_too():
+    band = makarov(cutoffs=[0.5, 1.5, 2.5]).fit([3] + [0] * 59, [1] + [0] * 59)
+    assert (band.pvalue(0), band.count_above(0)) == (0.1, 1)
