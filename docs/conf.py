@@ -8,14 +8,17 @@ sys.path.insert(0, os.path.dirname(__file__))
 project, release = "skri", skri.__version__
 copyright = "2026, the skri developers"
 extensions = [
+    "example_links",
     "manual_figures",
     "myst_parser",
     "numpydoc",
+    "shared_parameters",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build"]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
 html_theme = "furo"
 default_role = "literal"
 smartquotes = False  # Parameter values must paste into code.
@@ -24,7 +27,11 @@ myst_heading_anchors = 3
 numpydoc_show_class_members = False
 autodoc_default_options = {
     "members": True,
-    "exclude-members": "bind, set_fit_request, set_score_request, set_split_request",
+    # What skri's own base classes define, such as a display's `plot`, but nothing from these on.
+    "inherited-members": "BaseEstimator, BaseCrossValidator, UserWarning",
+    "exclude-members": (
+        "bind, set_fit_request, set_predict_request, set_score_request, set_split_request"
+    ),
 }
 autodoc_typehints = "none"
 sphinx_gallery_conf = {

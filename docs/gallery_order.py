@@ -1,18 +1,23 @@
-"""The order in which to read the examples."""
+"""The order in which to read the examples of each group."""
 
-ORDER = [
-    "first_band",
+START = ["first_band", "search", "adjustment", "planning"]
+COURSE = [
+    "1_randomization_tests",
+    "2_how_many_were_helped",
+    "3_tuning",
+    "4_models",
+    "5_variation",
+    "6_bias_and_dropouts",
+]
+PAPERS = [
     "sixteen_units",
     "helps_on_average",
     "school_entry",
     "attributable",
     "heterogeneity",
     "hidden_bias",
-    "search",
-    "adjustment",
-    "planning",
 ]
 
 
 def position(file_name: str) -> int:
-    return ORDER.index(file_name.removeprefix("plot_").removesuffix(".py"))
+    return (START + COURSE + PAPERS).index(file_name.removeprefix("plot_").removesuffix(".py"))

@@ -2,36 +2,37 @@
 A pipeline with a search over s
 ===============================
 
-Simulated data. Choosing s and reporting the band on the same data overstates the confidence. So
-we search on an earlier experiment, and analyse the new one once.
+Simulated data. Trying several settings and reporting the best overstates the confidence, unless
+each is held to a stricter level. `SimultaneousSearch` does that, so its winner may be reported.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from sklearn.compose import make_column_transformer
-from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skri import QuantileEffectCI
 from skri.datasets import make_experiment
-from skri.model_selection import DesignKFold
+from skri.model_selection import SimultaneousSearch
 
-earlier, new = (make_experiment(400, effect="exponential", random_state=seed) for seed in (0, 1))
-earlier_table, new_table = (pd.DataFrame({"spend": np.exp(d.Y)}) for d in (earlier, new))
-
-log_spend = make_column_transformer((FunctionTransformer(np.log), ["spend"]))
-pipeline = Pipeline([("outcome", log_spend), ("band", QuantileEffectCI(random_state=0))])
-folds = DesignKFold(2, random_state=0)
-search = GridSearchCV(pipeline, {"band__s": [2, 6, 30]}, cv=folds, refit=False, error_score="raise")
-chosen = search.fit(earlier_table, earlier.Z).best_params_
-band = pipeline.set_params(**chosen).fit(new_table, new.Z)["band"]
-print(f"The search chose s={band.s}, which certifies {band.count_above(0)} of 400 as helped.")
+data = make_experiment(400, effect="exponential", random_state=0)
+table = pd.DataFrame({"spend": np.exp(data.Y)})
 
 # %%
-# With no earlier data, use several s at once. Markers show which one carried each limit.
-band = pipeline.set_params(band__s=[2, 6, 30]).fit(new_table, new.Z)["band"]
-print(band.summary())
-band.plot_quantiles()
+# The first step transforms the outcome. On the log scale, the threshold is a rise of 10%.
+log_spend = make_column_transformer((FunctionTransformer(np.log), ["spend"]))
+band = QuantileEffectCI(threshold=np.log(1.1), random_state=0)
+pipeline = Pipeline([("outcome", log_spend), ("band", band)])
+grid = [{"band__s": [2, 6, 30]}, {"band__statistic": ["makarov"]}]
+search = SimultaneousSearch(pipeline, grid).fit(table, data.Z)
+search.plot_scores()
+plt.show()
+
+# %%
+# The winner's limits and summary allow for the search.
+best = search.best_estimator_["band"]
+print(best.summary())
+best.plot_quantiles().ax_.set_ylabel("Effect on the logarithm of spending")
 plt.show()

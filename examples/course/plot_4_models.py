@@ -1,0 +1,117 @@
+"""
+4. Models, and who was helped in an A/B test
+============================================
+
+A shop tries a new checkout page on half of 2,000 customers, and records what they spend. So far we
+have used no features. Here a model does two jobs: it removes noise, and it finds who gains and who
+loses. Neither job needs the model to be right. All data are simulated.
+"""
+
+# %%
+# Take away what you could have predicted
+# ---------------------------------------
+# Customers differ a lot in what they spend, and that hides the effect. But much of the difference
+# can be predicted from *covariates*: features that were measured before the treatment. Subtracting
+# a prediction changes nobody's effect, since it comes off both potential outcomes. It only makes
+# the arms overlap less, which raises the ceiling of lesson 2.
+#
+# In this shop, past spending predicts spending. The new page suits phones and is awkward on wide
+# screens, so the effect falls with the width of the screen. The analysis is told neither fact.
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.ensemble import GradientBoostingRegressor
+from sklearn.neighbors import KNeighborsRegressor
+
+from skri import QuantileEffectCI, SubgroupEffectCI
+
+rng = np.random.default_rng(0)
+n = 2000
+X = pd.DataFrame({"past": rng.normal(size=n), "screen": rng.uniform(-1, 1, n)})
+Y0 = 30 + 8 * np.tanh(X.past) + rng.normal(0, 1.5, n)
+effects = 1.5 - 5 * X.screen
+Z = rng.permutation(n) < n / 2
+Y = Y0 + Z * effects
+
+model = GradientBoostingRegressor(n_estimators=50, random_state=0)
+plain = QuantileEffectCI(statistic="makarov", alternative="two-sided", random_state=0).fit(Y, Z)
+adjusted = clone(plain).set_params(adjuster=model, cv=2).fit(Y, Z, covariates=X)
+
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
+plain.plot_outcomes(left).ax_.set(title="Spending: the arms look alike")
+adjusted.plot_outcomes(right).ax_.set(title="Less a prediction: they differ")
+plt.show()
+
+# %%
+# One rule keeps this valid: **no unit is analysed by a model that has seen its assignment.** With
+# `cv=2`, skri splits the customers in two, adjusts each half by a model of the other, and lets the
+# halves share `alpha`. We asked for a two-sided band, so it also counts those who were harmed,
+# which here means that they spent less.
+
+print(f"Truth:    {sum(effects > 0)} helped, {sum(effects < 0)} harmed")
+print(f"Plain:    at least {plain.count_above(0)} and {plain.count_below(0)}")
+print(f"Adjusted: at least {adjusted.count_above(0)} and {adjusted.count_below(0)}")
+
+# %%
+# Who was helped?
+# ---------------
+# In a single band, winners and losers partly cancel. `SubgroupEffectCI` fits the model to each arm,
+# and takes the difference of the two predictions as a guess at each effect. It sorts the customers
+# into predicted losers and winners, always by a model of the other half, and fits a band to each
+# group. The model only proposes. The lottery still does the proving.
+
+who = SubgroupEffectCI(learner=model, random_state=0).fit(Y, Z, covariates=X)
+print(who.to_frame().round(1))
+who.plot_groups()
+plt.show()
+
+# %%
+# Both counts have grown again, and they hold together with 95% confidence. A count is about its
+# group as a whole, and singles out no customer. To see what kind of customer is in each group, look
+# at their covariates. Group 1, the predicted winners, has the narrow screens.
+
+print(X.groupby(who.groups_).mean().round(2))
+
+# %%
+# Exercises
+# ---------
+# Predict first, then check.
+#
+# 1. Give the adjuster covariates that are pure noise. Is the result now false, or just weaker?
+# 2. Let the page do nothing, so that `Y` is `Y0`. Fit a nearest-neighbour model to each arm, keep
+#    the customers whose predicted effect is positive, and fit a plain band to them. How many are
+#    certified as helped? How many by `SubgroupEffectCI`, with the same model?
+# 3. Again the page does nothing to spending, but it saves everyone two minutes. Time on the site
+#    predicts spending very well, so you use it as a covariate. What does the band say?
+#
+# Solutions
+# ---------
+# **1.** Just weaker. skri finds on the training half that the model is of no use, and leaves it
+# out. You pay only for the split in two. A poor model would not have made the result false even if
+# it had been used.
+
+useless = clone(adjusted).fit(Y, Z, covariates=rng.normal(size=(n, 2)))
+print(f"Helped: at least {useless.count_above(0)}, against {plain.count_above(0)} with no model")
+
+# %%
+# **2.** Hundreds, and all are false. The model has memorised each customer's own outcome, so it
+# keeps the treated who spent much and the controls who spent little. This is testing on the
+# training set. `SubgroupEffectCI` certifies nobody.
+
+nearest = KNeighborsRegressor(1)
+with_page, without = (nearest.fit(X[arm], Y0[arm]).predict(X) for arm in (Z, ~Z))
+kept = with_page > without
+leaky = clone(plain).fit(Y0[kept], Z[kept])
+honest = SubgroupEffectCI(learner=nearest, random_state=0).fit(Y0, Z, covariates=X)
+print(f"Helped: {leaky.count_above(0)} by hand, {honest.count_above(0)} by SubgroupEffectCI")
+
+# %%
+# **3.** It certifies hundreds as helped, and again all are false. The treatment lowered the
+# covariate, so it lowered the prediction, and the treated seem to spend more than predicted. Folds
+# cannot prevent this, and skri cannot see it. Only you know when a feature was measured.
+
+minutes = Y0 / 2 + rng.normal(0, 0.5, n) - 2 * Z
+too_late = clone(adjusted).fit(Y0, Z, covariates=minutes.to_frame("minutes"))
+print(f"Helped: {too_late.count_above(0)}, where the truth is 0")
