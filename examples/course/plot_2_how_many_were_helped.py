@@ -116,9 +116,10 @@ print(f"{quiet_share:.0%} certified")
 # the least favourable world that looks like this one.
 
 rng = np.random.default_rng(0)
+quick = QuantileEffectCI(alpha=0.1, n_resamples=499, random_state=0)
 errors = 0
 for _ in range(200):
     Z = rng.permutation(data.Z)
-    band.fit(np.where(Z, data.Y1, data.Y0), Z)
-    errors += np.any(band.lower_ > np.sort(data.effects))
+    quick.fit(np.where(Z, data.Y1, data.Y0), Z)
+    errors += np.any(quick.lower_ > np.sort(data.effects))
 print(f"{errors} of 200 bands had a limit that was too high")

@@ -15,16 +15,18 @@ score *is* the result. This lesson measures the damage, and repairs it. All data
 # few.
 #
 # Let us do so where the treatment does nothing, and any unit that we certify as helped is a false
-# finding. We run the lottery 200 times. With `alpha=0.1`, we are promised false findings in at most
+# finding. We run the lottery 400 times. With `alpha=0.1`, we are promised false findings in at most
 # 10% of all lotteries. (`target="treated"` counts among the treated only. That takes a single test,
 # which uses up all of the 10%.)
+
+from operator import itemgetter
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.compose import make_column_transformer
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from skri import QuantileEffectCI
 from skri.datasets import make_experiment
@@ -32,7 +34,7 @@ from skri.model_selection import SimultaneousSearch
 
 rng = np.random.default_rng(0)
 Y = rng.normal(size=60)
-lotteries = [rng.permutation(60) < 30 for _ in range(200)]
+lotteries = [rng.permutation(60) < 30 for _ in range(400)]
 band = QuantileEffectCI(target="treated", alpha=0.1, n_resamples=999, random_state=0)
 grid = {"s": [2, 6, 30]}
 
@@ -44,17 +46,17 @@ false["best of the three"] = false.any(axis=1)
 
 _, ax = plt.subplots(figsize=(8, 3.4), layout="constrained")
 marks = [np.flatnonzero(false[name]) + 1 for name in false]
-ax.eventplot(marks, colors=["tab:blue"] * 3 + ["tab:red"], linelengths=0.7, linewidths=2)
+ax.eventplot(marks, colors=["tab:blue"] * 3 + ["tab:red"], linelengths=0.7, linewidths=1)
 ax.set_yticks(range(4), [f"{name}: {rate:.1%}" for name, rate in false.mean().items()])
-ax.set(xlabel="Lottery", xlim=(0, 201), ylim=(3.6, -0.6))
+ax.set(xlabel="Lottery", xlim=(0, 401), ylim=(3.6, -0.6))
 ax.set_title("Each mark is a false finding. Keeping the best collects them all.")
 plt.show()
 
 # %%
-# Each `s` errs in about 10% of the lotteries, give or take the noise of 200 runs. But they err in
-# different ones, so the best of the three errs about twice as often. `GridSearchCV` does not cure
-# this. Its folds come from the same lottery, and it refits the winner on the very data that chose
-# it.
+# Each `s` errs in about 10% of the lotteries, give or take 3 points for the noise of 400 runs. But
+# they err in different ones, so the best of the three errs about twice as often. `GridSearchCV`
+# does not cure this. Its folds come from the same lottery, and it refits the winner on the very
+# data that chose it.
 #
 # A search that pays for its tries
 # --------------------------------
@@ -66,8 +68,8 @@ false["valid search"] = [search.fit(Y, Z).best_estimator_.count_above(0) > 0 for
 print(false.mean().to_string())
 
 # %%
-# The rate is back near 10%. Now let the treatment work: 30 of 200 units gain 5 standard deviations,
-# and the others nothing. We count among all units again.
+# The rate is back within that noise of 10%. Now let the treatment work: 30 of 200 units gain 5
+# standard deviations, and the others nothing. We count among all units again.
 
 data = make_experiment(200, effect="rare", effect_size=5, responder_share=0.15, random_state=0)
 band = QuantileEffectCI(alpha=0.1, random_state=0)
@@ -115,8 +117,8 @@ print(f"Splitting certifies {split}, and the search {searched}.")
 # rates below are rough.
 
 metrics = ["clicks", "spend", "visits", "minutes", "rating"]
-pickers = [make_column_transformer(("passthrough", [name])) for name in metrics]
-band = QuantileEffectCI(s=2, target="treated", alpha=0.1, random_state=0)
+pickers = [FunctionTransformer(itemgetter(name)) for name in metrics]
+band = QuantileEffectCI(target="treated", alpha=0.1, n_resamples=999, random_state=0)
 search = SimultaneousSearch(Pipeline([("pick", pickers[0]), ("band", band)]), {"pick": pickers})
 found = []
 for Z in lotteries[:100]:

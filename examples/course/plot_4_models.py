@@ -40,8 +40,8 @@ plain = QuantileEffectCI(statistic="makarov", alternative="two-sided", random_st
 adjusted = clone(plain).set_params(adjuster=model, cv=2).fit(Y, Z, covariates=X)
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
-plain.plot_outcomes(left).ax_.set(title="Spending: the arms look alike")
-adjusted.plot_outcomes(right).ax_.set(title="Less a prediction: they differ")
+plain.plot_outcomes(left).ax_.set(title="Spending: the arms overlap")
+adjusted.plot_outcomes(right).ax_.set(title="Less a prediction: they overlap less")
 plt.show()
 
 # %%
@@ -96,19 +96,19 @@ useless = clone(adjusted).fit(Y, Z, covariates=rng.normal(size=(n, 2)))
 print(f"Helped: at least {useless.count_above(0)}, against {plain.count_above(0)} with no model")
 
 # %%
-# **2.** Hundreds, and all are false. The model has memorised each customer's own outcome, so it
+# **2.** Dozens, and all are false. The model has memorised each customer's own outcome, so it
 # keeps the treated who spent much and the controls who spent little. This is testing on the
 # training set. `SubgroupEffectCI` certifies nobody.
 
 nearest = KNeighborsRegressor(1)
-with_page, without = (nearest.fit(X[arm], Y0[arm]).predict(X) for arm in (Z, ~Z))
+with_page, without = (clone(nearest).fit(X[arm], Y0[arm]).predict(X) for arm in (Z, ~Z))
 kept = with_page > without
 leaky = clone(plain).fit(Y0[kept], Z[kept])
 honest = SubgroupEffectCI(learner=nearest, random_state=0).fit(Y0, Z, covariates=X)
 print(f"Helped: {leaky.count_above(0)} by hand, {honest.count_above(0)} by SubgroupEffectCI")
 
 # %%
-# **3.** It certifies hundreds as helped, and again all are false. The treatment lowered the
+# **3.** It certifies most customers as helped, and again all are false. The treatment lowered the
 # covariate, so it lowered the prediction, and the treated seem to spend more than predicted. Folds
 # cannot prevent this, and skri cannot see it. Only you know when a feature was measured.
 

@@ -58,7 +58,7 @@ plt.show()
 # We would like to regress each person's effect on their features, but we never see an effect. We
 # can, however, regress the outcome on the features in each arm, and subtract. That estimates the
 # same coefficients. Features that may predict the *effect* are called *modifiers*. Unlike the
-# earlier lessons' methods, `SystematicVariation` is approximate, and needs a large sample.
+# earlier lessons' methods, the two in this lesson are approximate, and need a large sample.
 
 fit = SystematicVariation().fit(Y, Z, modifiers=X)
 print(fit.to_frame().round(2))

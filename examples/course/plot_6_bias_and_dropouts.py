@@ -64,9 +64,9 @@ print(f"Of {band.n_treated_} matched takers, at least {band.count_above(0)} were
 # Hidden bias
 # -----------
 # That was a large *if*. Perhaps keen students both sign up and score higher, and nobody measured
-# keenness. We cannot test for that, but we can allow for it. A *hidden bias* of gamma means that
-# one student of a pair may have had up to gamma times the other's odds of signing up. Gamma 1 is a
-# fair coin, and gamma 2 a coin as bent as 2 to 1. The more bias we allow, the less we certify.
+# keenness. We cannot test for that, but we can allow for it. A *hidden bias* of gamma (Γ) means
+# that one student of a pair may have had up to gamma times the other's odds of signing up. Gamma 1
+# is a fair coin, and gamma 2 a coin as bent as 2 to 1. The more bias we allow, the less we certify.
 
 band.plot_sensitivity([1, 2, 4])
 plt.show()

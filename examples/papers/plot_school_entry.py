@@ -14,7 +14,16 @@ from skri import BoundedNullTest
 from skri.datasets import load_school_entry
 
 data = load_school_entry()
-test = BoundedNullTest(s=10, alpha=0.1, random_state=0)
+
+# %%
+# Most December children start eleven months younger than most January ones. But some of them are
+# the oldest of all. Only four ages occur, and they are drawn evenly spaced.
+test = BoundedNullTest(s=10, alpha=0.1, random_state=0).fit(data.Y, data.Z)
+test.plot_outcomes().ax_.set(xlabel="Age at entry, in years", title="December (treated) or January")
+plt.show()
+
+# %%
+# Test that no effect is above 0, with three statistics.
 for statistic in ("mean", "wilcoxon", "stephenson"):
     test.set_params(statistic=statistic).fit(data.Y, data.Z)
     months = 12 * test.max_effect_lower_
@@ -24,4 +33,13 @@ for statistic in ("mean", "wilcoxon", "stephenson"):
 # The mean and Wilcoxon scores follow the typical child, and their negative limits say nothing
 # against monotonicity. Stephenson scores look at the oldest starters, and find the violation.
 test.plot_pvalues().ax_.set_xlabel("Bound on the effects, in years")
+plt.show()
+
+# %%
+# A two-sided test gives limits for the largest and the smallest effect at once.
+ax = None
+for statistic in ("mean", "wilcoxon", "stephenson"):
+    test.set_params(statistic=statistic, alternative="two-sided").fit(data.Y, data.Z)
+    ax = test.plot_limits(ax).ax_
+ax.set_xlabel("Effect on the age at entry, in years")
 plt.show()

@@ -1,0 +1,185 @@
+"""What the lessons say is what their code gives, and the gallery and API pages miss nothing."""
+
+import inspect
+import re
+import runpy
+from importlib import import_module
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib.pyplot as plt
+import pytest
+from pytest import approx
+
+import skri
+
+ROOT = Path(__file__).parents[1]
+DOCS, EXAMPLES = ROOT / "docs", ROOT / "examples"
+MODULES = ["", ".datasets", ".exceptions", ".model_selection", ".plotting", ".storage"]
+PUBLIC = {
+    name: getattr(module, name)
+    for module in (import_module(f"skri{suffix}") for suffix in MODULES)
+    for name in module.__all__
+} | {"Summary": skri.estimators.Summary}
+
+
+@pytest.fixture
+def lesson(monkeypatch):
+    """Return a function that runs a lesson, and returns its variables."""
+    monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
+
+    def run(number):
+        (path,) = EXAMPLES.glob(f"course/plot_{number}_*.py")
+        return SimpleNamespace(**runpy.run_path(str(path)))
+
+    return run
+
+
+def test_lesson_1(lesson):
+    it = lesson(1)
+    assert it.test.pvalue_ == approx(it.by_hand) and it.by_hand < 0.05
+    assert 0 < it.test.max_effect_lower_ < max(it.Y1 - it.Y0)
+    assert list(it.false_rates.values()) == [46 / 924] * 2
+    assert it.tiny.pvalue_ == 0.05
+    assert it.right_design <= 0.05 and it.wrong_design > 0.2
+
+
+def test_lesson_2(lesson):
+    it = lesson(2)
+    left, right = it.worlds.values()
+    assert sorted(left) == sorted(right)
+    assert 0 < it.band.count_above(0) < sum(it.data.effects > 0)
+    assert it.shares[100] < it.shares[1000] < it.shares[10_000] < 0.383
+    assert it.shares[10_000] > 0.35
+    assert it.quiet_share == approx(0.9, abs=0.02)
+    assert it.errors == 0
+
+
+@pytest.mark.slow
+def test_lesson_3(lesson):
+    it = lesson(3)
+    rates = it.false.mean()
+    assert rates.pop("best of the three") == approx(0.2, abs=0.03)
+    assert rates.tolist() == approx([0.1] * 4, abs=0.03)
+    assert it.rare.best_params_ == {"s": 30}
+    assert 0 < max(it.alone.values()) - it.searched <= 5
+    assert min(it.alone.values()) == it.alone[30] < it.searched / 2
+    assert it.split < it.searched / 2
+    assert it.best_metric == approx(0.41, abs=0.1) and it.searched_metric == approx(0.1, abs=0.06)
+
+
+def test_lesson_4(lesson):
+    it = lesson(4)
+    fits = [it.plain, it.adjusted, it.who]
+    helped = [*(fit.count_above(0) for fit in fits), sum(it.effects > 0)]
+    harmed = [*(fit.count_below(0) for fit in fits), sum(it.effects < 0)]
+    assert helped == sorted(set(helped)) and harmed == sorted(set(harmed))
+    assert it.X.screen[it.who.groups_ == 1].mean() < 0 < it.X.screen[it.who.groups_ == 0].mean()
+    assert it.useless.adjuster_ == [None, None]
+    assert 0 < it.useless.count_above(0) < it.plain.count_above(0)
+    assert 24 <= it.leaky.count_above(0) < 100 and it.honest.count_above(0) == 0
+    assert it.too_late.count_above(0) > it.n / 2
+
+
+def test_lesson_5(lesson):
+    it = lesson(5)
+    table = it.fit.to_frame()
+    assert table.lower["age"] < -0.5 < table.upper["age"] < 0
+    assert table.lower["commute"] < 0 < table.upper["commute"]
+    assert it.low < it.true_r2 < it.high
+    rejected = [it.constant.pvalue_, it.beyond_age.pvalue_, it.in_money, it.curve, it.shape]
+    assert max(*rejected, it.revealed) < 0.05 < min(it.in_logs, it.line, it.unseen)
+
+
+def test_lesson_6(lesson):
+    it = lesson(6)
+    by_pair = it.pairs.groupby("pair")
+    assert (by_pair.Z.mean() == 0.5).all() and (by_pair.grade.nunique() == 1).all()
+    assert it.raw_gap > 15
+    assert 1 < it.many < it.anyone
+    assert it.dropped.count_above(0) > 0 and it.kept.count_above(0) == 0
+    assert 0 < it.small["helped at gamma 1"] < it.large["helped at gamma 1"]
+    for found in (it.small, it.large):
+        assert found["helped at gamma 4"] == 0 and found["sensitivity value"] < 2
+    for share in (0.1, 0.2):
+        assert it.counts[share] < (1 - 2 * share) * it.counts[0]
+    assert it.counts[0.4] == 0
+
+
+def test_every_example_has_a_place_in_the_gallery():
+    position = runpy.run_path(str(DOCS / "gallery_order.py"))["position"]
+    places = sorted(position(path.name) for path in EXAMPLES.rglob("*.py"))
+    assert places == list(range(len(places)))
+
+
+@pytest.mark.parametrize(
+    ("target", "page"),
+    [
+        ("../examples/plot_search.py", "auto_examples/plot_search.rst"),
+        ("../examples/course/plot_3_tuning.py", "auto_examples/course/plot_3_tuning.rst"),
+        ("../examples/course", "auto_examples/course/index.rst"),
+        ("../examples/", "auto_examples/index.rst"),
+        ("primer.md", "primer.md"),
+    ],
+)
+def test_a_link_to_an_example_leads_to_its_page(target, page):
+    to_gallery = runpy.run_path(str(DOCS / "example_links.py"))["to_gallery"]
+    assert to_gallery(f"See [this]({target}).") == f"See [this]({page})."
+
+
+def test_the_api_index_lists_every_public_object():
+    listed = re.findall(r"^   (\w+)$", (DOCS / "api.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(PUBLIC)
+
+
+@pytest.fixture(scope="module")
+def as_built():
+    """Return a function that gives an object's docstring as its API page has it."""
+    docscrape = pytest.importorskip("numpydoc.docscrape")
+    rewrite = runpy.run_path(str(DOCS / "shared_parameters.py"))["rewrite"]
+
+    def parse(what, name, obj):
+        lines = inspect.getdoc(obj).splitlines()
+        rewrite(None, what, name, obj, None, lines)
+        return docscrape.NumpyDocString("\n".join(lines))
+
+    return parse
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if hasattr(PUBLIC[name], "fit")])
+def test_an_estimator_page_spells_out_every_parameter(as_built, name):
+    owner = PUBLIC[name]
+    parts = [("class", name, owner)] + [
+        ("method", f"{name}.{method}", getattr(owner, method))
+        for method in ("fit", "score")
+        if hasattr(owner, method)
+    ]
+    for what, full_name, obj in parts:
+        entries = as_built(what, full_name, obj)["Parameters"]
+        listed = {word for entry in entries for word in re.findall(r"\w+", entry.name)}
+        assert listed == set(inspect.signature(obj).parameters) - {"self"}
+        assert not [entry for entry in entries if " ".join(entry.desc).startswith("As in")]
+
+
+def test_a_borrowed_parameter_shows_its_own_default(as_built):
+    def borrower(n_resamples=99):
+        """Borrow.
+
+        Parameters
+        ----------
+        n_resamples
+            As in :class:`QuantileEffectCI`, but fewer.
+        """
+
+    entry, remark = as_built("function", "borrower", borrower)["Parameters"]
+    assert (entry.type, remark.desc) == ("int, default=99", ["As above, but fewer."])
+
+
+@pytest.mark.parametrize("source", ["QuantileEffectCI", "NoSuchClass"])
+def test_a_pointer_to_nowhere_fails_the_build(as_built, source):
+    def borrower(colour):
+        pass
+
+    borrower.__doc__ = f"Borrow.\n\nParameters\n----------\ncolour\n    As in :class:`{source}`."
+    with pytest.raises(pytest.importorskip("sphinx.errors").ExtensionError, match=source):
+        as_built("function", "borrower", borrower)
