@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from skri._data.experiment import Experiment
 from skri.design._mechanism import Resampling, ScoreSum
 from skri.design._stratified_mechanisms import Randomized
-from skri.estimators._attributable.amount_tests import ClosedFormTest, VarianceMaxTest
 from skri.estimators._attributable.band import BandTest
-from skri.estimators._attributable.interval_search import accepted_hull
+from skri.estimators._attributable.closed_form import ClosedFormTest
+from skri.estimators._attributable.interval_search import accepted_hull, by_ends, first_grid
 from skri.estimators._attributable.totals import Totals
+from skri.estimators._attributable.variance_max import AsymptoticTest, DrawnTest
 from skri.estimators._common.boundaries import make_boundary, resolve_boundary
 from skri.estimators._common.setting import Setting
 
@@ -35,26 +37,32 @@ class AmountAnalysis:
         uncompared: float,
         signs: tuple[int, ...],
         setting: Setting,
+        proportional: bool,
     ) -> None:
         self._method, self._totals, self._uncompared = method, totals, uncompared
-        self._signs, self._alpha = signs, setting.alpha
-        self._test: Callable[[np.ndarray], np.ndarray]
+        self._signs, self._alpha, self._proportional = signs, setting.alpha, proportional
+        self.mechanism = mechanism = Randomized(totals.z, totals.stratum)
         if method == "variance-max":
-            mechanism = Randomized(totals.z, totals.stratum)
-            total = ScoreSum(lambda: totals.weights(max(totals.estimate, 0)))
+            total = ScoreSum(lambda: totals.weights(totals.without(max(totals.estimate, 0))))
             self.resampling = mechanism.resolve(setting.resampling, total)
             n_tied = 2 if len(signs) == 2 and mechanism.is_balanced else 1
             self.smallest_pvalue = mechanism.smallest_pvalue(self.resampling, n_tied)
-            self._test = VarianceMaxTest(totals, signs, mechanism, self.resampling)
-        elif method == "band":
-            self.resampling = resolve_boundary(setting.resampling, len(totals.y))
-            self.smallest_pvalue = setting.mechanism.smallest_pvalue(self.resampling, len(signs))
-            boundary = make_boundary(int(totals.z.sum()), int(totals.controls[0]), self.resampling)
-            self._test = BandTest(totals.y, totals.z, signs, boundary)
         else:
-            self.resampling = _own_null(method, setting.resampling)
-            self.smallest_pvalue = setting.mechanism.smallest_pvalue(self.resampling, len(signs))
-            self._test = ClosedFormTest(totals, signs, binary=method == "hypergeometric")
+            self.resampling = _own_null(method, setting.resampling, len(totals.y))
+            # These methods test each side at its share of alpha.
+            self.smallest_pvalue = min(len(signs) * mechanism.smallest_pvalue(self.resampling), 1.0)
+
+    @cached_property
+    def _test(self) -> Callable[[np.ndarray], np.ndarray]:
+        totals, signs, resampling = self._totals, self._signs, self.resampling
+        if self._method == "band":
+            boundary = make_boundary(int(totals.treated[0]), int(totals.controls[0]), resampling)
+            return BandTest(totals.y, totals.z, signs, boundary)
+        if self._method != "variance-max":
+            return ClosedFormTest(totals, signs, binary=self._method == "hypergeometric")
+        if resampling.method == "asymptotic":
+            return AsymptoticTest(totals, signs, self._proportional)
+        return DrawnTest(totals, signs, self.mechanism.draws(resampling), self._proportional)
 
     def pvalues(self, amounts: np.ndarray) -> np.ndarray:
         # Strata without a comparison can take up any part of their total: take the likeliest.
@@ -68,22 +76,22 @@ class AmountAnalysis:
             return self._test.interval(self._alpha)
         totals = self._totals
         precision = {"resolution": 1e-12} if self._method == "survey" else {}
-        low, high = accepted_hull(
-            self._test,
-            totals.total,
-            totals.estimate,
-            self._alpha,
-            whole,
-            len(totals.y),
-            **precision,
+        scan = self._test.scan if isinstance(self._test, DrawnTest) else by_ends(self._test)
+        # P-values from a formula have one peak; the cap on drawn ones is proved for one stratum.
+        sure_cap = isinstance(self._test, ClosedFormTest) or (
+            isinstance(self._test, DrawnTest) and len(totals.sizes) == 1
         )
+        grid = first_grid(totals, whole, sure_cap)
+        low, high = accepted_hull(scan, grid, self._alpha, whole, **precision)
         return low, high + self._uncompared
 
 
-def _own_null(method: str, resampling: Resampling) -> Resampling:
+def _own_null(method: str, resampling: Resampling, n: int) -> Resampling:
+    if method == "band":
+        if resampling.method == "asymptotic":
+            raise ValueError("method='band' has no asymptotic null. Use null='auto'.")
+        return resolve_boundary(resampling, n)
     own = "exact" if method == "hypergeometric" else "asymptotic"
     if resampling.method not in ("auto", own):
-        raise ValueError(
-            f"method={method!r} has an {own} null. Use null='auto', or method='variance-max'."
-        )
+        raise ValueError(f"method={method!r} has only an {own} null. Use null='auto'.")
     return replace(resampling, method=own)

@@ -15,8 +15,12 @@ from skri.exceptions import (
     OneArmStratumWarning,
     UnattainableLevelWarning,
 )
+from skri.model_selection import SimultaneousSearch
+from skri.plotting import PValueDisplay
 from tests.estimators.quantile.rank_twin import assignments
 
+# Ten units keep every assignment within reach.
+pytestmark = pytest.mark.filterwarnings("ignore::skri.exceptions.SmallSampleWarning")
 Z = np.arange(10) % 2 == 0
 EXTREME = {"greater": np.positive, "less": np.negative, "two-sided": np.abs}
 rngs = st.integers(0, 10**6).map(np.random.default_rng)
@@ -43,11 +47,11 @@ def test_allocation_has_the_largest_variance(rng, stratified):
     for removed in itertools.product(*(range(int(v) + 1) for v in y[z])):
         left = y.copy()
         left[z] -= removed
-        variance = np.var(every @ Totals(left, z, stratum).weights(0))
+        variance = np.var(every @ totals.weights(left))
         best[sum(removed)] = max(best.get(sum(removed), 0), variance)
     for amount, variance in best.items():
         left, used = totals.without(amount), np.var(every @ totals.weights_to_test(amount)[-1])
-        assert totals.weights(amount) @ z == pytest.approx(totals.estimate - amount)
+        assert totals.weights(left) @ z == pytest.approx(totals.estimate - amount)
         # Across strata the envelopes are attained only where no outcome is split.
         if not stratified or ((left == 0) | (left == y)).all():
             assert used == pytest.approx(variance)
@@ -75,9 +79,10 @@ def test_interval_is_the_hull_of_the_randomization_test(rng, alternative):
     )
     totals, every = Totals(y, Z, 0 * Z), np.array(list(assignments(0 * Z, Z)))
     extreme, pvalues = EXTREME[alternative], []
-    for left in map(totals.without, range(int(totals.total) + 1)):
-        centred = left - left.mean()
-        pvalues.append(np.mean(extreme(every @ centred) >= extreme(Z @ centred) - 1e-9))
+    for amount in range(int(totals.total) + 1):
+        spreads = totals.without(amount), y - Z * y * amount / totals.total
+        centred = np.transpose([left - left.mean() for left in spreads])
+        pvalues.append((extreme(every @ centred) >= extreme(Z @ centred) - 1e-9).mean(axis=0).max())
     assert [fitted.pvalue(a) for a in range(len(pvalues))] == pytest.approx(pvalues)
     assert fitted.interval_ == tuple(np.flatnonzero(np.array(pvalues) > 0.02)[[0, -1]])
 
@@ -194,4 +199,31 @@ def test_stretching_a_stratum_breaks_no_tie(rows):
     y, z = np.array([[0.3, 0.3, 1, 0, 1.3, 0, 0.3, 3.3], [1, 1, 0, 0, 1, 0, 1, 1]])[:, rows]
     fitted = AttributableEffect(alpha=0.3, alternative="less").fit(y, z, np.array(rows) // 4)
     assert fitted.interval_ == pytest.approx((0, 5.5))
+    # At 3 the proportional spread gives 18, and would hide a fall from the other's 15.
+    assert [24 * fitted.pvalue(a) for a in (3, 5, fitted.total_)] == pytest.approx([18, 15, 12])
+    del fitted._analysis, fitted._fit["details"]["proportional"]
     assert [24 * fitted.pvalue(a) for a in (3, 5, fitted.total_)] == pytest.approx([15, 15, 12])
+
+
+def test_the_plot_takes_a_name_and_a_style(monkeypatch):
+    passed = {}
+    monkeypatch.setattr(PValueDisplay, "plot", lambda self, ax, **given: passed.update(given))
+    AttributableEffect().fit(np.arange(10) + 6 * Z, Z).plot_pvalues(name="mine", color="red")
+    assert passed == {"name": "mine", "color": "red"}
+
+
+def test_a_search_allows_for_its_candidates():
+    z = np.arange(40) % 2
+    y = np.arange(40) % 7 + 3.5 * z
+    grid = {"method": ["band", "variance-max"]}
+    best = SimultaneousSearch(AttributableEffect(random_state=0), grid).fit(y, z).best_estimator_
+    alone = AttributableEffect(method=best.method_, alpha=0.025, random_state=0).fit(y, z)
+    assert best.interval_ == alone.interval_
+    assert best.pvalue(40) == pytest.approx(2 * alone.pvalue(40))
+    assert best.pvalue_curve_.to_numpy() == pytest.approx(np.minimum(2 * alone.pvalue_curve_, 1))
+    assert len(best.summary().notes) == 1
+
+
+def test_an_empty_interval_has_the_worst_score():
+    with pytest.warns(MonotonicityWarning):
+        assert AttributableEffect().score(np.arange(10) + 20 * ~Z, Z) == -1
