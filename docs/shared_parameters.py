@@ -75,7 +75,7 @@ def spell_out(entries, section, borrower):
 
 
 def unlisted_arguments(doc, method, owner):
-    """Return entries for the arguments that a method leaves to another, as `score` does to `fit`."""
+    """Return the entries that a method leaves to another, as `score` does to `fit`."""
     text = " ".join(doc["Summary"] + doc["Extended Summary"])
     sources = [find(target, owner) for target in METHOD.findall(text)]
     known = {}
