@@ -28,9 +28,10 @@ numpydoc_show_class_members = False
 autodoc_default_options = {
     "members": True,
     # What skri's own base classes define, such as a display's `plot`, but nothing from these on.
-    "inherited-members": "BaseEstimator, BaseCrossValidator, UserWarning",
+    "inherited-members": "BaseEstimator, BaseException",
     "exclude-members": (
-        "bind, set_fit_request, set_predict_request, set_score_request, set_split_request"
+        "bind, get_metadata_routing, "
+        "set_fit_request, set_predict_request, set_score_request, set_split_request"
     ),
 }
 autodoc_typehints = "none"

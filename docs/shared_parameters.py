@@ -1,13 +1,14 @@
 """Spells out, on the API pages, the parameters that a docstring borrows from another.
 
 So that nothing is said twice, a docstring may list ``alpha, n_jobs`` and say "As in" some class or
-method. Each of those names gets an entry of its own, with the text from there and the default from
-here. A name that is not found there fails the build.
+method. Those names get their entries from there, each with the default that it has here.
+A name that is not found there fails the build.
 """
 
 import inspect
 import pkgutil
 import re
+from itertools import groupby
 
 from numpydoc.docscrape import NumpyDocString, Parameter
 from sphinx.errors import ExtensionError
@@ -54,6 +55,14 @@ def with_own_default(entry, borrower):
     return entry._replace(type=re.sub(r"default=.*", f"default={default}", entry.type))
 
 
+def regrouped(entries):
+    """Put neighbours that share one description, such as Y and Z, back on one line."""
+    return [
+        Parameter(", ".join(entry.name for entry in group), *shared)
+        for shared, group in groupby(entries, lambda entry: (entry.type, entry.desc))
+    ]
+
+
 def spell_out(entries, section, borrower):
     """Replace each entry that says "As in ..." by the entries that it points to."""
     result = []
@@ -64,10 +73,10 @@ def spell_out(entries, section, borrower):
             continue
         target, remark = pointer.groups()
         there = entries_of(find(target), section)
-        for name in names_of(entry):
-            if name.lstrip("*") not in there:
-                raise LookupError(f"{target} does not list {name} under {section}")
-            result.append(with_own_default(there[name.lstrip("*")], borrower))
+        names = [name.lstrip("*") for name in names_of(entry)]
+        if absent := [name for name in names if name not in there]:
+            raise LookupError(f"{target} does not list {', '.join(absent)} under {section}")
+        result += regrouped(with_own_default(there[name], borrower) for name in names)
         if remark:
             joint = "," if remark[0].islower() else "."
             result.append(entry._replace(desc=[f"As above{joint} {remark}"]))
@@ -87,7 +96,7 @@ def unlisted_arguments(doc, method, owner):
     for source in sources:
         known = entries_of(source, "Parameters") | known
     arguments = inspect.signature(method).parameters
-    return [with_own_default(known[name], method) for name in arguments if name in known]
+    return regrouped(with_own_default(known[name], method) for name in arguments if name in known)
 
 
 def rewrite(app, what, name, obj, options, lines):
