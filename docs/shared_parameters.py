@@ -77,9 +77,10 @@ def spell_out(entries, section, borrower):
         if absent := [name for name in names if name not in there]:
             raise LookupError(f"{target} does not list {', '.join(absent)} under {section}")
         result += regrouped(with_own_default(there[name], borrower) for name in names)
-        if remark:
-            joint = "," if remark[0].islower() else "."
-            result.append(entry._replace(desc=[f"As above{joint} {remark}"]))
+        if remark[:1].islower():  # ", but ..." is about all the names.
+            result.append(entry._replace(desc=[f"As above, {remark}"]))
+        elif remark:  # A further sentence is about the last.
+            result[-1] = result[-1]._replace(desc=[*result[-1].desc, remark])
     return result
 
 
