@@ -1,6 +1,6 @@
 """
-Does the effect vary, and with what?
-====================================
+Variation beyond a modifier
+===========================
 
 Simulated data: the effect is 0 for the young and 3 for the old, and constant within each group.
 """

@@ -93,6 +93,8 @@ class _LargeGroups:
 
     def __init__(self, sizes: np.ndarray, chosen: np.ndarray) -> None:
         self.sizes, self.chosen = sizes, chosen
+        # For each group in turn: how many members end up chosen, and how many not.
+        self._of_final_kind = np.column_stack([chosen, sizes - chosen]).ravel()
         widths = -(-sizes // 8)
         self.first_byte, self.n_bytes = offsets(widths), int(widths.sum())
         self._in_use = np.full(self.n_bytes, 255, dtype=np.uint8)
@@ -131,23 +133,33 @@ class _LargeGroups:
         return words + rest
 
     def _correct(self, rng: np.random.Generator, draws: np.ndarray, missing: np.ndarray) -> None:
-        flat = draws.ravel()
-        row, group = np.divmod(np.arange(len(missing)), len(self.sizes))
-        first_bit = 8 * (row * self.n_bytes + self.first_byte[group])
-        size, chosen = self.sizes[group], self.chosen[group]
-        while len(wrong := np.flatnonzero(missing)):
-            missing, first_bit = missing[wrong], first_bit[wrong]
-            size, chosen = size[wrong], chosen[wrong]
-            adding = missing > 0
-            flippable = np.where(adding, size - chosen + missing, chosen - missing)
-            tries = np.abs(missing) * size // flippable
-            cell = np.repeat(np.arange(len(missing)), tries)
+        """Flip members until no cell, which is one group in one draw, has any `missing`."""
+        flat, n_groups = draws.ravel(), len(self.sizes)
+        # Short integers sort twice as fast.
+        index = np.int32 if 8 * flat.size < 2**31 else np.int64
+        row_starts = self.n_bytes * np.arange(len(draws), dtype=index)[:, None]
+        first_bits = 8 * (row_starts + self.first_byte.astype(index)).ravel()
+        groups = np.tile(np.arange(n_groups), len(draws))
+        cells = (missing != 0).nonzero()[0]
+        adding, left = missing.take(cells) > 0, np.abs(missing.take(cells))
+        while len(cells):
+            group = groups.take(cells)
+            size = self.sizes.take(group)
+            flippable = left + self._of_final_kind.take(2 * group + adding)
+            # The ratio is exact wherever it is whole, so this is the integer quotient.
+            cell = np.arange(len(cells)).repeat((left * size / flippable).astype(np.intp))
+            members = (rng.random(len(cell)) * size.take(cell)).astype(index)
             # Sorting puts a member picked twice next to itself, and keeps it in line with `cell`.
-            bit = np.sort(first_bit[cell] + (rng.random(len(cell)) * size[cell]).astype(np.intp))
-            mask = np.uint8(1) << (bit & 7).astype(np.uint8)
-            flips = ((flat[bit >> 3] & mask) == 0) == adding[cell]
+            bit = np.sort(first_bits.take(cells).take(cell) + members)
+            byte, mask = bit >> 3, np.uint8(1) << (bit & 7).astype(np.uint8)
+            adds = adding.take(cell)
+            flips = ((flat.take(byte) & mask) == 0) == adds
             flips[1:] &= bit[1:] != bit[:-1]
-            done = np.flatnonzero(flips)
-            sign = np.where(adding, 1, -1)
-            np.add.at(flat, bit[done] >> 3, mask[done] * sign.astype(np.uint8)[cell[done]])
-            missing = missing - sign * np.bincount(cell[done], minlength=len(missing))
+            done = flips.nonzero()[0]
+            signs = 2 * adds.view(np.uint8) - np.uint8(1)
+            np.add.at(flat, byte.take(done), (mask * signs).take(done))
+            left = left - np.bincount(cell.take(done), minlength=len(cells))
+            open_ = (left != 0).nonzero()[0]
+            # A cell that overshot goes the other way next.
+            cells, left = cells.take(open_), left.take(open_)
+            adding, left = adding.take(open_) ^ (left < 0), np.abs(left)

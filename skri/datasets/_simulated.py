@@ -55,6 +55,7 @@ def make_experiment(
         `effect_size` to a share of responders and 0 to the rest; or your own, as for `control`.
         An array of exactly `n` effects is used as it is, in another order.
     effect_size : float, default=1.0
+        The mean effect, or that of a responder.
     effect_sd : float, default=1.0
         The standard deviation of "normal" effects.
     responder_share : float in (0, 1], default=0.1
@@ -62,6 +63,7 @@ def make_experiment(
     correlation : float in [-1, 1], default=0.0
         Of the effects with the control outcomes, on the scale of their normal scores.
     treated_share : float in (0, 1), default=0.5
+        The share of each stratum that is treated.
     n_strata : int, default=None
         Randomize within this many equal strata, formed on a covariate that has correlation 0.7
         with the control outcome's normal score.
@@ -80,6 +82,7 @@ def make_experiment(
         treatment, then with it. A DataFrame may name them ``Y0`` and ``Y1``, and may add
         ``strata``. Only the assignment is then random.
     random_state : int, Generator, RandomState or None, default=None
+        Seeds the units and the assignment.
 
     Returns
     -------

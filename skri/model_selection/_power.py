@@ -51,7 +51,7 @@ def simulate_power(
     estimator : QuantileEffectCI, BoundedNullTest or SubgroupEffectCI
         Its `alpha`, `alternative` and `threshold` (or `delta`) define success.
     param_grid : dict or list of dict, default=None
-        As for GridSearchCV.
+        Parameter names, each with a list of values to try.
     n : int or list of int, default=200
         The sample sizes.
     experiment : dict, default=None
@@ -67,11 +67,13 @@ def simulate_power(
         Also report these quantiles of the certified count. With 0.2, the column ``count_q20`` is a
         count that four experiments in five reach.
     n_simulations : int, default=200
+        The number of experiments for each size and scenario.
     random_state : int, Generator, RandomState or None, default=None
         Seeds the experiments and the estimators.
     n_jobs : int, default=None
         The number of joblib workers. Results do not depend on it.
     verbose : bool, default=False
+        Whether to show progress.
 
     Returns
     -------

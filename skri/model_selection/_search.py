@@ -42,8 +42,9 @@ class SimultaneousSearch(Storable, BaseEstimator):
     estimator : skri estimator, or a Pipeline that ends in one
         Its `alpha` holds for the whole search, and its `score` picks the winner.
     param_grid : dict or list of dict
-        As for GridSearchCV. It may vary anything but `alpha`, such as statistics, adjusters, or
-        the step of a pipeline that picks the outcome. Those steps are not shown Z.
+        Parameter names, each with a list of values to try. It may vary anything but `alpha`, such
+        as statistics, adjusters, or the step of a pipeline that picks the outcome. Those steps are
+        not shown Z.
     n_jobs : int, default=None
         The number of joblib workers. Results do not depend on it.
     verbose : bool, default=False

@@ -23,6 +23,7 @@ class DesignKFold(Storable, BaseCrossValidator):
     Parameters
     ----------
     n_splits : int, default=5
+        The number of folds.
     shuffle : bool, default=True
         Whether to deal units to the folds in random order, or in the order of the rows.
     random_state : int, Generator, RandomState or None, default=None
@@ -50,7 +51,7 @@ class DesignKFold(Storable, BaseCrossValidator):
     def get_n_splits(
         self, X: Any = None, y: Any = None, groups: Any = None, **metadata: Any
     ) -> int:
-        """Return the number of folds."""
+        """Return the number of folds. The arguments are there for scikit-learn, and are unused."""
         return check_integer("n_splits", self.n_splits, 2)
 
     def split(

@@ -30,9 +30,11 @@ def summary(fit: "SubgroupEffectCI") -> Summary:
         "Groups": _source(fit),
     }
     for index, (group, name) in enumerate(zip(fit.bands_, details["names"], strict=True)):
-        found = " and ".join(f"{own[index]:,} {side} {c}" for side, own in counts.items())
+        found = [
+            f"at least {own[index]:,} {side} {c}" for side, own in counts.items() if own[index]
+        ]
         title = f"Group {group!r}" if fit.folds_ is None else f"Group {group}, {name}"
-        rows[title] = f"of {details['sizes'][index]:,}, at least {found}"
+        rows[title] = f"{details['sizes'][index]:,} units: {', '.join(found) or 'none certified'}"
 
     units = f"{sum(details['sizes']):,} {band._result.units}"
     findings = [

@@ -200,7 +200,6 @@ class QuantileBandDisplay(_BandDisplay):
             color=color,
             fontweight="bold",
             bbox=LABEL_BOX,
-            zorder=1.9,
         )
 
     def _mark_carriers(
@@ -323,6 +322,7 @@ class SensitivityDisplay(Display):
     ----------
     gammas : sequence of float
     bands : sequence of QuantileBandDisplay
+    label : str, default=None
 
     Examples
     --------

@@ -59,7 +59,9 @@ class LimitsDisplay(Display):
             _draw_ray(ax, limit, sign, height, ends)
         self._draw_range(ax, row, ends.get_color())
         if self.reference is not None:
-            ax.axvline(self.reference, **GUIDE, linestyle="--", label=f"delta {self.reference:.6g}")
+            ax.axvline(
+                self.reference, **GUIDE, linestyle="--", label=f"tested bound {self.reference:.6g}"
+            )
 
         confidence = f"{100 * self.confidence:g}% confidence"
         ax.set_yticks(range(row + 1), [*names, f"{name}\n{confidence}" if name else confidence])

@@ -41,6 +41,10 @@ class OutcomeDisplay(Display):
         if len(distinct) > _FEW_VALUES:
             edges, remark = _edges(ax, values)
             xlabel += remark
+        else:
+            gap = max(np.diff(distinct).min(initial=np.ptp(distinct) or 1), np.ptp(distinct) / 40)
+            if np.allclose(np.diff(distinct), gap):
+                ax.set_xticks(distinct)
         for side, (arm, own) in zip((1, -1), arms.items(), strict=True):
             entry = f"{name + ': ' if name else ''}{arm} ({len(own):,})"
             line = {"linewidth": 2.2, "linestyle": "-" if side > 0 else "--", **style}
@@ -51,9 +55,8 @@ class OutcomeDisplay(Display):
                 ax.stairs(shares, edges, color=color, linestyle=line["linestyle"], linewidth=2)
             else:
                 shares = (own == distinct[:, None]).sum(axis=1) / max(len(own), 1)
-                places = np.arange(len(distinct))
-                ax.bar(places + 0.2 * side, shares, 0.38, color=color, alpha=0.5 + 0.3 * (side > 0))
-                ax.set_xticks(places, [f"{value:.4g}" for value in distinct])
+                opacity = 0.8 if side > 0 else 0.5
+                ax.bar(distinct + 0.2 * side * gap, shares, 0.38 * gap, color=color, alpha=opacity)
         ax.set(xlabel=xlabel, ylabel="Share of the arm", title="Outcomes by arm")
         percent_ticks(ax.yaxis)
 

@@ -1,5 +1,6 @@
 """Displays of a search, and of counts by subgroup."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -52,7 +53,7 @@ class SearchDisplay(Display):
         ax.plot(scores[best], rows[best], "*", color=color, markersize=20, markeredgecolor="k")
         is_share = self.xlabel.startswith("Share") and scores.min() >= 0
         for row, score in zip(rows, scores, strict=True):
-            text = f"{score:.1%}" if is_share else f"{score:.3g}"
+            text = f"{math.floor(1000 * score + 1e-9) / 10:g}%" if is_share else f"{score:.3g}"
             text += " (best)" if row == rows[best] else ""
             ax.annotate(text, (score, row), (13, 0), textcoords="offset points", va="center")
         ax.margins(x=0.22)

@@ -57,7 +57,7 @@ def workloads(folder, yardstick):
          2.8, "RIQITE", 280),
         ("school entry", BoundedNullTest(s=10, n_resamples=10**4), {"Y": entry.Y, "Z": entry.Z},
          2.4, "RIQITE", 716),
-        ("teachers by site, 10^5 draws", Band(stratum_weights="raw", **treated),
+        ("teachers by site, 10^5 draws, two jobs", Band(stratum_weights="raw", n_jobs=2, **treated),
          gains | {"strata": teachers.site}, 1.1, "QIoT", 22),
         ("cadmium", Band(**wilcoxon), smokers, 0.7, "QIoT", 353),
         ("cadmium, gamma=2.2", Band(design=MatchedSets(2.2), **wilcoxon), smokers,

@@ -70,8 +70,10 @@ class HeterogeneityFRT(RandomizationEstimator):
     design : design, default=None
         Any design without hidden bias.
         None is ``CRE()``, or ``SCRE()`` when ``strata`` are given.
-    alpha, n_resamples, null, treated_label, random_state, n_jobs, verbose
-        As in :class:`QuantileEffectCI`, but with 999 draws, and no asymptotic null.
+    null : {"auto", "exact", "monte-carlo"}, default="auto"
+        Whether to list all assignments or to draw some.
+    alpha, n_resamples, treated_label, random_state, n_jobs, verbose
+        As in :class:`QuantileEffectCI`.
 
     Attributes
     ----------

@@ -74,7 +74,8 @@ class QuantileEffectCI(RandomizationEstimator):
         The first two are sums of rank scores, and a callable maps n to the nondecreasing scores of
         the ranks 1 to n. "makarov" compares the arms' distributions at their best cut. It usually
         certifies more, above all with ties, strata or many units, and has no use for `s`, `ties`,
-        `stratum_weights` or `solver`. Choose before seeing the outcomes.
+        `stratum_weights` or `solver`. Its null is never asymptotic. Choose before seeing the
+        outcomes.
     method : {"pooled", "caughey", "berger-boos"}, default="pooled"
         How to reach all units when ``target="all"``. "pooled" merges the limits of the two arms
         (Chen and Li, Theorem 2). "caughey" works from the larger arm of each stratum (Caughey et
@@ -118,12 +119,13 @@ class QuantileEffectCI(RandomizationEstimator):
     adjuster : scikit-learn regressor, default=None
         Predicts the outcome from ``covariates``; the residuals are analysed. A
         :class:`~sklearn.frozen.FrozenEstimator`, which must have been trained on other data, is
-        applied to all units. Any other is trained on a random pilot, or on folds.
+        applied to all units. Any other is trained on a random part of the experiment.
     pilot_size : float in (0, 1), default=0.15
         The pilot's share of each arm of each stratum.
     cv : int, default=None
         Cross-fit in this many folds, in place of a pilot; 2 is usually best. Each fold is adjusted
         by a model of the others, if it proves of use there, and is analysed at ``alpha / cv``.
+        `adjuster_` then lists the model of each fold, or None where it was not applied.
     missing : {"raise", "worst-case", "fewer-if-treated", "more-if-treated"}, default="raise"
         What to do about missing outcomes, whose units always count. "worst-case" assumes nothing.
         "fewer-if-treated" assumes that treatment never makes an outcome go missing, and
@@ -132,17 +134,16 @@ class QuantileEffectCI(RandomizationEstimator):
         :class:`CRE`, :class:`SCRE`, :class:`MatchedSets` or :class:`Sampling`. None is ``CRE()``,
         or ``SCRE()`` when ``strata`` are given.
     alpha : float in (0, 1), default=0.05
-        Limits have confidence ``1 - alpha``.
+        The level of tests; limits have confidence ``1 - alpha``.
     n_resamples : int, default=9999
         The number of Monte Carlo draws.
     null : {"auto", "exact", "monte-carlo", "asymptotic"}, default="auto"
         "auto" is exact up to 100,000 assignments or where a convolution is cheap, then Monte
-        Carlo, and asymptotic above 200,000 units. The Makarov band is never asymptotic: it is
-        exact, but for over 20,000 units without strata or cutoffs.
+        Carlo, and asymptotic above 200,000 units.
     treated_label : hashable, default=None
         The value of Z that means treated. Needed unless Z is 0/1 or boolean.
     random_state : int, Generator, RandomState or None, default=None
-        Seeds the draws, the tie-breaking, the pilot or folds, and an unseeded `adjuster`.
+        Seeds everything random: the draws, and any tie-breaking, split or unseeded model.
     n_jobs : int, default=None
         The number of joblib workers. Results do not depend on it.
     verbose : bool, default=False
@@ -166,7 +167,7 @@ class QuantileEffectCI(RandomizationEstimator):
     design_ : design
         The design that was used.
     adjuster_ : estimator, list or None
-        The fitted `adjuster`. With `cv`, the model of each fold, or None where it was not applied.
+        The fitted `adjuster`.
     pilot_ : ndarray of bool or None
         The units that it was trained on.
     folds_ : ndarray of int or None
@@ -545,6 +546,17 @@ class QuantileEffectCI(RandomizationEstimator):
         """Draw the band under each hidden bias in `gammas`.
 
         It needs :class:`MatchedSets`, and has the guarantee of :meth:`sensitivity_value`.
+
+        Parameters
+        ----------
+        gammas : array-like of float
+            Bounds on hidden bias, each at least 1.
+        ax, name, **style
+            As in :meth:`skri.plotting.SensitivityDisplay.plot`.
+
+        Returns
+        -------
+        SensitivityDisplay
         """
         analysis = self._matched_analysis("plot_sensitivity")
         values = [check_number("gammas", g, 1, ends="[)") for g in check_sequence("gammas", gammas)]

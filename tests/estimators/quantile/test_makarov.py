@@ -234,4 +234,4 @@ def test_a_cutoff_parts_the_same_units_whether_or_not_outcomes_are_whole():
 
 def test_a_pvalue_equal_to_alpha_rejects_in_counts_too():
     band = makarov(cutoffs=[0.5, 1.5, 2.5]).fit([3] + [0] * 59, [1] + [0] * 59)
-    assert (band.pvalue(0), band.count_above(0)) == (0.1, 1)
+    assert (band.pvalue(0), band.count_above(0)) == (0.1, 2)  # one unit in each arm
