@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "_core": set(),
     "_data": {"exceptions"},
     "plotting": set(),
-    "datasets": {"_data"},
+    "datasets": {"_data", "exceptions"},
     "design": {"_core", "_data", "storage"},
     "estimators._common": _BELOW_COMMON,
     **{method: _BELOW_COMMON | {"estimators._common", "plotting"} for method in METHODS},

@@ -116,7 +116,9 @@ def hidden_bias():
 def school_entry():
     data = load_school_entry()
     test = BoundedNullTest(s=10, alpha=0.1, random_state=0).fit(data.Y, data.Z)
-    return test.plot_pvalues().figure_
+    display = test.plot_pvalues()
+    display.ax_.set_xlabel("Bound on the effects, in years")
+    return display.figure_
 
 
 def attributable():

@@ -70,7 +70,9 @@ class DiscreteNull:
         return bounds[n_accepted]
 
     def outline(self) -> tuple[np.ndarray, np.ndarray]:
-        first = np.flatnonzero(np.diff(self.values, prepend=-np.inf) > self.tolerance)
+        # A caller may allow for rounding in the observed statistic instead, and give no tolerance.
+        tolerance = max(self.tolerance, 1e-12 * float(np.ptp(self.values)))
+        first = np.flatnonzero(np.diff(self.values, prepend=-np.inf) > tolerance)
         masses = np.add.reduceat(-np.diff(self.tails), first)
         return self.values[first], masses / masses.sum()
 

@@ -10,6 +10,8 @@ from sklearn.utils import Bunch
 from skri._data.columns import as_labels, as_numbers
 from skri._data.frames import from_any_library
 from skri._data.params import RandomState, as_seed, check_choice, check_integer, check_number
+from skri._data.warn import warn
+from skri.exceptions import DiscreteOutcomeWarning
 
 Source = Callable[[np.random.Generator, int], Any]
 
@@ -55,7 +57,7 @@ def make_experiment(
         `effect_size` to a share of responders and 0 to the rest; or your own, as for `control`.
         An array of exactly `n` effects is used as it is, in another order.
     effect_size : float, default=1.0
-        The mean effect, or that of a responder.
+        The mean effect, or that of a responder, in the outcome's units.
     effect_sd : float, default=1.0
         The standard deviation of "normal" effects.
     responder_share : float in (0, 1], default=0.1
@@ -137,6 +139,13 @@ def make_experiment(
         tau = as_numbers("effect_of_control's result", effect_of_control(y0.copy()))
         if len(tau) != n:
             raise ValueError(f"effect_of_control must return {n} effects; got {len(tau)}.")
+    if set(y0) == {0, 1} and not np.isin(y0 + tau, (0, 1)).all():
+        warn(
+            "control holds yes-or-no outcomes, but the effects turn them into other numbers, which "
+            "are far easier to tell apart. For a rate that rises from 30% to 50%, draw uniform u "
+            "and give potential_outcomes=numpy.c_[u < 0.3, u < 0.5].",
+            DiscreteOutcomeWarning,
+        )
     stratum = ranks(0.7) * count // n
     return _randomize(
         y0, tau, None if n_strata is None else stratum, share, rng, *covariate_options

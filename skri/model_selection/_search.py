@@ -16,11 +16,13 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skri._data.params import as_seed
+from skri._data.warn import warn
 from skri.design._null_cache import reuse_nulls
 from skri.estimators._common.base import TwoArmEstimator
 from skri.estimators._common.search_share import SearchShare
 from skri.estimators._common.setting import make_workers
 from skri.estimators._common.summary import Summary
+from skri.exceptions import IgnoredInputWarning
 from skri.model_selection._labels import setting_in_words
 from skri.plotting import SearchDisplay
 from skri.storage import Storable
@@ -218,6 +220,17 @@ def _share_the_level(
         return sorted({int(final.s) for final in finals}) if ranked else []
 
     joint = [distinct_s(members) for members in groups.values()]
+    varies_s = any(
+        len({_last_step(candidates[i])[1].s for i in own}) > 1
+        for own in groups.values()
+        if len(own) > 1
+    )
+    if varies_s and not any(joint):
+        warn(
+            "param_grid varies s, which only statistic='stephenson' uses, so those candidates are "
+            "all the same. Leave s out.",
+            IgnoredInputWarning,
+        )
     weights = [max(len(values), 1) for values in joint]
     return [
         (members, SearchShare(share=weight / sum(weights), n_candidates=len(grid), joint_s=values))

@@ -1,5 +1,6 @@
 """Who was helped: certified counts in groups that a model finds, or that the user names."""
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -289,7 +290,17 @@ class SubgroupEffectCI(TwoArmEstimator):
         self, template: QuantileEffectCI, Y: Any, Z: Any, strata: Any, covariates: Any
     ) -> Setting:
         template.set_params(random_state=as_seed(self._asked_seed))
-        setting = clone(template)._prepare(Y, Z, strata, covariates=covariates)
+        try:
+            setting = clone(template)._prepare(Y, Z, strata, covariates=covariates)
+        except ValueError as error:
+            if self.estimator is not None or not re.search(
+                "treated_label|missing=|design=", str(error)
+            ):
+                raise
+            raise ValueError(
+                f"{error} That option belongs to the band, so give SubgroupEffectCI "
+                "estimator=QuantileEffectCI(statistic='makarov', alternative='two-sided', ...)."
+            ) from None
         pointwise = template.method == "berger-boos" and not template.simultaneous
         if setting.design._population_size is not None or pointwise:
             raise ValueError(

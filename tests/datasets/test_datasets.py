@@ -8,6 +8,7 @@ from sklearn.linear_model import LinearRegression
 
 from skri import datasets
 from skri.datasets import make_experiment
+from skri.exceptions import DiscreteOutcomeWarning
 
 
 @pytest.mark.parametrize(
@@ -70,3 +71,8 @@ def test_effects_from_the_control_outcome_or_from_a_table():
     ]:
         with pytest.raises(ValueError, match=message):
             make_experiment(**options)
+
+
+def test_a_shift_of_yes_or_no_outcomes_is_warned_of():
+    with pytest.warns(DiscreteOutcomeWarning, match="potential_outcomes"):
+        make_experiment(control=[True, False], effect_size=0.2, random_state=0)

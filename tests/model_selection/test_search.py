@@ -23,6 +23,7 @@ from skri import (
     SystematicVariation,
 )
 from skri.datasets import make_experiment
+from skri.exceptions import IgnoredInputWarning
 from skri.model_selection import SimultaneousSearch
 from tests.estimators.quantile.rank_twin import assignments
 from tests.estimators.quantile.test_validity import TAU, Y0, misses
@@ -161,3 +162,8 @@ def test_the_seed_of_a_subgroups_band_is_kept():
     who = SubgroupEffectCI(QuantileEffectCI(**SEEDED), learner=LinearRegression())
     search = SimultaneousSearch(who, {"bins": [1]}).fit(Y, Z, covariates=X)
     assert_array_equal(search.best_estimator_.folds_, who.fit(Y, Z, covariates=X).folds_)
+
+
+def test_an_s_that_no_candidate_uses_is_warned_of():
+    with pytest.warns(IgnoredInputWarning, match="Leave s out"):
+        SimultaneousSearch(QuantileEffectCI(statistic="makarov"), {"s": [2, 6]}).fit(Y, Z)

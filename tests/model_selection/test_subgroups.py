@@ -141,6 +141,8 @@ def test_refusals_and_warnings():
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             who.fit(Y, Z, **per_unit)
+    with pytest.raises(ValueError, match=r"Set treated_label.*estimator=QuantileEffectCI"):
+        SubgroupEffectCI().fit(Y, Z + 1, subgroups=halves)
     with pytest.warns(OneArmStratumWarning, match="groups 1 hold"):
         who = SubgroupEffectCI().fit(Y, Z, subgroups=1 * (np.arange(400) == 0))
     with pytest.raises(ValueError, match="one of 0, 1"):

@@ -31,6 +31,7 @@ class Inputs(TypedDict):
     parts: np.ndarray | None
     folds: np.ndarray | None
     fold_shares: tuple[float, ...]
+    fold_scales: tuple[str, ...]
     carried: float
     scale: str
     seed: int
@@ -67,6 +68,7 @@ def inputs_of(given: Setting, analysed: Setting) -> Inputs:
         parts=None if after.strata is before.strata else after.stratum,
         folds=analysed.folds,
         fold_shares=analysed.fold_shares,
+        fold_scales=analysed.fold_scales,
         carried=after.carried,
         scale=after.scale,
         seed=given.resampling.seed,
@@ -84,7 +86,12 @@ def setting_of(inputs: Inputs, design: Design, params: Bunch, search: SearchShar
     setting = Setting(experiment, design, mechanism, resampling, level, joint_s=joint_s)
     if inputs["parts"] is not None:
         setting = setting.within(inputs["parts"])
-    return replace(setting, folds=inputs["folds"], fold_shares=inputs["fold_shares"])
+    return replace(
+        setting,
+        folds=inputs["folds"],
+        fold_shares=inputs["fold_shares"],
+        fold_scales=inputs["fold_scales"],
+    )
 
 
 def codes(grouping: Grouping | None) -> np.ndarray | None:

@@ -118,6 +118,7 @@ def _inputs(old: dict[str, Any], experiment: Any, seed: int) -> Inputs:
         scale="numbers",
         folds=None,
         fold_shares=(1.0,),
+        fold_scales=(),
         carried=experiment.carried,
         seed=seed,
     )
@@ -140,6 +141,7 @@ def _attributable_inputs(old: dict[str, Any]) -> Inputs:
         scale="numbers",
         folds=None,
         fold_shares=(1.0,),
+        fold_scales=(),
         carried=0.0,
         seed=0 if resampling is None else resampling.seed,
     )

@@ -131,10 +131,10 @@ class Trainer:
             if isinstance(self._model, FrozenEstimator):
                 raise
             raise ValueError(
-                f"The {self._name} could not {verb} {rows.sum():,} of the units: {error}\nIt is "
-                "trained on part of the experiment, a pilot or some folds, which is small and may "
-                "lack a category. Let it cope with that, as "
-                "OneHotEncoder(handle_unknown='ignore') does."
+                f"The {self._name} could not {verb} {rows.sum():,} of the units: {error}\n"
+                "Covariates reach it as they are, so encode text and fill in gaps in a pipeline. "
+                "It is trained on part of the experiment, a pilot or some folds, which may lack a "
+                "category: use OneHotEncoder(handle_unknown='ignore')."
             ) from error
 
 

@@ -34,6 +34,8 @@ class Setting:
     #: Each unit's fold, if folds are analysed apart, and each fold's share of the level.
     folds: np.ndarray | None = None
     fold_shares: tuple[float, ...] = (1.0,)
+    #: The `scale` of each fold's outcomes, if some folds are adjusted and others not.
+    fold_scales: tuple[str, ...] = ()
     #: The values of `s` that share that level, if a search calibrates them jointly.
     joint_s: tuple[int, ...] = ()
 
@@ -46,14 +48,19 @@ class Setting:
         """Return each fold as an experiment of its own, with its share of the level."""
         if self.folds is None:
             return [(self, 1.0)]
-        return [(self.subset(self.folds == f), share) for f, share in enumerate(self.fold_shares)]
+        parts = [self.subset(self.folds == fold) for fold in range(len(self.fold_shares))]
+        for fold, scale in enumerate(self.fold_scales):
+            parts[fold] = replace(
+                parts[fold], experiment=replace(parts[fold].experiment, scale=scale)
+            )
+        return list(zip(parts, self.fold_shares, strict=True))
 
     def subset(self, rows: np.ndarray) -> "Setting":
         """Return the setting of some exchangeable units, given their numbers treated."""
         experiment = self.experiment.subset(rows)
         mechanism = matched(experiment.z, experiment.stratum, self.mechanism.gamma)
-        return replace(
-            self, experiment=experiment, mechanism=mechanism, folds=None, fold_shares=(1.0,)
+        return Setting(
+            experiment, self.design, mechanism, self.resampling, self.alpha, joint_s=self.joint_s
         )
 
 

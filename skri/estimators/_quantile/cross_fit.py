@@ -48,6 +48,7 @@ def cross_fit(
         experiment=less(split.experiment, predictions),
         folds=folds,
         fold_shares=(1 / n_folds,) * n_folds,
+        fold_scales=tuple(experiment.scale if model is None else "numbers" for model in models),
     )
     # Each fold's model has its own intercept, which is no part of the fit.
     means = (np.bincount(folds, predictions) / np.bincount(folds))[folds]

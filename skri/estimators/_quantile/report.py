@@ -86,7 +86,7 @@ def _certified_in_words(result: BandResult, tail: float) -> tuple[str, str]:
 
 def _notes(result: BandResult) -> list[str]:
     analysis = result.analysis
-    notes = [] if analysis.options.is_makarov else _rank_notes(result)
+    notes = _makarov_notes(result) if analysis.options.is_makarov else _rank_notes(result)
     if analysis.is_sampled and any(
         analysis.share(sign, result.threshold) == analysis.largest_share(sign) < 1
         for sign in analysis.sides
@@ -100,6 +100,17 @@ def _notes(result: BandResult) -> list[str]:
     if analysis.resampling.method == "asymptotic":
         notes.append("The null distribution is a large-sample approximation.")
     return notes
+
+
+def _makarov_notes(result: BandResult) -> list[str]:
+    options, experiment = result.analysis.options, result.analysis.setting.experiment
+    if options.cutoffs_for(experiment) is not None or result.adjusted:
+        return []
+    if not np.isin(experiment.observed, (0, 1)).all():
+        return []
+    return [
+        "For an outcome that can only be 0 or 1, cutoffs=[0.5] saves the price of trying other cuts."
+    ]
 
 
 def _rank_notes(result: BandResult) -> list[str]:
@@ -118,7 +129,8 @@ def _rank_notes(result: BandResult) -> list[str]:
         obstacles.append("ties")
     if _is_capped_by_strata(result):
         obstacles.append("strata")
-    if obstacles:
+    in_search = result.analysis.setting.alpha < result.alpha
+    if obstacles and not in_search:
         notes.append(
             f"Here {' and '.join(obstacles)} hold a rank sum down, and statistic='makarov' is not "
             f"limited in that way. {_BEFOREHAND}"

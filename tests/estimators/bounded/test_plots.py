@@ -58,3 +58,10 @@ def test_the_sensitivity_curve_crosses_alpha_at_the_sensitivity_value():
     test.fit(Y[:24] + 3 * Z[:24], Z[:24], np.arange(24) // 2)
     line = test.plot_sensitivity().ax_.lines[0]
     assert crossings(line, 0.05) == pytest.approx([test.sensitivity_value()])
+
+
+def test_values_of_the_null_that_differ_by_rounding_share_one_stem():
+    shown = (
+        BoundedNullTest(statistic="mean").fit([9, 7, 5, 4, 2, 1], [1, 1, 1, 0, 0, 0]).plot_null()
+    )
+    assert len(shown.values) == 13 and shown.masses == pytest.approx(shown.masses[::-1])

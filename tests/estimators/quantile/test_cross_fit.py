@@ -148,3 +148,12 @@ def test_text_stays_one_dimensional_and_an_unseen_level_names_the_cure():
         crossed(adjuster=make_pipeline(OneHotEncoder(), Ridge()), cv=None).fit(
             Y, Z, covariates=levels
         )
+
+
+def test_a_boolean_outcome_keeps_its_cutoff_in_a_fold_that_is_not_adjusted():
+    band = crossed(statistic="makarov").fit(Y > 0.5, Z, covariates=X[:, 3])
+    alone = QuantileEffectCI(statistic="makarov", alpha=0.05)
+    parts = [alone.fit(Y[own] > 0.5, Z[own]).lower_ for own in (band.folds_ == 0, band.folds_ == 1)]
+    assert band.adjuster_ == [None, None]
+    assert_array_equal(band.lower_, np.sort(np.concatenate(parts)))
+    assert pickle.loads(pickle.dumps(band)).pvalue(0) == band.pvalue(0)
