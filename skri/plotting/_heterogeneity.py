@@ -125,7 +125,7 @@ class ECDFDisplay(Display):
             dashed = line.get_linestyle() == "--"
             look |= {"color": line.get_color(), "linestyle": ":" if dashed else "--"}
         place, shares = _largest_gap(*arms.values())
-        label = f"{prefix}largest gap, {100 * np.ptp(shares):.2g} points"
+        label = f"{prefix}largest gap: {100 * np.ptp(shares):.2g}% of an arm"
         ax.vlines(place, *shares, color=look["color"], linewidth=7, alpha=0.4, label=label)
 
         drawn = [line.get_xdata() for line in ax.lines if line.get_gid() == "ecdf"]

@@ -112,7 +112,7 @@ class R2Display(Display):
             look["color"] = line.get_color()
         ticks = ["-1\nopposite ranks", "-0.5", "0\nuncorrelated", "0.5", "1\nequal ranks"]
         ax.set_xticks(np.linspace(-1, 1, 5), ticks)
-        ax.set(xlabel="How a unit's residuals with and without treatment are paired (unknown)")
+        ax.set(xlabel="How each unit's two residuals are paired (unknown)")
         ax.set(ylabel="Share of the effects' variance explained", ylim=(0, 1))
         percent_ticks(ax.yaxis)
         ax.set_title("The data allow every share along the curve")

@@ -39,6 +39,7 @@ def test_long_tails_do_not_flatten_the_finding():
     low, high = band.plot_quantiles().ax_.get_ylim()
     assert band.lower_[np.isfinite(band.lower_)].min() < 10 * low
     assert band.lower_.max() / (high - low) > 0.2 and band.lower_.max() < high
+    assert band.plot_pvalues().values[[0, -1]].min() > 2 * low
 
 
 def test_two_fits_keep_their_entries_and_each_s_its_marker():

@@ -260,6 +260,9 @@ class AttributableEffect(RandomizationEstimator):
             xlabel="Amount attributable to the treatment",
             reference=self.estimate_,
             reference_name="estimate",
+            steps=self.method_ in ("hypergeometric", "band"),
+            # An interval that ends at 0 or at the total has no limit of the test's there.
+            limits=np.array([end for end in self.interval_ if 0 < end < self.total_]),
             label=self.method_,
         ).plot(ax, name=name, **style)
 

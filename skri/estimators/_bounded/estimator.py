@@ -375,7 +375,7 @@ class BoundedNullTest(RandomizationEstimator):
             alpha=self._alpha,
             xlabel="Bound on the effects",
             reference=self._bound,
-            reference_name="delta",
+            reference_name="tested bound",
             steps=beside_jumps is not None,
             limits=self._limits,
             label=report.full_name(self),

@@ -534,7 +534,7 @@ class QuantileEffectCI(RandomizationEstimator):
     def plot_pvalues(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
     ) -> PValueDisplay:
-        """Draw `pvalue_curves_`.
+        """Draw `pvalue_curves_`; with long tails, the same near the threshold.
 
         `ax`, `name` and `style` are as in :meth:`skri.plotting.PValueDisplay.plot`.
         """

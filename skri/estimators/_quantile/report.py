@@ -108,9 +108,7 @@ def _makarov_notes(result: BandResult) -> list[str]:
         return []
     if not np.isin(experiment.observed, (0, 1)).all():
         return []
-    return [
-        "For an outcome that can only be 0 or 1, cutoffs=[0.5] saves the price of trying other cuts."
-    ]
+    return ["For an outcome that can only be 0 or 1, cutoffs=[0.5] saves the price of other cuts."]
 
 
 def _rank_notes(result: BandResult) -> list[str]:

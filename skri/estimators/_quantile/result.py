@@ -76,13 +76,20 @@ class BandResult:
 
     @cached_property
     def pvalue_curves(self) -> pd.DataFrame:
-        experiment, quantiles = self.analysis.setting.experiment, self.analysis.curve_quantiles
+        return self._curves_at(self._thresholds)
+
+    @property
+    def _thresholds(self) -> np.ndarray:
+        experiment = self.analysis.setting.experiment
         limits = np.concatenate(list(self.limits.values()))
         margin = float(np.subtract(*np.quantile(experiment.observed, [0.75, 0.25]))) / 2
-        grid = curve_thresholds(experiment, limits, self.threshold, margin, _N_THRESHOLDS)
+        return curve_thresholds(experiment, limits, self.threshold, margin, _N_THRESHOLDS)
+
+    def _curves_at(self, thresholds: np.ndarray) -> pd.DataFrame:
+        quantiles = self.analysis.curve_quantiles
         return pd.DataFrame(
-            [self.pvalues(c, quantiles) for c in grid],
-            index=pd.Index(grid, name="threshold"),
+            [self.pvalues(c, quantiles) for c in thresholds],
+            index=pd.Index(thresholds, name="threshold"),
             columns=pd.Index(quantiles.levels, name="quantile"),
         )
 
@@ -136,12 +143,16 @@ class BandResult:
         return ShareDisplay(**self._shared_fields(), tail_above=above, tail_below=below)
 
     def pvalue_display(self) -> PValueDisplay:
+        # With long tails a few far limits would squeeze all that matters onto one line.
+        near = np.linspace(*self.band_display()._view(None), _N_THRESHOLDS)
+        squeezed = 5 * np.ptp(near) < np.ptp(self._thresholds)
+        curves = self._curves_at(near) if squeezed else self.pvalue_curves
         return PValueDisplay(
-            values=self.pvalue_curves.index.to_numpy(),
-            pvalues=self.pvalue_curves.to_numpy(),
+            values=curves.index.to_numpy(),
+            pvalues=curves.to_numpy(),
             alpha=self.alpha,
             xlabel="Threshold c for the effect",
-            curve_names=self.pvalue_curves.columns.to_numpy(),
+            curve_names=curves.columns.to_numpy(),
             reference=self.threshold,
             steps=True,
             limits=self._limits_at(self.analysis.curve_quantiles),
