@@ -72,11 +72,14 @@ def _complete_column(name: str, values: Any) -> np.ndarray:
     return column
 
 
-def as_numbers(name: str, values: Any) -> np.ndarray:
-    """Return a numeric or boolean column as a new array of finite floats."""
+def as_numbers(name: str, values: Any, *, had_gaps: bool = False) -> np.ndarray:
+    """Return a numeric or boolean column as a new array of finite floats.
+
+    If it `had_gaps` that the caller filled, any advice on recoding must keep those missing.
+    """
     column = _complete_column(name, values)
     if column.dtype.kind in "OUST":
-        _check_holds_numbers(name, column.astype(object))
+        _check_holds_numbers(name, column.astype(object), had_gaps)
     elif column.dtype.kind not in "biuf":
         raise TypeError(
             f"{name} must be numeric or boolean; got dtype {column.dtype}. Convert it to real "
@@ -103,7 +106,7 @@ def as_numbers(name: str, values: Any) -> np.ndarray:
     return numbers
 
 
-def _check_holds_numbers(name: str, column: np.ndarray) -> None:
+def _check_holds_numbers(name: str, column: np.ndarray, had_gaps: bool) -> None:
     foreign = {t for t in set(map(type, column)) if not issubclass(t, Real | Decimal | np.bool_)}
     if not foreign:
         return
@@ -114,11 +117,11 @@ def _check_holds_numbers(name: str, column: np.ndarray) -> None:
     kind = "text" if isinstance(column[shown][0], str | bytes) else "values that are not numbers"
     raise TypeError(
         f"{name} must be numeric or boolean, but holds {kind} in {describe_rows(shown)}: "
-        f"{listing(column[shown][: _SHOWN + 1])}. {_advice_on_text(name, column, stray)}"
+        f"{listing(column[shown][: _SHOWN + 1])}. {_advice_on_text(name, column, stray, had_gaps)}"
     )
 
 
-def _advice_on_text(name: str, column: np.ndarray, stray: np.ndarray) -> str:
+def _advice_on_text(name: str, column: np.ndarray, stray: np.ndarray, had_gaps: bool) -> str:
     if not stray.any():
         return "Convert it with pandas.to_numeric."
     words = sorted(set(map(str, column)))
@@ -127,12 +130,10 @@ def _advice_on_text(name: str, column: np.ndarray, stray: np.ndarray) -> str:
             "Correct those entries, or read the file with the right decimal=, thousands= and "
             "na_values=."
         )
-    if len(words) <= 2:
+    if len(words) <= 2 and not had_gaps:
         return f"Say which answer counts as 1, as in {name} == {words[-1]!r}."
-    return (
-        f"Give each answer a number, as in pandas.Categorical({name}, [lowest, ..., highest], "
-        "ordered=True).codes."
-    )
+    numbers = {word: number for number, word in enumerate(words[:_SHOWN])}
+    return f"Give every answer a number, in the right order, as in pandas' {name}.map({numbers})."
 
 
 def as_labels(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -37,15 +37,15 @@ def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, str]:
         if not rules.levels:
             raise TypeError(
                 f"Y has the ordered levels {listing(levels.categories)}, which only rank "
-                "statistics without an adjuster can use. Give each level a number, as Y.cat.codes "
-                "does in pandas."
+                "statistics without an adjuster can use. Give each level a number, as "
+                "Y.cat.codes.where(Y.notna()) does in pandas."
             )
         return np.where(missing, np.nan, levels.codes), "levels"
     if missing.any():
         # A stand-in keeps the positions right in any message about the other rows.
         column = column.copy()
         column[missing] = column[~missing][0]
-    numbers, scale = as_numbers("Y", column), "boolean"
+    numbers, scale = as_numbers("Y", column, had_gaps=bool(missing.any())), "boolean"
     if pd.api.types.infer_dtype(column) != "boolean":
         scale = "whole" if (numbers == np.rint(numbers)).all() else "numbers"
     return np.where(missing, np.nan, numbers), scale
@@ -67,8 +67,8 @@ def _ordered_levels(values: Any) -> pd.Categorical | None:
     if not dtype.categories.is_monotonic_increasing:
         warn(
             f"Y is an ordered categorical whose order, {listing(dtype.categories)}, is not that of "
-            "its numbers. The numbers are used. Pass Y.cat.codes to use the order, or "
-            "Y.astype(float) to confirm the numbers.",
+            "its numbers. The numbers are used. Pass Y.cat.codes.where(Y.notna()) to use the "
+            "order, or Y.astype(float) to confirm the numbers.",
             AmbiguousInputWarning,
         )
     return None

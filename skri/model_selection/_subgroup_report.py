@@ -50,7 +50,6 @@ def summary(fit: "SubgroupEffectCI") -> Summary:
             f"{' or '.join(counts)} {c}. That does not show that none had."
         )
     notes = [
-        *contradictions(fit),
         "A count is about its group as a whole: it does not say which of the group's units.",
         *_condition(fit),
         *dict.fromkeys(
@@ -59,7 +58,12 @@ def summary(fit: "SubgroupEffectCI") -> Summary:
         *adjuster_notes(band._as_fitted),
         *search_notes(fit._search, details["alpha"]),
     ]
-    return Summary("Individual effects by subgroup", rows, sentence, tuple(notes))
+    return Summary(
+        "Individual effects by subgroup",
+        rows,
+        " ".join(contradictions(fit)) or sentence,
+        tuple(notes),
+    )
 
 
 def contradictions(fit: "SubgroupEffectCI") -> set[str]:

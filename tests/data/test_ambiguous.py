@@ -1,12 +1,16 @@
 """Ordinary data that could be misread: each gets the right reading, or advice that works."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy import sparse
+from sklearn.dummy import DummyRegressor
 
 from skri import AttributableEffect, BoundedNullTest, Clustered, HeterogeneityFRT, QuantileEffectCI
 from skri.exceptions import AmbiguousInputWarning
@@ -84,7 +88,7 @@ def test_an_order_that_differs_from_the_numbers_is_warned_of():
     ("y", "advice", "followed"),
     [
         (np.where(Y > 1, "yes", "no"), "Y == 'yes'", lambda y: y == "yes"),
-        (ANSWERS, "pandas.Categorical", lambda y: pd.Categorical(y, LEVELS, ordered=True).codes),
+        (ANSWERS, r"Y\.map\(", lambda y: y.map({"poor": 0, "fair": 1, "good": 2})),
         (Y.astype(str), "pandas.to_numeric", pd.to_numeric),
     ],
     ids=["yes or no", "answers", "numbers"],
@@ -105,3 +109,14 @@ def test_the_advice_on_repeated_measures_suits_the_estimator(kind):
 def test_a_wide_sparse_matrix_is_refused_before_it_is_made_dense():
     with pytest.raises(ValueError, match="TruncatedSVD"):
         HeterogeneityFRT().fit(Y, Z, covariates=sparse.csr_array((40, 10**9)))
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_the_advice_on_text_keeps_missing_outcomes_missing(ordered):
+    y = pd.Series(np.where(Y > 1, "yes", "no")).mask(np.arange(40) < 4)
+    y = y.astype(pd.CategoricalDtype(["no", "yes"], ordered=True)) if ordered else y
+    band = QuantileEffectCI(missing="worst-case", adjuster=DummyRegressor())
+    with pytest.raises(TypeError) as error:
+        band.fit(y, Z, covariates=SEX)
+    advised = re.search(r"Y\.map\(.*\)|Y\.cat\S+", str(error.value))[0]
+    assert_array_equal(eval(advised, {"Y": y}), np.where(np.arange(40) < 4, np.nan, Y > 1))

@@ -42,6 +42,8 @@ class Scenario:
         x = {"normal": x, "log-normal": np.exp(x), "rare": 1.0 * (x > 1.28)}[self.modifier]
         w, noise = rng.normal(size=(n, self.covariates)), rng.normal(size=n)
         y = {"normal": noise, "log-normal": np.exp(noise), "rare": 1.0 * (noise > 1.645)}
+        if self.outcome == "long-tailed":
+            y[self.outcome] = np.exp(x[:, 0] + 1.5 * noise)
         y = y[self.outcome] + w[:, :1].sum(axis=1)
         if self.outcome != "rare":
             y = y + 0.5 * x[:, 0] + rng.normal(size=strata.max() + 1)[strata] * bool(self.stratum)
@@ -70,6 +72,9 @@ SCENARIOS = {
     "a subgroup of 10%": [Scenario(n, modifier="rare") for n in (100, 600)],
     "a log-normal modifier": [Scenario(200, modifier="log-normal")],
     "log-normal outcomes, 15% treated": [Scenario(800, outcome="log-normal", treated=0.15)],
+    "longer tails that grow with the modifier, 15% treated": [
+        Scenario(1200, outcome="long-tailed", treated=0.15)
+    ],
     "events in 5%, a subgroup of 10%, 15% treated": [
         Scenario(2000, modifier="rare", outcome="rare", treated=0.15)
     ],

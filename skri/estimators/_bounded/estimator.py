@@ -210,7 +210,13 @@ class BoundedNullTest(RandomizationEstimator):
         if self.pvalue_ > self.alpha and max(limits.values()) == -math.inf:
             smallest = float(combine_sides([side.smallest_pvalue for side in sides.values()]))
             has_s = self.statistic == "stephenson"
-            warn_if_unattainable(self._searched(smallest), self.alpha, resampling, has_s=has_s)
+            warn_if_unattainable(
+                self._searched(smallest),
+                self.alpha,
+                resampling,
+                has_s=has_s,
+                experiment=setting.experiment,
+            )
         if not self._is_compared:
             warn_if_useless(adjustment.report)
 
@@ -506,7 +512,9 @@ class BoundedNullTest(RandomizationEstimator):
         return self.max_effect_lower_ == math.inf or self.min_effect_upper_ == -math.inf
 
     def _outcome_rules(self) -> OutcomeRules:
-        return outcome_rules(self.missing, self.statistic in RANK_SUMS and self.adjuster is None)
+        by_ranks = self.statistic in RANK_SUMS
+        needs = "" if by_ranks else ". That needs statistic='stephenson' or 'wilcoxon'"
+        return outcome_rules(self.missing, by_ranks and self.adjuster is None, needs)
 
 
 def _pvalue(sides: dict[int, Side]) -> float:

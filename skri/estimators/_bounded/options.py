@@ -126,6 +126,8 @@ def _rank_options(params: Any, setting: Setting) -> RankOptions:
     ties = check_choice("ties", params.ties, ("average", "random", "conservative"))
     arm = check_choice("arm", params.arm, ("treated", "control", "both"))
     in_arm = experiment.n - experiment.n_treated if arm == "control" else experiment.n_treated
+    if not setting.mechanism.exchangeable:
+        in_arm = experiment.n // 2  # The number treated can vary, and must not choose the test.
     # In a search over s, each candidate is the joint test of them all.
     s = list(setting.joint_s) or expand_s(params.s, experiment.n, in_arm, params.alpha)
     scored_as = params.statistic if params.statistic in RANK_SUMS else "wilcoxon"

@@ -219,13 +219,13 @@ class ExperimentEstimator(TwoArmEstimator):
     def _with_conditions(self, summary: Summary) -> Summary:
         """Add the notes that any summary needs: what the result assumes, and what it allows for."""
         notes = (
-            *self._contradictions(),
             *summary.notes,
             *outcome_notes(self._fit, self._as_fitted),
             *adjuster_notes(self._as_fitted),
             *search_notes(self._search, self._alpha),
         )
-        return Summary(summary.title, summary.rows, summary.sentence, notes)
+        sentence = " ".join(self._contradictions()) or summary.sentence
+        return Summary(summary.title, summary.rows, sentence, notes)
 
 
 class RandomizationEstimator(ExperimentEstimator):

@@ -27,11 +27,14 @@ ASSUMPTIONS = {
 }
 
 
-def outcome_rules(missing: Any, ranked: bool) -> OutcomeRules:
-    """Return what an estimator with this `missing` takes. `ranked` says that only order matters."""
+def outcome_rules(missing: Any, ranked: bool, needs: str = "") -> OutcomeRules:
+    """Return what an estimator with this `missing` takes.
+
+    `ranked` says that only their order matters, and `needs` what else must change to allow for any.
+    """
     advice = (
         "Set missing='worst-case', which keeps those units and assumes nothing, or "
-        "'fewer-if-treated' or 'more-if-treated' if you can assume so"
+        "'fewer-if-treated' or 'more-if-treated' if you can assume so" + needs
     )
     return OutcomeRules(check_choice("missing", missing, MISSING_RULES) != "raise", ranked, advice)
 

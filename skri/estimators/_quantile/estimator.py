@@ -649,6 +649,7 @@ class QuantileEffectCI(RandomizationEstimator):
             self.alpha,
             analysis.resampling,
             has_s=self.statistic == "stephenson",
+            experiment=analysis.setting.experiment,
         )
 
     def _store(self, setting: Setting, analysis: BandAnalysis, adjustment: Adjustment) -> None:

@@ -56,6 +56,12 @@ class SystematicAnalysis:
                 x @ fit.coefficients, fit.residuals, y, received, arms, noise
             )
             self.cautions += _too_few_compliers(x, received, arms)
+        if sample_size.skewness(x, fit.residuals, arms) > sample_size.MOST_SKEWNESS:
+            self.cautions.append(
+                "A few extreme outcomes carry the estimates, and the arms are unequal, so p-values "
+                "may be too small and intervals too short. Outcomes on a log scale suit this "
+                "method better, and HeterogeneityFRT allows for long tails."
+            )
         for caution in self.cautions:
             warn(caution, SmallSampleWarning)
 

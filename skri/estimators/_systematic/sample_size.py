@@ -13,6 +13,8 @@ from skri.estimators._systematic.coefficients import arm_inverses, moments
 _UNITS_FOR_ONE_SLOPE = 20
 #: How many of the effective units must differ from the commonest outcome.
 LEAST_EVENTS = 10
+#: Beyond this skewness of an estimate, its interval misses too often on one side.
+MOST_SKEWNESS = 0.25
 #: The usual least first-stage F statistic of an instrument.
 LEAST_STRENGTH = 10
 
@@ -39,6 +41,20 @@ def effective_units(
         leverage[arm] = (pulls[arm] * x[arm]).sum(axis=1) + by_covariates
     parts = (pulls @ to_terms.T) ** 2
     return float((parts.sum(axis=0) / (leverage @ parts)).min())
+
+
+def skewness(x: np.ndarray, residuals: np.ndarray, arms: Arms) -> float:
+    """Return the largest skewness of a slope's estimate. It is 0 with equal arms.
+
+    With u the residual times a modifier and p the treated share, a unit adds u / p or -u / (1 - p).
+    That has variance u^2 / (p (1 - p)) and third moment u^3 (1 - 2 p) / (p (1 - p))^2. All units
+    count, so the larger arm shows the outliers that the smaller one may lack.
+    """
+    own_share = 1 / (len(x) * arms.weight)
+    p = np.where(arms.z, own_share, 1 - own_share)
+    u = x[:, 1:] * residuals[:, None] / (np.abs(residuals).max() or 1.0)
+    variance, third = 1 / (p * (1 - p)) @ u**2, (1 - 2 * p) / (p * (1 - p)) ** 2 @ u**3
+    return float((np.abs(third) / np.maximum(variance, 1e-100) ** 1.5).max(initial=0.0))
 
 
 def event_share(y: np.ndarray) -> float:

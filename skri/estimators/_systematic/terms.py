@@ -61,7 +61,8 @@ def _matched(modifiers: Any, labels: list[str]) -> dict[str, Any]:
     given = [label for label, _ in columns]
     positions = [str(place) for place in range(len(labels))]
     if len(given) == len(labels) and positions in (given, labels):
-        if set(given) != set(labels):
+        # An array has no names, even where those of the fit look like positions.
+        if set(given) != set(labels) or not hasattr(modifiers, "columns"):
             given = labels
     elif labels == positions or any(given.count(label) != 1 for label in labels):
         raise ValueError(

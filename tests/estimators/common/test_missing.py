@@ -181,7 +181,7 @@ def test_subgroups_with_a_contradiction_or_with_no_outcome():
         who.fit(
             np.where((rows % 2 == 1) & (rows % 10 > 1), np.nan, rows), rows % 2, subgroups=rows < 60
         )
-    assert "void" in who.summary().notes[0]
+    assert "void" in who.summary().sentence
     with pytest.warns(OneArmStratumWarning, match="no observed outcome"):
         who.fit(np.where(rows < 60, np.nan, rows % 2), rows % 2, subgroups=rows < 60)
     assert who.count_above(0, group=True) == 0 < who.count_above(0, group=False)

@@ -287,3 +287,18 @@ def test_the_curves_run_between_the_bounds_and_each_has_a_legend_entry():
     assert len(ax.get_legend().texts) == 6
     assert len({line.get_color() for line in ax.lines}) == 2
     assert ax.lines[-1].get_linewidth() == 1
+
+
+def test_an_array_is_matched_by_position_even_if_the_fit_had_numbers_for_names():
+    rng = np.random.default_rng(0)
+    table, z = pd.DataFrame(rng.normal(size=(600, 2)), columns=[1, 0]), np.arange(600) % 2
+    fit = SystematicVariation().fit(rng.normal(size=600) + z * table[1], z, modifiers=table)
+    assert fit.predict(table.to_numpy()) == pytest.approx(fit.predict(table[[0, 1]]))
+
+
+def test_long_tails_are_warned_of_only_with_unequal_arms():
+    x, noise = np.random.default_rng(1).normal(size=(2, 1200))
+    y, rows = np.exp(x + 1.5 * noise), np.arange(1200)
+    assert not SystematicVariation().fit(y, rows % 2, modifiers=x)._fit["details"]["cautions"]
+    with pytest.warns(SmallSampleWarning, match="extreme outcomes"):
+        SystematicVariation().fit(y, rows % 6 == 0, modifiers=x)
