@@ -141,14 +141,18 @@ class SubgroupEffectCI(TwoArmEstimator):
         predictions, folds = None, np.zeros(setting.experiment.n, dtype=np.intp)
         if (grouping := Grouping.of("subgroups", subgroups)) is not None:
             grouping = grouping.sorted()
-            names = [str(label) for label in grouping.labels]
+            names, weights = (
+                [str(label) for label in grouping.labels],
+                np.ones(len(grouping.labels)),
+            )
         else:
             bins = Bins.of(self.bins, check_number("threshold", template.threshold))
             predictions = predict_effects(setting, self.learner, n_folds)
             grouping = Grouping(bins.assign(predictions), np.arange(bins.size))
             folds, names = predictions.folds, bins.names()
+            weights = _weights(template, self.bins, bins.size)
             setting = _for_bands(setting, template, predictions.midpoints)
-        bands = _fit_bands(template, setting, folds, grouping)
+        bands = _fit_bands(template, setting, folds, grouping, weights)
 
         self.groups_, self.bands_ = grouping.labels[grouping.codes], bands
         self.predicted_effects_ = None if predictions is None else predictions.effects
@@ -384,13 +388,24 @@ def _for_bands(
     return replace(setting, experiment=experiment)
 
 
+def _weights(template: QuantileEffectCI, bins: Any, n_groups: int) -> np.ndarray:
+    """Weigh groups equally, unless one is predicted on the side that is not tested."""
+    if bins is None and template.alternative in ("greater", "less"):
+        return np.array([1.0, 9.0] if template.alternative == "greater" else [9.0, 1.0])
+    return np.ones(n_groups)
+
+
 def _fit_bands(
-    template: QuantileEffectCI, setting: Setting, folds: np.ndarray, grouping: Grouping
+    template: QuantileEffectCI,
+    setting: Setting,
+    folds: np.ndarray,
+    grouping: Grouping,
+    weights: np.ndarray,
 ) -> dict[Any, list[QuantileEffectCI]]:
     """Fit a band to each group of each fold, given its numbers treated.
 
-    Folds share the level equally, and so do the groups that occur in a fold. Those are fixed by the
-    other folds, so a group that the model leaves empty costs nothing.
+    Folds share the level equally, and the groups that occur in a fold share its part by `weights`.
+    Those groups are fixed by the other folds, so one that the model leaves empty costs nothing.
     """
     labels, n_folds = grouping.labels.tolist(), folds.max() + 1
     cells, idle = [], []
@@ -399,7 +414,8 @@ def _fit_bands(
         for code in present:
             cell = setting.subset((folds == fold) & (grouping.codes == code))
             if cell.experiment.has_both_arms.any() and len(cell.experiment.observed):
-                cells.append((code, replace(cell, alpha=setting.alpha / n_folds / len(present))))
+                share = weights[code] / weights[present].sum() / n_folds
+                cells.append((code, replace(cell, alpha=float(setting.alpha * share))))
             else:
                 idle.append(labels[code])
     if not cells:

@@ -149,3 +149,10 @@ def test_refusals_and_warnings():
         who.count_above(0, group="a")
     with pytest.warns(UnattainableLevelWarning, match="fewer groups"):
         SubgroupEffectCI().fit(range(20), [0, 1] * 10, subgroups=np.arange(20) // 4)
+
+
+@pytest.mark.parametrize(("alternative", "favoured"), [("greater", 1), ("less", 0)])
+def test_a_one_sided_band_spends_its_level_where_the_effect_is_predicted(alternative, favoured):
+    who = learnt(estimator=band(0.1).set_params(alternative=alternative)).fit(Y, Z, covariates=X)
+    levels = [each.alpha for group in (favoured, 1 - favoured) for each in who.bands_[group]]
+    assert levels == pytest.approx([0.045, 0.045, 0.005, 0.005])

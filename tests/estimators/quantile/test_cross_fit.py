@@ -157,3 +157,15 @@ def test_a_boolean_outcome_keeps_its_cutoff_in_a_fold_that_is_not_adjusted():
     assert band.adjuster_ == [None, None]
     assert_array_equal(band.lower_, np.sort(np.concatenate(parts)))
     assert pickle.loads(pickle.dumps(band)).pvalue(0) == band.pvalue(0)
+
+
+def test_a_pretest_sharpens_the_teachers_band(reference):
+    data = pd.read_csv(reference / "data/electric_teachers.csv")
+    counts = [
+        crossed(statistic="makarov", random_state=seed)
+        .fit(data.gain, data.treated, covariates=data.pretest)
+        .count_above(0)
+        for seed in range(20)
+    ]
+    # A separate implementation reached 153 with one split.
+    assert np.mean(counts) + 2 * np.std(counts) / np.sqrt(20) >= 153
