@@ -139,18 +139,26 @@ class _LargeGroups:
         index = np.int32 if 8 * flat.size < 2**31 else np.int64
         row_starts = self.n_bytes * np.arange(len(draws), dtype=index)[:, None]
         first_bits = 8 * (row_starts + self.first_byte.astype(index)).ravel()
+        sizes = self.sizes.astype(float)
         groups = np.tile(np.arange(n_groups), len(draws))
         cells = (missing != 0).nonzero()[0]
         adding, left = missing.take(cells) > 0, np.abs(missing.take(cells))
         while len(cells):
             group = groups.take(cells)
-            size = self.sizes.take(group)
+            size = sizes.take(group)
             flippable = left + self._of_final_kind.take(2 * group + adding)
             # The ratio is exact wherever it is whole, so this is the integer quotient.
-            cell = np.arange(len(cells)).repeat((left * size / flippable).astype(np.intp))
-            members = (rng.random(len(cell)) * size.take(cell)).astype(index)
+            ends = (left * size / flippable).astype(np.intp).cumsum()
+            # Each cell has at least one try. This lists them as `repeat` would, but faster.
+            cell = np.zeros(ends[-1], dtype=np.intp)
+            cell[ends[:-1]] = 1
+            cell.cumsum(out=cell)
+            members = rng.random(len(cell))
+            members *= size.take(cell)
+            bit = members.astype(index)
+            bit += first_bits.take(cells).take(cell)
             # Sorting puts a member picked twice next to itself, and keeps it in line with `cell`.
-            bit = np.sort(first_bits.take(cells).take(cell) + members)
+            bit.sort()
             byte, mask = bit >> 3, np.uint8(1) << (bit & 7).astype(np.uint8)
             adds = adding.take(cell)
             flips = ((flat.take(byte) & mask) == 0) == adds

@@ -12,7 +12,7 @@ from skri.estimators._quantile.makarov_within import kind_of
 from skri.exceptions import SkriWarning
 
 
-def seconds(function, repeats=5):
+def seconds(function, repeats=21):
     """The median time, from fewer repeats if they are slow."""
     times = []
     while len(times) < repeats and sum(times) < 4:
@@ -24,10 +24,10 @@ def seconds(function, repeats=5):
 
 def yardstick():
     doubles = np.random.default_rng(0).random(10**6)
-    return seconds(lambda: np.sort(doubles, kind="stable"), 9)
+    return seconds(lambda: np.sort(doubles, kind="stable"))
 
 
-def measure(estimator, data, repeats=5):
+def measure(estimator, data, repeats=21):
     """Seconds and peak megabytes; memory is traced in a run of its own, as tracing slows it."""
     wanted = {"alpha": 0.1, "random_state": 0}
     estimator.set_params(**{name: wanted[name] for name in wanted.keys() & estimator.get_params()})
