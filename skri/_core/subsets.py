@@ -155,7 +155,7 @@ class _LargeGroups:
             cell.cumsum(out=cell)
             members = rng.random(len(cell))
             members *= size.take(cell)
-            bit = members.astype(index)
+            bit: np.ndarray = members.astype(index)
             bit += first_bits.take(cells).take(cell)
             # Sorting puts a member picked twice next to itself, and keeps it in line with `cell`.
             bit.sort()
