@@ -29,7 +29,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::skri.exceptions.SkriWarning", "ignore::sklearn.exceptions.InconsistentVersionWarning"
 )
 CASES = {name: (estimator, data) for name, estimator, data in cases()}
-#: format1 was written by release 0.1.0 (commit 38ad8f5).
+#: format1 was written by release 0.1.0 (commit 38ad8f5), and format2 by 0.2.0.
 ARCHIVES = sorted(Path(__file__).parent.glob("format*.tar.xz"))
 #: The stored answers that a correction changes, by archive, case and answer.
 CORRECTED = {
