@@ -15,6 +15,7 @@ _CHOOSE = np.array([[math.comb(n, k) for k in range(9)] for n in range(9)])
 # Every number of subsets that fit in a byte divides this, so one draw below it serves all.
 _COMMON_MULTIPLE = math.lcm(*_CHOOSE[_CHOOSE > 0].tolist())
 _EVEN_BITS = np.uint8(0x55)
+_WORD_BITS = 64
 
 
 def _random_bytes(rng: np.random.Generator, rows: int, width: int) -> np.ndarray:
@@ -38,7 +39,8 @@ class SubsetSampler:
         self._pair_bytes = -(-int(pair.sum()) // 4)
         self._small_first = _FIRST_OF_WEIGHT[chosen[small]].astype(np.uint16)
         self._small_count = _CHOOSE[sizes[small], chosen[small]].astype(np.uint16)
-        self._large = _LargeGroups(sizes[large], chosen[large]) if large.any() else None
+        large_groups = _WordGroups if sizes.max(initial=0) <= _WORD_BITS else _LargeGroups
+        self._large = large_groups(sizes[large], chosen[large]) if large.any() else None
 
         first_bit = np.empty(len(sizes), dtype=np.intp)
         first_bit[pair] = 2 * np.arange(pair.sum())
@@ -117,7 +119,7 @@ class _LargeGroups:
             else:
                 draws = (draws & coins) | (plane & (draws | coins))
         draws &= self._in_use
-        self._correct(rng, draws, (self.chosen - self._count(draws)).ravel())
+        self._correct(rng, draws)
         return draws
 
     def _count(self, draws: np.ndarray) -> np.ndarray:
@@ -132,8 +134,9 @@ class _LargeGroups:
         )
         return words + rest
 
-    def _correct(self, rng: np.random.Generator, draws: np.ndarray, missing: np.ndarray) -> None:
-        """Flip members until no cell, which is one group in one draw, has any `missing`."""
+    def _correct(self, rng: np.random.Generator, draws: np.ndarray) -> None:
+        """Flip members until every cell, which is one group in one draw, has the right count."""
+        missing = (self.chosen - self._count(draws)).ravel()
         flat, n_groups = draws.ravel(), len(self.sizes)
         # Short integers sort twice as fast.
         index = np.int32 if 8 * flat.size < 2**31 else np.int64
@@ -171,3 +174,48 @@ class _LargeGroups:
             # A cell that overshot goes the other way next.
             cells, left = cells.take(open_), left.take(open_)
             adding, left = adding.take(open_) ^ (left < 0), np.abs(left)
+
+
+class _WordGroups(_LargeGroups):
+    """Makes the same draws faster where every group fits in one 64-bit word.
+
+    What to do next with a cell depends only on its state: its kind of group, and its count so far.
+    """
+
+    def __init__(self, sizes: np.ndarray, chosen: np.ndarray) -> None:
+        super().__init__(sizes, chosen)
+        widths = -(-sizes // 8)
+        self._byte_in_words = 8 * np.repeat(np.arange(len(sizes)), widths) + positions_within(
+            widths
+        )
+        count = np.arange(_WORD_BITS + 1)
+        kinds, kind = np.unique(sizes * len(count) + chosen, return_inverse=True)
+        size, wanted = np.divmod(kinds[:, None], len(count))
+        adding = count < wanted
+        flippable = np.maximum(np.where(adding, size - count, count), 1)
+        self._empty_state = len(count) * kind
+        # By state: enough tries to flip about the number needed, and the value that they write.
+        self._tries = (np.abs(wanted - count) * size // flippable).ravel()
+        self._written = np.where(adding, ~np.uint64(0), np.uint64(0)).ravel()
+        self._size = np.repeat(size.astype(float), len(count))
+
+    def _correct(self, rng: np.random.Generator, draws: np.ndarray) -> None:
+        padded = np.zeros((len(draws), 8 * len(self.sizes)), dtype=np.uint8)
+        padded[:, self._byte_in_words] = draws
+        words, empty_state = padded.view("<u8").ravel(), np.tile(self._empty_state, len(draws))
+        cells, state = np.arange(len(words)), empty_state + np.bitwise_count(words)
+        is_wrong = self._tries > 0
+        while len(wrong := is_wrong.take(state).nonzero()[0]):
+            cells, state = cells.take(wrong), state.take(wrong)
+            tries = self._tries.take(state)
+            ends = tries.cumsum()
+            members = rng.random(ends[-1])
+            members *= self._size.take(state).repeat(tries)
+            bits = members.astype(np.int64).view(np.uint64)
+            np.left_shift(np.uint64(1), bits, out=bits)
+            picked = np.bitwise_or.reduceat(bits, ends - tries)
+            word = words.take(cells)
+            word ^= (word ^ self._written.take(state)) & picked
+            words[cells] = word
+            state = empty_state.take(cells) + np.bitwise_count(word)
+        draws[:] = padded.take(self._byte_in_words, axis=1)

@@ -14,6 +14,7 @@ from skri._core.hidden_bias import BiasedSum
 from skri._core.nulls import nulls_from_draws
 from skri._core.parallel import Workers
 from skri._core.scores import stephenson
+from skri._core.subsets import _LargeGroups, _WordGroups
 from skri._core.sums import StratifiedSum, distinct_sums
 from skri.design._mechanism import Resampling
 from skri.design._stratified_mechanisms import Biased, Randomized
@@ -39,6 +40,17 @@ def test_every_assignment_is_listed_once_and_drawn_equally_often(sizes, chosen):
     counts = Counter(z.tobytes() for z in drawn)
     assert sorted(counts) == every
     assert stats.chisquare(list(counts.values())).pvalue > 1e-4
+
+
+@given(rngs)
+def test_groups_held_in_words_are_drawn_as_any_large_groups_are(rng):
+    sizes = rng.choice([9, 16, 17, 40, 63, 64], rng.integers(1, 6))
+    chosen, seed = rng.integers(sizes + 1), rng.integers(2**32)
+    words, general = (
+        kind(sizes, chosen).sample(np.random.default_rng(seed), 50)
+        for kind in (_WordGroups, _LargeGroups)
+    )
+    assert_array_equal(words, general)
 
 
 @pytest.mark.parametrize("columns", [1, 5])
