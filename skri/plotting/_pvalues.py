@@ -117,7 +117,8 @@ class PValueDisplay(Display):
         style = {"linestyle": ["-", "--", "-.", ":"][n_earlier % 4], "linewidth": 1.8} | style
         colors = ScalarMappable(Normalize(0, 1), "viridis")
         for curve, color in enumerate(colors.to_rgba(np.asarray(levels))):
-            ax.plot(*self._path(curve)[:2], **{"color": color} | style | {"label": None})
+            own: dict[str, Any] = {"color": color, **style, "label": None}
+            ax.plot(*self._path(curve)[:2], **own)
         key: dict[str, Any] = {"color": "0.4", "label": name, **style, "gid": "curves"}
         ax.plot([], [], **key)
         if not n_earlier and "color" not in style:
@@ -169,7 +170,8 @@ class NullDisplay(Display):
         else:
             edges, heights = _histogram(values, masses)
             x, y = np.repeat(edges, 2), np.concatenate([[0], np.repeat(heights, 2), [0]])
-            (line,) = ax.plot(x, y, **{"linewidth": 1.4, "label": name, "gid": "null"} | style)
+            defaults = {"linewidth": 1.4, "label": name, "gid": "null"}
+            (line,) = ax.plot(x, y, **defaults | style)
             ax.fill_between(x, y, color=line.get_color(), alpha=0.3, linewidth=0)
         whose = f"{name}: " if name else ""
         ax.axvline(

@@ -96,7 +96,7 @@ class SubgroupDisplay(Display):
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         names = [f"{name}: {group}" if name else group for group in self.groups]
         rows, sizes = _rows_for(ax, names, len(ax.containers)), np.asarray(self.sizes)
-        shared = {"height": 0.62} | {k: v for k, v in style.items() if k != "color"}
+        shared: dict[str, Any] = {"height": 0.62} | {k: v for k, v in style.items() if k != "color"}
         ax.barh(rows, sizes, color="0.88", label="not certified", gid="guide", **shared)
         sides = [("above", self.above, "tab:blue"), ("below", self.below, "tab:orange")]
         start = np.zeros(len(sizes))

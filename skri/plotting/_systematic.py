@@ -106,7 +106,7 @@ class R2Display(Display):
             words = [name, self.measures[index] if self.measures else None]
             label = ", ".join(filter(None, words)) or "modifiers"
             label += f": {100 * curve[0]:.3g}% to {100 * curve[-1]:.3g}%"
-            own = {"linestyle": _DASHES[index % len(_DASHES)]} | look
+            own: dict[str, Any] = {"linestyle": _DASHES[index % len(_DASHES)]} | look
             (line,) = ax.plot(self.rho, curve, **own, label=label)
             # One fit has one colour, and its measures differ in their dashes.
             look["color"] = line.get_color()

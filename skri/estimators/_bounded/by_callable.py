@@ -35,7 +35,7 @@ class UserTest(OneSidedTest):
         y, effects = self.experiment.y, self.sign * delta
         carried = self.experiment.carried + carried_rounding(y, np.asarray(effects))
         both = np.ravel(impute(y, self.z, effects, self.imputed))
-        y1, y0 = merge_ties(both, carried).reshape(2, -1)
+        y1, y0 = np.split(merge_ties(both, carried), 2)
         function, sign = self._statistic, self.sign
 
         def statistic(assignments: np.ndarray) -> np.ndarray:

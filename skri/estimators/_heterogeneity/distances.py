@@ -72,10 +72,11 @@ def weighted_ks(
 ) -> np.ndarray:
     """Average the subgroups' statistics by size (Ding, Feller and Miratrix 2016, section 5.3)."""
     members = (groups == group for group in np.unique(groups))
-    return sum(
+    terms = (
         own.mean() * kolmogorov_smirnov(residuals[..., own], treated[:, own], noise)
         for own in members
     )
+    return sum(terms, np.zeros(()))
 
 
 def poststratified_ks(
