@@ -6,7 +6,8 @@ _ROUNDING = 4 * np.finfo(float).eps
 # Covers digits lost before the data arrived, as in a gain computed from two large scores.
 _INHERITED = 1e-12
 _LONGEST_TIE = 8
-_MOST_NOISY_VALUES = 16
+# Rounding leaves gaps that are small beside the values, small in themselves, and of few sizes.
+_MOST_RELATIVE_NOISE, _MOST_NOISE, _MOST_NOISY_VALUES = 1e-9, 1e-3, 32
 #: No outcome comes near this. Values beyond it stand in for infinite ones.
 FAR = 1e120
 
@@ -25,12 +26,23 @@ def slack(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
 
 def _spread(values: np.ndarray) -> float:
     """Return the median gap to the centre, among those that are more than rounding."""
-    gaps = np.abs(values - np.median(values))
-    is_noise = gaps <= _INHERITED * np.quantile(gaps, 0.99)
-    # Rounding leaves few distinct gaps. Many mean real data, which only an outlier has dwarfed.
-    if len(np.unique(gaps[is_noise & (gaps > 0)])) > min(_MOST_NOISY_VALUES, max(len(gaps) / 3, 2)):
-        is_noise = gaps == 0
-    return 0.0 if is_noise.all() else float(np.median(gaps[~is_noise]))
+    centre = float(np.median(values))
+    gaps = np.abs(values - centre)
+    is_dwarfed = gaps <= _INHERITED * np.quantile(gaps, 0.99)
+    if is_dwarfed.all():
+        return 0.0
+    if _are_data(gaps[is_dwarfed], centre):
+        return _spread(values[is_dwarfed])
+    return float(np.median(gaps[~is_dwarfed]))
+
+
+def _are_data(gaps: np.ndarray, centre: float) -> bool:
+    """Return whether gaps that others dwarf are real ones beside an outlier, and not rounding."""
+    largest = gaps.max(initial=0.0)
+    if largest <= _MOST_RELATIVE_NOISE * abs(centre):
+        return False
+    # Around 0, (0, 1, 2, 1e15) and (0, 1e-15, 2e-15, 1) differ in nothing but their scale.
+    return largest > _MOST_NOISE or len(np.unique(gaps)) > _MOST_NOISY_VALUES
 
 
 def carried_rounding(values: np.ndarray, subtracted: np.ndarray) -> float:

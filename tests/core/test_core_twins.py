@@ -16,6 +16,7 @@ from skri._core.parallel import Workers
 from skri._core.scores import stephenson
 from skri._core.subsets import _LargeGroups, _WordGroups
 from skri._core.sums import StratifiedSum, distinct_sums
+from skri._core.ties import merge_ties
 from skri.design._mechanism import Resampling
 from skri.design._stratified_mechanisms import Biased, Randomized
 from tests.estimators.quantile.rank_twin import assignments
@@ -175,3 +176,15 @@ def test_sums_of_long_rows_are_those_of_the_draws():
     totals, counts = draws.map(lambda rows: np.column_stack([rows @ weights, rows.sum(axis=1)])).T
     assert_allclose(draws.sums(weights), totals, atol=1e-9)
     assert (counts == 7000).all()
+
+
+@given(rngs)
+def test_ties_are_those_of_the_decimals_whatever_the_size_centre_or_outlier(rng):
+    n, usual = rng.choice([6, 8, 12, 20, 200]), rng.choice([0, 3, -70])
+    tenths = usual + (rng.random(n) < 0.2) * rng.integers(-9, 10, n)
+    tenths[:2] = usual + 5, usual - 5
+    first, second = rng.integers(0, 500, (2, n))
+    gains = (first + second + tenths) / 10 - first / 10 - second / 10
+    for outlier in ([], [1e15]):
+        values, exact = np.append(gains, outlier), np.append(tenths, outlier)
+        assert_array_equal(stats.rankdata(merge_ties(values)), stats.rankdata(exact))

@@ -260,3 +260,12 @@ def test_an_outlier_among_few_units_does_not_merge_the_rest_into_one_tie(kind):
         for size in (1e3, 1e15)
     )
     assert far == near < -2
+
+
+def test_gains_that_differ_only_by_rounding_are_tied_in_a_small_sample():
+    after = np.array([19.3, 28.2, 77.9, 28.3, 89.8, 42.5, 46.0, 0.8])
+    before = np.array([19.0, 27.9, 77.6, 27.9, 89.5, 42.2, 45.7, 0.5])
+    z = np.arange(8) < 4
+    # The one gain of 0.4 is treated in half of the assignments.
+    assert BoundedNullTest().fit(after - before, z).pvalue_ == 0.5
+    assert QuantileEffectCI(statistic="makarov").fit(after - before, z).count_above(0) == 0
