@@ -36,7 +36,7 @@ from skri.estimators._common.fit_record import (
     frozen_params,
     setting_of,
 )
-from skri.estimators._common.missing import contradiction
+from skri.estimators._common.missing import contradiction, is_contradicted
 from skri.estimators._common.search_share import ALONE, SearchShare, searched
 from skri.estimators._common.setting import Setting, check_resampling
 from skri.estimators._common.summary import Summary, percent
@@ -210,7 +210,8 @@ class ExperimentEstimator(TwoArmEstimator):
 
     def _contradictions(self) -> list[str]:
         rule = self._as_fitted.get("missing", "raise")
-        return [contradiction(rule)] if rule != "raise" and self._has_void_limits else []
+        is_void = self._fit["details"].get("contradicted") or self._has_void_limits
+        return [contradiction(rule)] if rule != "raise" and is_void else []
 
     def _warn_of_contradiction(self) -> None:
         for message in self._contradictions():
@@ -292,6 +293,8 @@ class RandomizationEstimator(ExperimentEstimator):
     ) -> None:
         """Store what every fit reports; `resampling` is the resolved one."""
         self.null_method_, self.guarantee_ = resampling.method, resampling.guarantee
+        if is_contradicted(getattr(self, "missing", "raise"), setting):
+            details["contradicted"] = True
         self._record_fit(setting.experiment, setting.design, inputs, **details)
 
     def _stored_setting(self) -> Setting:

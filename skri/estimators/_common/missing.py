@@ -7,6 +7,7 @@ that the rule allows. Under "fewer-if-treated" that is +inf, since it would have
 control too. After Li, Sheng and Yu (arXiv 2507.00795).
 """
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,10 +15,14 @@ import numpy as np
 from skri._core.ties import FAR
 from skri._data.outcomes import OutcomeRules
 from skri._data.params import check_choice
+from skri.design._mechanism import ScoreSum
+from skri.estimators._common.setting import Setting
 
 Missing = Literal["raise", "worst-case", "fewer-if-treated", "more-if-treated"]
 #: For each rule: the end at which a missing treated unit ranks, and that of a missing control.
 _ENDS = {"worst-case": (-1, 1), "fewer-if-treated": (1, 1), "more-if-treated": (-1, -1)}
+# The assumption is checked at this share of alpha, so that a true one is seldom called void.
+_CHECK_SHARE = 0.1
 _STAND_IN = 1e6 * FAR
 MISSING_RULES = ("raise", *_ENDS)
 ASSUMPTIONS = {
@@ -70,10 +75,29 @@ def finite_or_infinite(limits: np.ndarray) -> np.ndarray:
     return np.where(np.abs(limits) < FAR, limits, np.copysign(np.inf, limits))
 
 
+def is_contradicted(rule: str, setting: Setting) -> bool:
+    """Return whether the counts of missing outcomes reject the rule's assumption.
+
+    The assumption is a bounded null: treatment never raises the indicator of being missing, or of
+    being seen. Its treated total tests that under the design.
+    """
+    missing, mechanism = np.isnan(setting.experiment.y), setting.mechanism
+    if rule not in ("fewer-if-treated", "more-if-treated") or not missing.any():
+        return False
+    indicator = 1.0 * (missing if rule == "fewer-if-treated" else ~missing)
+    observed = np.array([indicator[setting.experiment.z].sum()])
+    # The usual case, which is far from rejection, needs no draws.
+    curve = mechanism.moment_null(indicator)
+    if curve is not None and curve.pvalue(observed)[0] > setting.alpha:
+        return False
+    resampling = replace(setting.resampling, method="auto")
+    null = mechanism.sum_null(indicator, mechanism.resolve(resampling, ScoreSum(lambda: indicator)))
+    return bool(null.pvalue(observed)[0] <= _CHECK_SHARE * setting.alpha)
+
+
 def contradiction(rule: str) -> str:
-    """Return what to say if the missing units alone reject every threshold."""
+    """Return what to say if the data reject the rule's assumption."""
     return (
-        f"The numbers of missing outcomes in the two arms contradict missing={rule!r}, at the "
-        "level of this analysis, so its findings are void. Use missing='worst-case', which assumes "
-        "nothing."
+        f"The numbers of missing outcomes in the two arms contradict missing={rule!r}, so the "
+        "findings of this analysis are void. Use missing='worst-case', which assumes nothing."
     )

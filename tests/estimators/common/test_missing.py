@@ -8,10 +8,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import hypergeom
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 
-from skri import AttributableEffect, BoundedNullTest, QuantileEffectCI, SubgroupEffectCI
+from skri import (
+    AttributableEffect,
+    BoundedNullTest,
+    Clustered,
+    MatchedSets,
+    QuantileEffectCI,
+    Sampling,
+    SubgroupEffectCI,
+)
 from skri.datasets import make_experiment
 from skri.design._null_cache import reuse_nulls
 from skri.exceptions import MonotonicityWarning, OneArmStratumWarning
@@ -137,6 +146,43 @@ def test_data_that_contradict_the_assumption_are_warned_of(kind):
     z = np.arange(60) % 2
     with pytest.warns(MonotonicityWarning, match="worst-case"):
         kind(missing="fewer-if-treated").fit(np.where(z * (np.arange(60) < 50), np.nan, z), z)
+
+
+@pytest.mark.parametrize(("rule", "arm"), [("fewer-if-treated", 1), ("more-if-treated", 0)])
+@pytest.mark.parametrize(
+    ("estimator", "per_unit"),
+    [
+        (QuantileEffectCI(), {}),
+        (QuantileEffectCI(quantiles=[0.5]), {}),
+        (QuantileEffectCI(method="berger-boos"), {}),
+        (QuantileEffectCI(design=Sampling()), {}),
+        (QuantileEffectCI(statistic="makarov"), {"strata": np.arange(200) // 10}),
+        (QuantileEffectCI(design=MatchedSets(1.2)), {"strata": np.arange(200) // 2}),
+        (BoundedNullTest(), {}),
+        (BoundedNullTest(design=Clustered()), {"clusters": np.arange(200) % 100}),
+    ],
+    ids=range(8),
+)
+@pytest.mark.filterwarnings("ignore::skri.exceptions.UnattainableLevelWarning")
+def test_a_contradiction_is_found_whatever_limits_are_reported(estimator, per_unit, rule, arm):
+    rows = np.arange(200)
+    z, estimator = rows % 2, clone(estimator).set_params(missing=rule, random_state=0)
+    y = np.where((z == arm) & (rows % 100 < 24), np.nan, np.sin(rows))
+    with pytest.warns(MonotonicityWarning, match="void"):
+        estimator.fit(y, z, **per_unit)
+    assert "void" in pickle.loads(pickle.dumps(estimator)).summary().sentence
+    assert "void" not in estimator.fit(y, 1 - z, **per_unit).summary().sentence
+
+
+@pytest.mark.parametrize("n_treated_missing", range(6, 13))
+@quietly
+def test_the_check_of_the_assumption_is_fishers_test(n_treated_missing):
+    z = np.arange(100) < 50
+    missing = np.isin(np.arange(100), [*range(n_treated_missing), 99])
+    test = BoundedNullTest(missing="fewer-if-treated", random_state=0)
+    test.fit(np.where(missing, np.nan, np.sin(np.arange(100))), z)
+    fisher = hypergeom.sf(n_treated_missing - 1, 100, missing.sum(), 50)
+    assert ("void" in test.summary().sentence) == (fisher <= test.alpha / 10)
 
 
 def test_analyses_that_need_every_outcome_say_which_do_not():
