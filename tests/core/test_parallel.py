@@ -6,9 +6,11 @@ import warnings
 
 import joblib
 import pytest
+from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
+from sklearn.ensemble import RandomForestRegressor
 
-from skri import MatchedSets, QuantileEffectCI
+from skri import MatchedSets, QuantileEffectCI, SubgroupEffectCI
 from skri._core.parallel import Workers, checkpoint
 from skri.datasets import make_experiment
 from skri.exceptions import UnattainableLevelWarning
@@ -61,3 +63,17 @@ def test_threads_stop_when_their_caller_gives_up():
     with pytest.raises(RuntimeError):
         Workers(2).map(work, [0, 1], "")
     assert stopped.wait(60)
+
+
+@pytest.mark.parametrize("forest_jobs", [None, 2])
+def test_a_forest_predicts_the_same_to_the_last_bit_on_any_backend(forest_jobs):
+    data = make_experiment(4000, r_squared=0.8, random_state=0)
+
+    def predicted_effects(n_jobs):
+        forest = RandomForestRegressor(40, max_depth=4, max_samples=100, n_jobs=n_jobs)
+        who = SubgroupEffectCI(learner=forest, random_state=0)
+        return who.fit(data.Y, data.Z, covariates=data.covariates).predicted_effects_
+
+    alone = predicted_effects(None)
+    with joblib.parallel_config(backend="threading", n_jobs=2):
+        assert_array_equal(predicted_effects(forest_jobs), alone)

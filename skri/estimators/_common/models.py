@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import parallel_config
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
@@ -115,7 +116,9 @@ class Trainer:
         def method(x: Any) -> Any:
             return model.predict(_as_column(x) if getattr(model, "n_features_in_", 0) == 1 else x)
 
-        returned = self._call(method, rows, "predict for")
+        # A forest adds up its trees as threads finish, which would change the last digits.
+        with parallel_config(backend="sequential"):
+            returned = self._call(method, rows, "predict for")
         predictions = as_numbers(f"The {self._name}'s prediction", returned)
         if len(predictions) != rows.sum():
             raise ValueError(
