@@ -11,6 +11,7 @@ import pandas as pd
 from skri._data.frames import from_any_library
 
 _SHOWN = 5
+_MOST_ANSWERS = 12
 _LARGEST_EXACT_INTEGER = 2**53
 # Squares and cubes of outcomes must not overflow.
 _LARGEST_MAGNITUDE = 1e100
@@ -132,7 +133,9 @@ def _advice_on_text(name: str, column: np.ndarray, stray: np.ndarray, had_gaps: 
         )
     if len(words) <= 2 and not had_gaps:
         return f"Say which answer counts as 1, as in {name} == {words[-1]!r}."
-    numbers = {word: number for number, word in enumerate(words[:_SHOWN])}
+    # `map` makes an unlisted answer missing, so a partial list must not look whole.
+    entries = [f"{word!r}: {number}" for number, word in enumerate(words[:_MOST_ANSWERS])]
+    numbers = "{" + ", ".join(entries + ["..."] * (len(words) > _MOST_ANSWERS)) + "}"
     return f"Give every answer a number, in the right order, as in pandas' {name}.map({numbers})."
 
 

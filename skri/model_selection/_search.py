@@ -231,6 +231,16 @@ def _share_the_level(
             "all the same. Leave s out.",
             IgnoredInputWarning,
         )
+    if any(
+        values and _last_step(candidates[members[0]])[1].combine == "per-stratum"
+        for members, values in zip(groups.values(), joint, strict=True)
+    ):
+        warn(
+            "combine='per-stratum' chooses among the several s of one fit, so it has no effect on "
+            "candidates with one s each. Give the estimator a list, as in s=[2, 6, 30], and leave "
+            "s out of param_grid.",
+            IgnoredInputWarning,
+        )
     weights = [max(len(values), 1) for values in joint]
     return [
         (members, SearchShare(share=weight / sum(weights), n_candidates=len(grid), joint_s=values))

@@ -106,6 +106,16 @@ class SubgroupEffectCI(TwoArmEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, as in scikit-learn. Those of the band start with ``estimator__``."""
+        nested = [name for name in params if name.startswith("estimator__")]
+        if nested and params.get("estimator", self.estimator) is None:
+            raise ValueError(
+                f"{nested[0]} sets a parameter of estimator, which is None. Spell out the default: "
+                "estimator=QuantileEffectCI(statistic='makarov', alternative='two-sided')."
+            )
+        return super().set_params(**params)
+
     def fit(
         self,
         Y: ArrayLike,

@@ -120,3 +120,13 @@ def test_the_advice_on_text_keeps_missing_outcomes_missing(ordered):
         band.fit(y, Z, covariates=SEX)
     advised = re.search(r"Y\.map\(.*\)|Y\.cat\S+", str(error.value))[0]
     assert_array_equal(eval(advised, {"Y": y}), np.where(np.arange(40) < 4, np.nan, Y > 1))
+
+
+@pytest.mark.parametrize("n_answers", [7, 20])
+def test_the_advice_on_text_lists_every_answer_or_shows_that_it_does_not(n_answers):
+    answers = list("abcdefghijklmnopqrst"[:n_answers])
+    with pytest.raises(TypeError) as caught:
+        result(QuantileEffectCI, np.resize(answers, 40), Z)
+    advised = str(caught.value).partition("Y.map(")[2]
+    assert all(repr(answer) in advised for answer in answers) == (n_answers == 7)
+    assert ("..." in advised) == (n_answers == 20)

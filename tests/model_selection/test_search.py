@@ -167,3 +167,30 @@ def test_the_seed_of_a_subgroups_band_is_kept():
 def test_an_s_that_no_candidate_uses_is_warned_of():
     with pytest.warns(IgnoredInputWarning, match="Leave s out"):
         SimultaneousSearch(QuantileEffectCI(statistic="makarov"), {"s": [2, 6]}).fit(Y, Z)
+
+
+@pytest.mark.parametrize(
+    ("kind", "other"), [(QuantileEffectCI, "makarov"), (BoundedNullTest, "mean")]
+)
+def test_automatic_s_may_stand_beside_a_statistic_that_has_none(kind, other):
+    data, grid = make_experiment(60, random_state=0), {"statistic": ["stephenson", other]}
+    automatic, plain = (
+        SimultaneousSearch(kind(s=s, random_state=0), grid).fit(data.Y, data.Z) for s in ("auto", 6)
+    )
+    assert automatic.cv_results_["mean_test_score"][1] == plain.cv_results_["mean_test_score"][1]
+
+
+def test_a_search_over_s_says_that_it_ignores_per_stratum():
+    data = make_experiment(60, n_strata=3, random_state=0)
+    search = SimultaneousSearch(QuantileEffectCI(combine="per-stratum"), {"s": [2, 6]})
+    with pytest.warns(IgnoredInputWarning, match="per-stratum"):
+        search.fit(data.Y, data.Z, data.strata)
+
+
+def test_a_search_inside_the_default_band_of_subgroups_says_how():
+    data, grid = make_experiment(60, random_state=0), {"estimator__threshold": [0, 1]}
+    halves = {"subgroups": np.arange(60) < 30}
+    with pytest.raises(ValueError, match="estimator=QuantileEffectCI"):
+        SimultaneousSearch(SubgroupEffectCI(), grid).fit(data.Y, data.Z, **halves)
+    who = SubgroupEffectCI(QuantileEffectCI(statistic="makarov", alternative="two-sided"))
+    assert len(SimultaneousSearch(who, grid).fit(data.Y, data.Z, **halves).to_frame()) == 2

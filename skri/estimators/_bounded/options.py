@@ -18,7 +18,12 @@ from skri.estimators._bounded.by_signed_ranks import SignedRankTest
 from skri.estimators._bounded.one_sided import OneSidedTest
 from skri.estimators._bounded.score_table import RankOptions
 from skri.estimators._common.missing import place_missing
-from skri.estimators._common.rank_options import check_combine, check_rank_scores, expand_s
+from skri.estimators._common.rank_options import (
+    check_combine,
+    check_per_stratum,
+    check_rank_scores,
+    expand_s,
+)
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
 
@@ -99,6 +104,8 @@ class BoundOptions:
                 "sum of one potential outcome. Use statistic='stephenson' or 'wilcoxon', with "
                 "impute='control'."
             )
+        if self.ranking.per_stratum:
+            check_per_stratum(setting.mechanism)
         if self.statistic == "signed-rank":
             if not is_paired(setting.experiment):
                 raise ValueError(
@@ -129,7 +136,8 @@ def _rank_options(params: Any, setting: Setting) -> RankOptions:
     if not setting.mechanism.exchangeable:
         in_arm = experiment.n // 2  # The number treated can vary, and must not choose the test.
     # In a search over s, each candidate is the joint test of them all.
-    s = list(setting.joint_s) or expand_s(params.s, experiment.n, in_arm, params.alpha)
+    own_s = expand_s(params.s, params.statistic, experiment.n, in_arm, params.alpha)
+    s = list(setting.joint_s) or own_s
     scored_as = params.statistic if params.statistic in RANK_SUMS else "wilcoxon"
     scores = check_rank_scores(scored_as, s, params.stratum_weights)
     n_own = 1 if setting.joint_s else len(scores)

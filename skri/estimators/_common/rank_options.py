@@ -18,7 +18,7 @@ TIE_RULES = {
 }
 
 
-def expand_s(s: Any, n: int, m: int, alpha: float) -> Any:
+def expand_s(s: Any, statistic: Any, n: int, m: int, alpha: float) -> Any:
     """Return `s`, or for "auto" the list that suits an arm of m among n units.
 
     If r units on top are the fewest that can reach `alpha`, the largest s worth trying is about
@@ -27,6 +27,8 @@ def expand_s(s: Any, n: int, m: int, alpha: float) -> Any:
     if not isinstance(s, str):
         return s
     check_choice("s", s, ("auto",), other="integers of at least 2")
+    if statistic != "stephenson":
+        return 2  # No other statistic reads s.
     all_on_top = np.cumprod((m - np.arange(m)) / (n - np.arange(m)))
     fewest = min(int((round_probability(all_on_top) > alpha).sum()) + 1, m)
     largest = max(min(4 * m / fewest, n / 2), 2)
@@ -37,12 +39,16 @@ def check_combine(combine: Any, mechanism: Mechanism, n_scores: int) -> bool:
     """Return whether each stratum takes its own best score."""
     if check_choice("combine", combine, ("joint", "per-stratum")) == "joint" or n_scores == 1:
         return False
+    check_per_stratum(mechanism)
+    return True
+
+
+def check_per_stratum(mechanism: Mechanism) -> None:
     if mechanism.gamma > 1 or not mechanism.exchangeable:
         raise ValueError(
             "combine='per-stratum' needs units that were randomized one by one, with no hidden "
             "bias. Use combine='joint'."
         )
-    return True
 
 
 def check_rank_scores(statistic: Any, s: Any, stratum_weights: Any) -> list[RankScores]:

@@ -8,6 +8,7 @@ from operator import or_
 import numpy as np
 
 from skri.estimators._common import sensitivity
+from skri.estimators._common.rank_options import check_per_stratum
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
 from skri.estimators._common.warn import warn_if_slow
@@ -119,7 +120,10 @@ class BandAnalysis:
 
     def with_gamma(self, gamma: float) -> "BandAnalysis":
         """Return the same analysis, with the same random numbers, under another hidden bias."""
-        return BandAnalysis(self.options, sensitivity.with_gamma(self.setting, gamma))
+        setting = sensitivity.with_gamma(self.setting, gamma)
+        if self.options.per_stratum:
+            check_per_stratum(setting.mechanism)
+        return BandAnalysis(self.options, setting)
 
     def _quantiles_for(self, sign: int) -> Quantiles:
         if self.options.quantiles is not None:

@@ -42,7 +42,7 @@ class BandOptions:
         scored_as = "wilcoxon" if makarov else params.statistic
         from_controls = "control" in (params.target, params.arm)
         in_arm = target_size(setting.experiment, "control" if from_controls else "treated")
-        s = expand_s(params.s, setting.experiment.n, in_arm, params.alpha)
+        s = expand_s(params.s, params.statistic, setting.experiment.n, in_arm, params.alpha)
         scores = check_rank_scores(scored_as, s, params.stratum_weights)
         return cls(
             [] if makarov else scores,

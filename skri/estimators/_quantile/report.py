@@ -106,9 +106,15 @@ def _makarov_notes(result: BandResult) -> list[str]:
     options, experiment = result.analysis.options, result.analysis.setting.experiment
     if options.cutoffs_for(experiment) is not None or result.adjusted:
         return []
-    if not np.isin(experiment.observed, (0, 1)).all():
+    if (
+        result.analysis.setting.mechanism.gamma > 1
+        or not np.isin(experiment.observed, (0, 1)).all()
+    ):
         return []
-    return ["For an outcome that can only be 0 or 1, cutoffs=[0.5] saves the price of other cuts."]
+    return [
+        "For an outcome that can only be 0 or 1, cutoffs=[0.5] saves the price of other cuts. "
+        "Choose that before seeing the band."
+    ]
 
 
 def _rank_notes(result: BandResult) -> list[str]:

@@ -1,5 +1,6 @@
 """Remembers how the modifiers became terms, so that new rows can be coded alike."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,8 @@ def _matched(modifiers: Any, labels: list[str]) -> dict[str, Any]:
     positions = [str(place) for place in range(len(labels))]
     if len(given) == len(labels) and positions in (given, labels):
         # An array has no names, even where those of the fit look like positions.
-        if set(given) != set(labels) or not hasattr(modifiers, "columns"):
+        is_named = hasattr(modifiers, "columns") or isinstance(modifiers, Mapping)
+        if set(given) != set(labels) or not is_named:
             given = labels
     elif labels == positions or any(given.count(label) != 1 for label in labels):
         raise ValueError(

@@ -124,8 +124,8 @@ def test_each_site_takes_its_own_s(reference):
 @pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest])
 def test_auto_is_a_list_that_depends_on_the_design_alone(kind):
     # Five treated on top reach 5% among 100 of 200, so the largest s is 4 * 100 / 5.
-    assert expand_s("auto", 200, 100, 0.05) == [2, 13, 80]
-    assert expand_s("auto", 4, 2, 0.05) == [2]
+    assert expand_s("auto", "stephenson", 200, 100, 0.05) == [2, 13, 80]
+    assert expand_s("auto", "stephenson", 4, 2, 0.05) == [2]
     data = make_experiment(200, n_strata=100, random_state=0)
     auto, listed = (kind(s=s, random_state=0).fit(data.Y, data.Z) for s in ("auto", [2, 13, 80]))
     pd.testing.assert_frame_equal(auto.to_frame(), listed.to_frame())
@@ -162,3 +162,20 @@ def test_a_slow_fit_says_so_before_it_starts(options, cure):
     data = make_experiment(40_000 if "n_resamples" in options else 10_000, n_strata=100)
     with pytest.raises(SlowFitWarning, match=cure):  # The tests turn warnings into errors.
         QuantileEffectCI(**options).fit(data.Y, data.Z, data.strata)
+
+
+@pytest.mark.parametrize("kind", [QuantileEffectCI, BoundedNullTest])
+def test_a_sensitivity_value_per_stratum_names_the_cure(kind):
+    z, sets = np.arange(60) % 3 == 0, np.arange(60) // 3
+    y, fit = np.sin(np.arange(60)) + 3 * z, kind(s=[2, 3], design=MatchedSets(), random_state=0)
+    with pytest.raises(ValueError, match="combine='joint'"):
+        fit.set_params(combine="per-stratum").fit(y, z, sets).sensitivity_value()
+    assert fit.set_params(combine="joint").fit(y, z, sets).sensitivity_value() > 1
+
+
+@pytest.mark.parametrize("gamma", [1, 1.5])
+def test_cutoffs_are_advised_only_where_they_act(gamma):
+    z = np.arange(60) % 2
+    band = QuantileEffectCI(statistic="makarov", design=MatchedSets(gamma))
+    notes = band.fit(z * (np.arange(60) < 50), z, np.arange(60) // 2).summary().notes
+    assert any("cutoffs" in note for note in notes) == (gamma == 1)

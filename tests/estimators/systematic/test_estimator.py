@@ -140,6 +140,11 @@ def test_categories_give_differences_of_subgroup_effects():
     assert_allclose(fit.predict(list("abc")), means[1] - means[0])
 
 
+def test_predict_reads_the_keys_of_a_dict_that_look_like_positions():
+    fit = fitted(modifiers=pd.DataFrame({0: X.age, 1: W}))
+    assert_allclose(fit.predict({1: [2], 0: [30]}), fit.predict([[30, 2]]))
+
+
 def test_predict_codes_new_rows_as_the_fit_did():
     fit = fitted()
     new = pd.DataFrame({"site": ["c"], "other": [0], "age": [30]})
