@@ -185,9 +185,8 @@ class _WordGroups(_LargeGroups):
     def __init__(self, sizes: np.ndarray, chosen: np.ndarray) -> None:
         super().__init__(sizes, chosen)
         widths = -(-sizes // 8)
-        self._byte_in_words = 8 * np.repeat(np.arange(len(sizes)), widths) + positions_within(
-            widths
-        )
+        word_of_byte = np.repeat(np.arange(len(sizes)), widths)
+        self._byte_in_words = 8 * word_of_byte + positions_within(widths)
         count = np.arange(_WORD_BITS + 1)
         kinds, kind = np.unique(sizes * len(count) + chosen, return_inverse=True)
         size, wanted = np.divmod(kinds[:, None], len(count))

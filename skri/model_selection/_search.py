@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import partial
+from itertools import compress
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
@@ -213,39 +214,39 @@ def _share_the_level(
             key = frozenset((name, _identity(value)) for name, value in others)
         groups.setdefault(key, []).append(index)
 
-    def distinct_s(members: list[int]) -> list[int]:
-        # Other statistics have no s, so their candidates in a group are one analysis.
-        finals = [_last_step(candidates[i])[1] for i in members]
-        ranked = len(members) > 1 and finals[0].statistic == "stephenson"
-        return sorted({int(final.s) for final in finals}) if ranked else []
+    finals = [[_last_step(candidates[i])[1] for i in members] for members in groups.values()]
+    joint = [_joint_s(own) for own in finals]
+    _warn_of_idle_settings(finals, joint)
+    weights = [max(len(values), 1) for values in joint]
+    return [
+        (members, SearchShare(share=weight / sum(weights), n_candidates=len(grid), joint_s=values))
+        for members, values, weight in zip(groups.values(), joint, weights, strict=True)
+    ]
 
-    joint = [distinct_s(members) for members in groups.values()]
-    varies_s = any(
-        len({_last_step(candidates[i])[1].s for i in own}) > 1
-        for own in groups.values()
-        if len(own) > 1
-    )
+
+def _joint_s(finals: list[Any]) -> list[int]:
+    """Return the values of `s` that one group calibrates together."""
+    # Other statistics have no s, so their candidates in a group are one analysis.
+    ranked = len(finals) > 1 and finals[0].statistic == "stephenson"
+    return sorted({int(final.s) for final in finals}) if ranked else []
+
+
+def _warn_of_idle_settings(finals: list[list[Any]], joint: list[list[int]]) -> None:
+    """Both lists have an entry for each group: its estimators, and its `_joint_s`."""
+    varies_s = any(len({final.s for final in own}) > 1 for own in finals if len(own) > 1)
     if varies_s and not any(joint):
         warn(
             "param_grid varies s, which only statistic='stephenson' uses, so those candidates are "
             "all the same. Leave s out.",
             IgnoredInputWarning,
         )
-    if any(
-        values and _last_step(candidates[members[0]])[1].combine == "per-stratum"
-        for members, values in zip(groups.values(), joint, strict=True)
-    ):
+    if any(own[0].combine == "per-stratum" for own in compress(finals, joint)):
         warn(
             "combine='per-stratum' chooses among the several s of one fit, so it has no effect on "
             "candidates with one s each. Give the estimator a list, as in s=[2, 6, 30], and leave "
             "s out of param_grid.",
             IgnoredInputWarning,
         )
-    weights = [max(len(values), 1) for values in joint]
-    return [
-        (members, SearchShare(share=weight / sum(weights), n_candidates=len(grid), joint_s=values))
-        for members, values, weight in zip(groups.values(), joint, weights, strict=True)
-    ]
 
 
 def _identity(value: Any) -> Hashable:

@@ -135,8 +135,8 @@ def _rank_options(params: Any, setting: Setting) -> RankOptions:
     in_arm = experiment.n - experiment.n_treated if arm == "control" else experiment.n_treated
     if not setting.mechanism.exchangeable:
         in_arm = experiment.n // 2  # The number treated can vary, and must not choose the test.
-    # In a search over s, each candidate is the joint test of them all.
     own_s = expand_s(params.s, params.statistic, experiment.n, in_arm, params.alpha)
+    # In a search over s, each candidate is the joint test of them all.
     s = list(setting.joint_s) or own_s
     scored_as = params.statistic if params.statistic in RANK_SUMS else "wilcoxon"
     scores = check_rank_scores(scored_as, s, params.stratum_weights)

@@ -81,8 +81,10 @@ def is_contradicted(rule: str, setting: Setting) -> bool:
     The assumption is a bounded null: treatment never raises the indicator of being missing, or of
     being seen. Its treated total tests that under the design.
     """
+    if rule not in ("fewer-if-treated", "more-if-treated"):
+        return False
     missing, mechanism = np.isnan(setting.experiment.y), setting.mechanism
-    if rule not in ("fewer-if-treated", "more-if-treated") or not missing.any():
+    if not missing.any():
         return False
     indicator = 1.0 * (missing if rule == "fewer-if-treated" else ~missing)
     observed = np.array([indicator[setting.experiment.z].sum()])
