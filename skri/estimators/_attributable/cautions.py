@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from skri._data.warn import warn
 from skri.design._mechanism import Resampling
 from skri.estimators._attributable.totals import Totals
-from skri.estimators._common.warn import warn, warn_if_slow
+from skri.estimators._common.cautions import warn_if_slow
 from skri.exceptions import MonotonicityWarning, SmallSampleWarning
 
 # In simulations at treated shares of 0.15 to 0.85, every table of outcomes whose 95% intervals

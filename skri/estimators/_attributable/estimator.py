@@ -17,16 +17,17 @@ from skri._data.params import (
     check_choice,
     check_number,
 )
+from skri._data.warn import warn
 from skri.design._base import Design
 from skri.estimators._attributable import cautions, report
 from skri.estimators._attributable.analysis import AmountAnalysis, compared_totals
 from skri.estimators._attributable.totals import Totals
 from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.cautions import warn_if_unattainable
 from skri.estimators._common.fit_record import inputs_of
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
 from skri.estimators._common.summary import Summary
-from skri.estimators._common.warn import warn, warn_if_unattainable
 from skri.exceptions import DiscreteOutcomeWarning
 from skri.plotting import PValueDisplay
 

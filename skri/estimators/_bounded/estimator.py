@@ -29,13 +29,13 @@ from skri.estimators._bounded.options import RANK_SUMS, BoundOptions
 from skri.estimators._common import sensitivity
 from skri.estimators._common.adjustment import Adjustment, adjust, warn_if_useless
 from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.cautions import warn_if_slow, warn_if_unattainable
 from skri.estimators._common.curve_thresholds import curve_thresholds
 from skri.estimators._common.fit_record import inputs_of
 from skri.estimators._common.missing import Missing, outcome_rules
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
 from skri.estimators._common.summary import Summary
-from skri.estimators._common.warn import warn_if_slow, warn_if_unattainable
 from skri.plotting import LimitsDisplay, NullDisplay, OutcomeDisplay, PValueDisplay
 
 if TYPE_CHECKING:

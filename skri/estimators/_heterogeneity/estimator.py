@@ -16,8 +16,8 @@ from skri._data.params import (
 from skri._data.warn import warn
 from skri.design._base import Design
 from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.cautions import warn_if_unattainable
 from skri.estimators._common.summary import Summary
-from skri.estimators._common.warn import warn_if_unattainable
 from skri.estimators._heterogeneity import report
 from skri.estimators._heterogeneity.analysis import Tried, VariationAnalysis
 from skri.estimators._heterogeneity.options import VariationOptions

@@ -8,10 +8,10 @@ from operator import or_
 import numpy as np
 
 from skri.estimators._common import sensitivity
+from skri.estimators._common.cautions import warn_if_slow
 from skri.estimators._common.rank_options import check_per_stratum
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
-from skri.estimators._common.warn import warn_if_slow
 from skri.estimators._quantile.bands import Band, DirectSide, SampledSide, Side, pooled
 from skri.estimators._quantile.ceiling import share_ceiling
 from skri.estimators._quantile.makarov_arms import MakarovArms

@@ -22,15 +22,16 @@ from skri._data.params import (
     check_number,
     check_sequence,
 )
+from skri._data.warn import warn
 from skri.design._base import Design
 from skri.estimators._common import sensitivity
 from skri.estimators._common.adjustment import Adjustment, adjust, check_adjuster, warn_if_useless
 from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.cautions import warn_if_unattainable
 from skri.estimators._common.fit_record import inputs_of
 from skri.estimators._common.missing import Missing, outcome_rules
 from skri.estimators._common.setting import Setting, check_resampling
 from skri.estimators._common.summary import Summary
-from skri.estimators._common.warn import warn, warn_if_unattainable
 from skri.estimators._quantile import report
 from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.checks import (
