@@ -9,6 +9,7 @@ __all__ = [
     "MonotonicityWarning",
     "NotRejectedWarning",
     "OneArmStratumWarning",
+    "OutdatedFitWarning",
     "SkriWarning",
     "SlowFitWarning",
     "SmallSampleWarning",
@@ -179,4 +180,16 @@ class ModelWarning(SkriWarning):
     ...     _ = test.fit(range(40), [0, 1] * 20, covariates=[[0]] * 40)
     >>> caught[0].category.__name__
     'ModelWarning'
+    """
+
+
+class OutdatedFitWarning(SkriWarning):
+    """A loaded fit predates a correction, so its stored results differ from today's. Fit it again.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri.exceptions import OutdatedFitWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", OutdatedFitWarning)  # never mix old and new answers
     """

@@ -94,7 +94,9 @@ class Storable:
     @cache
     def _defaults(cls) -> dict[str, Any]:
         """Return the defaults of the parameters, which stand in for any that a file predates."""
-        parameters = inspect.signature(cls).parameters.values()
+        # A user's subclass may take fewer parameters than the class of skri that does its work.
+        kinds = [cls, *(kind for kind in cls.__mro__ if kind.__module__.startswith("skri."))]
+        parameters = [p for kind in kinds for p in inspect.signature(kind).parameters.values()]
         return {each.name: each.default for each in parameters if each.default is not each.empty}
 
     @classmethod

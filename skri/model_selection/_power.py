@@ -20,7 +20,7 @@ from skri._data.params import (
 )
 from skri.datasets import make_experiment
 from skri.design._null_cache import reuse_nulls
-from skri.estimators._common.search_share import ALONE
+from skri.estimators._common.search_share import Candidacy
 from skri.estimators._common.setting import make_workers
 from skri.model_selection._power_analysis import PowerAnalysis
 
@@ -170,7 +170,7 @@ def _simulate(
 ) -> list[tuple[Any, ...]]:
     size, case, runs = task
     shared_seed = as_seed(generator(seed, Stream.DRAWS, runs[0]))
-    estimators = [clone(each).set_params(random_state=shared_seed) for each in estimators]
+    estimators = [each._copy_with(random_state=shared_seed) for each in estimators]
     rows = []
     with reuse_nulls():
         for run in runs:
@@ -179,8 +179,9 @@ def _simulate(
             data = make_experiment(size, **experiments[case], random_state=rng)
             for setting, estimator in enumerate(estimators):
                 covariates = data.covariates if estimator._uses_covariates else None
-                estimator._enter_comparison(ALONE)
-                estimator.fit(data.Y, data.Z, data.strata, covariates=covariates)
+                estimator._fit_as_candidate(
+                    Candidacy(), data.Y, data.Z, strata=data.strata, covariates=covariates
+                )
                 rows += [
                     (len(data.Y), case, setting, *m) for m in estimator._power_measures(levels)
                 ]

@@ -20,7 +20,8 @@ from skri._data.params import as_seed
 from skri._data.warn import warn
 from skri.design._null_cache import reuse_nulls
 from skri.estimators._common.base import TwoArmEstimator
-from skri.estimators._common.search_share import SearchShare
+from skri.estimators._common.cautions import warn_of_idle_in_all
+from skri.estimators._common.search_share import Candidacy, SearchShare
 from skri.estimators._common.setting import make_workers
 from skri.estimators._common.summary import Summary
 from skri.exceptions import IgnoredInputWarning
@@ -120,8 +121,9 @@ class SimultaneousSearch(Storable, BaseEstimator):
         fit_group = partial(_fit_group, Y, Z, per_unit | {"strata": strata}, spare_covariates)
         tasks = [([candidates[i] for i in members], share) for members, share in groups]
         found = workers.map(fit_group, tasks, "Candidates")
+        warn_of_idle_in_all(finals, [idle for _, _, own in found for idle in own])
         scores, levels, winners = np.empty(len(grid)), np.empty(len(grid)), {}
-        for (members, share), (own_scores, winner) in zip(groups, found, strict=True):
+        for (members, share), (own_scores, winner, _) in zip(groups, found, strict=True):
             scores[members], levels[members] = own_scores, alpha * share["share"]
             winners[members[int(np.argmax(own_scores))]] = winner
 
@@ -198,7 +200,7 @@ def _fix_seeds(finals: list[Any]) -> None:
         if not isinstance(getattr(final, "random_state", 0), Integral):
             asked = getattr(final, "_asked_seed", final.random_state)
             seed = as_seed(asked) if seed is None else seed
-            final.set_params(random_state=asked if isinstance(asked, Integral) else seed)
+            final.random_state = asked if isinstance(asked, Integral) else seed
 
 
 def _share_the_level(
@@ -259,25 +261,28 @@ def _fit_group(
     per_unit: dict[str, Any],
     spare_covariates: bool,
     task: tuple[list[Any], SearchShare],
-) -> tuple[list[float], Any]:
-    """Return the scores of a group's candidates, and the first of its best, fitted."""
+) -> tuple[list[float], Any, list[dict[str, str]]]:
+    """Return the scores of a group's candidates, the first of its best, and what each left idle."""
     candidates, share = task
     scores: list[float] = []
+    idle = []
     with reuse_nulls(), config_context(enable_metadata_routing=False):
         # The candidates differ in s alone, so one outcome serves them all.
         winner = clone(candidates[0])
         outcome = _fit_outcome(winner, Y)
         for candidate in candidates:
-            final = clone(_last_step(candidate)[1])
+            final = _last_step(candidate)[1]._copy_with()
             arguments = {name: value for name, value in per_unit.items() if value is not None}
             if spare_covariates and not final._uses_covariates:
                 arguments.pop("covariates", None)
-            final._enter_comparison(share)
-            scores.append(final.fit(outcome, Z, **arguments)._fitted_score())
+            candidacy = Candidacy(share)
+            final._fit_as_candidate(candidacy, outcome, Z, **arguments)
+            scores.append(final._fitted_score())
+            idle.append(candidacy.idle)
             if scores[-1] > max(scores[:-1], default=-np.inf):
                 prefix = _last_step(winner)[0]
                 winner = winner.set_params(**{prefix[:-2]: final}) if prefix else final
-    return scores, winner
+    return scores, winner, idle
 
 
 def _fit_outcome(estimator: Any, Y: Any) -> Any:

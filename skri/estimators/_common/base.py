@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -31,13 +31,14 @@ from skri.estimators._common.conditions import (
 )
 from skri.estimators._common.fit_record import (
     PER_UNIT,
+    Details,
     FitRecord,
     Inputs,
     frozen_params,
     setting_of,
 )
 from skri.estimators._common.missing import contradiction, is_contradicted
-from skri.estimators._common.search_share import ALONE, SearchShare, searched
+from skri.estimators._common.search_share import ALONE, Candidacy, SearchShare, searched
 from skri.estimators._common.setting import Setting, check_resampling
 from skri.estimators._common.summary import Summary, percent
 from skri.exceptions import LowConfidenceWarning, MonotonicityWarning, OneArmStratumWarning
@@ -57,19 +58,42 @@ class TwoArmEstimator(Storable, BaseEstimator):
     _fit: FitRecord
     #: The search that the last fit took part in.
     _search: SearchShare = ALONE
-    #: In a comparison a useless or absent model is a finding, and no cause for a warning.
-    _is_compared = False
+    #: Set only while `_fit_as_candidate` runs.
+    _candidacy: Candidacy | None = None
     #: What `score` measures, for the axis of a plot.
     _score_name = "Evidence: -log10 of the p-value"
 
-    def _enter_comparison(self, search: SearchShare) -> None:
-        """Make the next fit, and that one alone, one of several: of a search or a simulation."""
-        self._next_search = search
+    def _fit_as_candidate(self, candidacy: Candidacy, Y: Any, Z: Any, **per_unit: Any) -> Self:
+        """Fit as one of several, in a search or a simulation.
+
+        It goes through the public `fit`, which a user's subclass may override.
+        """
+        self._candidacy = candidacy
+        try:
+            self.fit(Y, Z, **per_unit)
+        finally:
+            del self._candidacy
+        return self
+
+    @property
+    def _is_compared(self) -> bool:
+        """In a comparison a useless or absent model is a finding, and no cause for a warning."""
+        return self._candidacy is not None
 
     def _start_fit(self) -> None:
         self._forget_fit()
-        self._is_compared = "_next_search" in vars(self)
-        self._search = self.__dict__.pop("_next_search", ALONE)
+        self._search = ALONE if self._candidacy is None else self._candidacy.search
+
+    def _all_params(self) -> dict[str, Any]:
+        """Return the parameters, with those that a user's subclass fixes for its parent."""
+        inherited = {name: getattr(self, name) for name in self._defaults() if hasattr(self, name)}
+        return inherited | self.get_params(deep=False)
+
+    def _copy_with(self, **params: Any) -> Self:
+        """Return an unfitted copy with other parameters, also ones that a subclass fixes."""
+        copy = clone(self)
+        vars(copy).update(self._all_params() | copy.get_params(deep=False) | params)
+        return copy
 
     def _searched(self, pvalues: Any) -> Any:
         """Return p-values that allow for the search, if there was one."""
@@ -168,11 +192,11 @@ class ExperimentEstimator(TwoArmEstimator):
         if experiment.clusters is not None:
             details["n_clusters"] = len(experiment.clusters.labels)
         self._fit = FitRecord(
-            params=frozen_params(self.get_params(deep=False)),
+            params=frozen_params(self._all_params()),
             given=[name for name in PER_UNIT if getattr(experiment, name) is not None],
             n_strata=len(experiment.stratum_sizes),
             inputs=inputs,
-            details=details,
+            details=cast(Details, details),
         )
 
     @property

@@ -1,9 +1,51 @@
 """The warnings that several estimators raise."""
 
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
 from skri._data.experiment import Experiment
 from skri._data.warn import warn
 from skri.design._mechanism import Resampling
-from skri.exceptions import SlowFitWarning, UnattainableLevelWarning
+from skri.exceptions import IgnoredInputWarning, SlowFitWarning, UnattainableLevelWarning
+
+
+def warn_of_idle(estimator: Any, names: Iterable[str], reason: str) -> None:
+    """Warn of those parameters among `names`, all without effect here, that the user changed.
+
+    `reason` completes "s has no effect ...", as in "with statistic='makarov'". Call this during
+    `fit`, whether or not any was changed. In a comparison an option may serve other candidates,
+    so it is only noted, for `warn_of_idle_in_all`.
+    """
+    if estimator._is_compared:
+        estimator._candidacy.idle.update(dict.fromkeys(names, reason))
+    else:
+        _warn_of_changed([name for name in names if _is_changed(estimator, name)], reason)
+
+
+def warn_of_idle_in_all(candidates: list[Any], idle: list[dict[str, str]]) -> None:
+    """Warn of changed parameters that no candidate used. `idle` holds what each fit noted."""
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in idle[0].items():
+        if all(name in own for own in idle) and any(_is_changed(c, name) for c in candidates):
+            by_reason.setdefault(reason, []).append(name)
+    for reason, names in by_reason.items():
+        _warn_of_changed(names, reason)
+
+
+def _is_changed(estimator: Any, name: str) -> bool:
+    value, default = getattr(estimator, name), estimator._defaults()[name]
+    return not (value is default or (np.isscalar(value) and value == default))
+
+
+def _warn_of_changed(names: list[str], reason: str) -> None:
+    if not names:
+        return
+    subject, cure = f"{names[0]} has", "Leave it out."
+    if len(names) > 1:
+        subject, cure = f"{', '.join(names[:-1])} and {names[-1]} have", "Leave them out."
+    warn(f"{subject} no effect {reason.rstrip('.')}. {cure}", IgnoredInputWarning)
 
 
 def warn_if_unattainable(

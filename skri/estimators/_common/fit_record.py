@@ -37,6 +37,45 @@ class Inputs(TypedDict):
     seed: int
 
 
+class Details(TypedDict, total=False):
+    """Results that have no public attribute. Each estimator fills in its own."""
+
+    n_clusters: int
+    #: Whether the data contradict the assumption on missing outcomes.
+    contradicted: bool
+    #: How many units trained the adjuster, and how well it predicts.
+    adjuster: dict[str, Any] | None
+
+    # QuantileEffectCI
+    carriers: dict[int, np.ndarray]
+
+    # BoundedNullTest
+    arm: str
+
+    # AttributableEffect
+    whole: bool
+    proportional: bool
+    doubt: str | None
+
+    # HeterogeneityFRT
+    residuals: tuple[np.ndarray, np.ndarray]
+    n_centred: int
+
+    # SystematicVariation
+    coding: Any
+    cautions: list[str]
+    n_compared: int
+
+    # SubgroupEffectCI
+    alpha: float
+    threshold: float
+    names: list[str]
+    sizes: list[int]
+    predicted: np.ndarray
+    counts: dict[str, list[int]]
+    n_missing: list[int]
+
+
 class FitRecord(TypedDict):
     #: The parameters at the time of the fit, whatever `set_params` changes afterwards.
     params: dict[str, Any]
@@ -45,8 +84,7 @@ class FitRecord(TypedDict):
     n_strata: int
     #: None if no method of the estimator needs the data again.
     inputs: Inputs | None
-    #: Results that have no public attribute.
-    details: dict[str, Any]
+    details: Details
 
 
 def frozen_params(params: dict[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from skri.estimators._common.fit_record import FitRecord, Inputs, codes
+from skri.estimators._common.fit_record import Details, FitRecord, Inputs, codes
 from skri.storage import is_result
 
 #: Every name that such a pickle can hold, but for the designs, which have not moved.
@@ -80,7 +80,8 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
     if not any(map(is_result, old)):
         return new
     params = dict(old["_as_fitted"])
-    inputs, details = None, {}
+    inputs = None
+    details: Details
     if "_result" in old:
         analysis = old["_result"].analysis
         inputs = _inputs(old, analysis.setting.experiment, analysis.resampling.seed)

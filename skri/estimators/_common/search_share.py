@@ -1,5 +1,6 @@
 """How a fit allows for the other candidates of a search."""
 
+from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 import numpy as np
@@ -18,6 +19,15 @@ class SearchShare(TypedDict):
 
 
 ALONE = SearchShare(share=1.0, n_candidates=1, joint_s=[])
+
+
+@dataclass(frozen=True)
+class Candidacy:
+    """One fit's part in a search or a simulation. It lasts as long as that fit runs."""
+
+    search: SearchShare = field(default_factory=ALONE.copy)
+    #: The parameters that the fit found to have no effect, each with the reason.
+    idle: dict[str, str] = field(default_factory=dict)
 
 
 def searched(pvalues: Any, share: float) -> Any:
