@@ -20,7 +20,7 @@ from skri.estimators._common.cautions import warn_if_unattainable
 from skri.estimators._common.summary import Summary
 from skri.estimators._heterogeneity import report
 from skri.estimators._heterogeneity.analysis import Tried, VariationAnalysis
-from skri.estimators._heterogeneity.options import VariationOptions
+from skri.estimators._heterogeneity.options import VariationOptions, effects_tried
 from skri.exceptions import DiscreteOutcomeWarning, SkriWarning, UnattainableLevelWarning
 from skri.plotting import ECDFDisplay, PValueDisplay, PValueSurfaceDisplay
 from skri.plotting._heterogeneity import region_display
@@ -254,7 +254,25 @@ class HeterogeneityFRT(RandomizationEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        return self._with_conditions(report.summary(self))
+        return self._with_conditions(report.summary(self._finding(), self._summary_rows()))
+
+    def _finding(self) -> report.VariationFinding:
+        asked, centred = self._as_fitted, None
+        if "strata" in self._fit["given"]:
+            # Release 0.1.0 centred none.
+            centred = self._fit["details"].get("n_centred", 0), self._fit["n_strata"]
+        return report.VariationFinding(
+            statistic_name="user" if callable(asked.statistic) else asked.statistic,
+            statistic=self.statistic_,
+            pvalue=self.pvalue_,
+            pvalue_error=self.pvalue_error_,
+            alpha=self._alpha,
+            guarantee=self.guarantee_,
+            effect=self.effect_,
+            tried=effects_tried(asked),
+            n_tried=len(self.pvalue_curve_),
+            centred=centred,
+        )
 
     def plot_pvalues(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
@@ -273,7 +291,7 @@ class HeterogeneityFRT(RandomizationEstimator):
             list(points),
             self._alpha,
             "estimate" if self._as_fitted.effect is None else "stated effect",
-            report.label(self),
+            self._finding().statistic_name,
         ).plot(ax, name=name, **style)
 
     def plot_ecdfs(

@@ -1,7 +1,7 @@
 """The checked parameters of `HeterogeneityFRT`."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,15 @@ class VariationOptions:
     def region_miss(self) -> float:
         """The chance that the region misses the effect, which the p-value must include."""
         return self.nuisance_alpha if self.is_maximised else 0.0
+
+
+def effects_tried(params: Any) -> Literal["stated", "listed", "estimate", "region"]:
+    """Return at which effects a test with these parameters is run."""
+    if params.effect is not None:
+        return "stated"
+    if params.effects is not None:
+        return "listed"
+    return "estimate" if params.method == "plugin" else "region"
 
 
 def _levels(levels: Any, statistic: Any) -> np.ndarray:

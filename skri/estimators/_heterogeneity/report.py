@@ -1,76 +1,84 @@
 """A test of effect variation in words."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import Literal
 
-import numpy as np
+import pandas as pd
 
 from skri.estimators._common.summary import Summary
 
-if TYPE_CHECKING:
-    from skri.estimators._heterogeneity.estimator import HeterogeneityFRT
+
+@dataclass(frozen=True)
+class VariationFinding:
+    """The numbers of one test."""
+
+    statistic_name: str
+    statistic: float
+    pvalue: float
+    pvalue_error: float
+    alpha: float
+    guarantee: str
+    #: A Series if there are modifiers.
+    effect: float | pd.Series
+    #: Which effects were tried, and how many.
+    tried: Literal["stated", "listed", "estimate", "region"]
+    n_tried: int
+    #: How many strata were centred, and of how many; None without strata.
+    centred: tuple[int, int] | None
+
+    @property
+    def has_modifiers(self) -> bool:
+        return isinstance(self.effect, pd.Series)
 
 
-def label(fit: "HeterogeneityFRT") -> str:
-    """Return the statistic's name."""
-    statistic = fit._as_fitted.statistic
-    return "user" if callable(statistic) else statistic
-
-
-def summary(fit: "HeterogeneityFRT") -> Summary:
-    rows = fit._summary_rows()
-    if "strata" in fit._fit["given"]:
-        # Release 0.1.0 centred none.
-        n_centred = fit._fit["details"].get("n_centred", 0)
-        rows["Strata centred"] = f"{n_centred:,} of {fit._fit['n_strata']:,}"
-    error = f" (Monte Carlo error {fit.pvalue_error_:.2g})" if fit.pvalue_error_ else ""
+def summary(found: VariationFinding, first_rows: dict[str, str]) -> Summary:
+    rows = dict(first_rows)
+    if found.centred is not None:
+        rows["Strata centred"] = "{:,} of {:,}".format(*found.centred)
+    error = f" (Monte Carlo error {found.pvalue_error:.2g})" if found.pvalue_error else ""
     rows |= {
-        f"Statistic ({label(fit)})": f"{fit.statistic_:.4g}",
+        f"Statistic ({found.statistic_name})": f"{found.statistic:.4g}",
         "Ties": "draws that equal the statistic count against rejecting",
-        "p-value": f"{fit.pvalue_:.4g}{error}",
+        "p-value": f"{found.pvalue:.4g}{error}",
     }
-    evidence = "evidence" if fit.pvalue_ <= fit._alpha else "no clear evidence"
-    sentence = f"There is {evidence} {_claim(fit)} (p = {fit.pvalue_:.3g})."
-    return Summary("Test of effect variation", rows, sentence, tuple(_notes(fit)))
+    evidence = "evidence" if found.pvalue <= found.alpha else "no clear evidence"
+    sentence = f"There is {evidence} {_claim(found)} (p = {found.pvalue:.3g})."
+    return Summary("Test of effect variation", rows, sentence, tuple(_notes(found)))
 
 
-def _has_modifiers(fit: "HeterogeneityFRT") -> bool:
-    return np.ndim(fit.effect_) > 0
-
-
-def _claim(fit: "HeterogeneityFRT") -> str:
-    asked, linear = fit._as_fitted, _has_modifiers(fit)
-    if asked.effect is not None and linear:
+def _claim(found: VariationFinding) -> str:
+    linear = found.has_modifiers
+    if found.tried == "stated" and linear:
         return "against every unit having the effect that the stated coefficients give it"
-    if asked.effect is not None:
-        return f"against an effect of exactly {fit.effect_:g} for every unit"
-    if asked.effects is not None:
+    if found.tried == "stated":
+        return f"against an effect of exactly {found.effect:g} for every unit"
+    if found.tried == "listed":
         listed = "linear effects" if linear else "constant effects"
-        return f"against all of the {len(fit.pvalue_curve_):,} {listed} that were listed"
+        return f"against all of the {found.n_tried:,} {listed} that were listed"
     beyond = " beyond what the modifiers explain" if linear else ""
     return f"that the effect varies between units{beyond}"
 
 
-def _notes(fit: "HeterogeneityFRT") -> list[str]:
-    asked = fit._as_fitted
+def _notes(found: VariationFinding) -> list[str]:
     notes = [
         "The answer depends on the outcome's scale: an effect that is constant in dollars is "
         "not constant in log dollars."
     ]
-    if asked.effect is not None:
+    if found.tried == "stated":
         notes.append("A rejection means that the effect varies, or that its size is misstated.")
-    elif asked.effects is not None:
+    elif found.tried == "listed":
         notes.append(
             "A rejection means that the effect varies, or that the list misses it. skri cannot "
             "check which."
         )
-    elif asked.method == "plugin":
+    elif found.tried == "estimate":
         notes.append(
             "The plug-in test is not valid, and rejects far too often for skewed or discrete "
             "outcomes. Use method='ci'."
         )
-    elif fit.guarantee_ == "finite-sample":
+    elif found.guarantee == "finite-sample":
         notes.append("The guarantee holds as far as the search found the largest p-value.")
-    if fit.pvalue_ > fit._alpha:
-        shape = "linear in the modifiers" if _has_modifiers(fit) else "constant"
+    if found.pvalue > found.alpha:
+        shape = "linear in the modifiers" if found.has_modifiers else "constant"
         notes.append(f"Not rejecting does not show that the effect is {shape}.")
     return notes

@@ -247,7 +247,20 @@ class SystematicVariation(ExperimentEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        return self._with_conditions(report.summary(self))
+        details = self._fit["details"]
+        found = report.SystematicFinding(
+            method=self._as_fitted.method,
+            coefficients=self.to_frame(),
+            statistic=self.statistic_,
+            pvalue=self.pvalue_,
+            alpha=self._alpha,
+            r2=self.r2_,
+            average_effect=self.average_effect_,
+            complier_share=self.complier_share_ if self._has_compliers else None,
+            n_left_out=self.n_units_ - details["n_compared"],
+            cautions=details["cautions"],
+        )
+        return self._with_conditions(report.summary(found, self._summary_rows()))
 
     def plot_coefficients(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any

@@ -1,12 +1,11 @@
 """An analysis of systematic variation in words."""
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+
+import pandas as pd
 
 from skri.estimators._common.summary import Summary
-
-if TYPE_CHECKING:
-    from skri.estimators._systematic.estimator import SystematicVariation
 
 #: What each R^2 measures, when some units do not comply.
 MEASURES = {
@@ -16,20 +15,48 @@ MEASURES = {
 }
 
 
-def summary(fit: "SystematicVariation") -> Summary:
-    rows = fit._summary_rows()
-    if fit._has_compliers:
-        rows["Compliers"] = f"{fit.complier_share_:.1%}"
-    rows["Average effect"] = f"{fit.average_effect_:.4g}"
-    for term, row in fit.to_frame().iterrows():
+@dataclass(frozen=True)
+class SystematicFinding:
+    """The numbers of one analysis."""
+
+    method: str
+    #: A row for each term, with "coef", "lower" and "upper".
+    coefficients: pd.DataFrame
+    statistic: float
+    pvalue: float
+    alpha: float
+    #: A row for each of `MEASURES` that applies, with "lower" and "upper".
+    r2: pd.DataFrame
+    average_effect: float
+    #: None unless it is known who received the treatment.
+    complier_share: float | None
+    #: How many units lie in strata with one arm.
+    n_left_out: int
+    cautions: list[str]
+
+    @property
+    def has_compliers(self) -> bool:
+        return self.complier_share is not None
+
+    @property
+    def n_slopes(self) -> int:
+        return len(self.coefficients) - 1
+
+
+def summary(found: SystematicFinding, first_rows: dict[str, str]) -> Summary:
+    rows = dict(first_rows)
+    if found.has_compliers:
+        rows["Compliers"] = f"{found.complier_share:.1%}"
+    rows["Average effect"] = f"{found.average_effect:.4g}"
+    for term, row in found.coefficients.iterrows():
         rows[f"Coefficient: {term}"] = f"{row.coef:.4g} ({row.lower:.4g} to {row.upper:.4g})"
-    if n_slopes := len(fit.coef_) - 1:
-        rows[f"Chi-square ({n_slopes} df)"] = f"{fit.statistic_:.4g}"
-        rows["p-value"] = f"{fit.pvalue_:.4g}"
-    for measure, row in fit.r2_.iterrows():
-        label = f"R^2: {MEASURES[measure]}" if fit._has_compliers else "R^2"
+    if found.n_slopes:
+        rows[f"Chi-square ({found.n_slopes} df)"] = f"{found.statistic:.4g}"
+        rows["p-value"] = f"{found.pvalue:.4g}"
+    for measure, row in found.r2.iterrows():
+        label = f"R^2: {MEASURES[measure]}" if found.has_compliers else "R^2"
         rows[label] = _between(row.lower, row.upper)
-    return Summary("Systematic effect variation", rows, _sentence(fit), tuple(_notes(fit)))
+    return Summary("Systematic effect variation", rows, _sentence(found), tuple(_notes(found)))
 
 
 def _between(lower: float, upper: float) -> str:
@@ -38,34 +65,36 @@ def _between(lower: float, upper: float) -> str:
     return f"{low / 10:g}% to {high / 10:g}%"
 
 
-def _sentence(fit: "SystematicVariation") -> str:
-    effect = "the compliers' effect" if fit._has_compliers else "the effect"
-    if len(fit.coef_) == 1:
-        average = f"{fit.average_effect_:.4g}"
+def _sentence(found: SystematicFinding) -> str:
+    effect = "the compliers' effect" if found.has_compliers else "the effect"
+    if not found.n_slopes:
+        average = f"{found.average_effect:.4g}"
         return f"With no modifiers there is nothing to test. On average, {effect} is {average}."
-    evidence = "evidence" if fit.pvalue_ <= fit._alpha else "no clear evidence"
+    evidence = "evidence" if found.pvalue <= found.alpha else "no clear evidence"
+    lower, upper = found.r2.loc["modifiers", ["lower", "upper"]]
     return (
-        f"There is {evidence} that {effect} varies with the modifiers (p = {fit.pvalue_:.3g}). "
-        f"They explain an estimated {_between(*fit.r2_bounds_)} of its variance."
+        f"There is {evidence} that {effect} varies with the modifiers (p = {found.pvalue:.3g}). "
+        f"They explain an estimated {_between(lower, upper)} of its variance."
     )
 
 
-def _notes(fit: "SystematicVariation") -> list[str]:
-    details = fit._fit["details"]
+def _notes(found: SystematicFinding) -> list[str]:
     notes = [
-        *details["cautions"],
+        *found.cautions,
         "The bounds on R^2 are estimates, not confidence limits. Chance alone puts them above 0.",
     ]
-    if left_out := fit.n_units_ - details["n_compared"]:
-        notes.append(f"The results leave out the {left_out:,} units in strata with one arm.")
-    if fit._has_compliers:
+    if found.n_left_out:
+        notes.append(
+            f"The results leave out the {found.n_left_out:,} units in strata with one arm."
+        )
+    if found.has_compliers:
         notes.append(
             "This assumes that assignment affects the outcome only through taking the treatment, "
             "and that nobody does the opposite of either assignment. skri cannot check that."
         )
-    elif fit._as_fitted.method == "ri":
+    elif found.method == "ri":
         notes.append("With method='ri', adding a constant to the outcome changes the results.")
-    if len(fit.coef_) > 1:
+    if found.n_slopes:
         notes.append(
             "Each interval holds for its own coefficient, and the p-value for all slopes together. "
             "A slope does not show that the modifier causes the difference."
