@@ -151,8 +151,8 @@ def as_labels(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
     return codes, np.asarray(labels)
 
 
-def as_assignment(values: Any, treated_label: Any) -> np.ndarray:
-    """Return Z as booleans, True for the treated."""
+def as_assignment(values: Any, treated_label: Any) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Return Z as booleans, and the treated and control labels as text unless they are 0 and 1."""
     codes, label_array = as_labels("Z", values)
     labels = list(label_array)
     if len(labels) == 1:
@@ -164,7 +164,8 @@ def as_assignment(values: Any, treated_label: Any) -> np.ndarray:
     if len(labels) > 2:
         raise ValueError(
             f"Z must have exactly two arms; got {len(labels)} distinct values: {listing(labels)}. "
-            "Merge labels that mean the same, or keep the rows of the two arms to compare."
+            "Merge labels that mean the same. For several arms, skri.analyze(data, outcome, "
+            "treatment, control=...) compares each with the control and shares alpha among them."
         )
     if treated_label is None:
         if set(labels) != {0, 1}:
@@ -177,4 +178,6 @@ def as_assignment(values: Any, treated_label: Any) -> np.ndarray:
         raise ValueError(
             f"treated_label={treated_label!r} does not occur in Z. Use one of {listing(labels)}."
         )
-    return codes == {label: code for code, label in enumerate(labels)}[treated_label]
+    treated = {label: code for code, label in enumerate(labels)}[treated_label]
+    words = () if set(labels) == {0, 1} else (str(labels[treated]), str(labels[1 - treated]))
+    return codes == treated, words

@@ -1,6 +1,6 @@
 """The validated experiment that every design and estimator works from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from skri._data.columns import as_assignment, as_labels, as_numbers, describe_rows
+from skri._data.events import as_event
 from skri._data.frames import for_a_model, select_rows
 from skri._data.groups import Grouping
+from skri._data.names import Names, column_name
 from skri._data.outcomes import OutcomeRules, as_outcomes
+from skri._data.scale import Scale
 from skri._data.warn import warn
 from skri.exceptions import AmbiguousInputWarning
 
@@ -31,11 +34,16 @@ class Experiment:
     modifiers: Any = None
     #: The rounding error that `y` carries from larger numbers, if it holds residuals.
     carried: float = 0.0
-    #: What `y` stands for: "numbers", "whole" ones, "boolean", or codes of ordered "levels".
-    scale: str = "numbers"
+    #: What `y` stands for: a `Scale`, or its plain string, which fits store.
+    scale: Scale | str = Scale.NUMBERS
+    #: If `y` holds times: True where one was seen to end, False where it was censored.
+    event: np.ndarray | None = None
+    names: Names = field(default_factory=Names)
 
     def __post_init__(self) -> None:
         self.y.flags.writeable = self.z.flags.writeable = False
+        if self.event is not None:
+            self.event.flags.writeable = False
 
     @property
     def n(self) -> int:
@@ -69,14 +77,17 @@ class Experiment:
         return self.y[~np.isnan(self.y)]
 
     def subset(self, rows: np.ndarray) -> "Experiment":
-        """Return the outcomes, arms, strata and covariates of the units that `rows` marks."""
-        strata = covariates = None
-        if self.strata is not None:
-            present, codes = np.unique(self.stratum[rows], return_inverse=True)
-            strata = Grouping(codes, self.strata.labels[present])
-        if self.covariates is not None:
-            covariates = select_rows(self.covariates, rows)
-        return replace(self, y=self.y[rows], z=self.z[rows], strata=strata, covariates=covariates)
+        """Return the units that `rows` marks, with all that is known of them but `modifiers`."""
+        return replace(
+            self,
+            y=self.y[rows],
+            z=self.z[rows],
+            strata=None if self.strata is None else self.strata.subset(rows),
+            clusters=None if self.clusters is None else self.clusters.subset(rows),
+            covariates=None if self.covariates is None else select_rows(self.covariates, rows),
+            modifiers=None,
+            event=None if self.event is None else self.event[rows],
+        )
 
 
 def check_experiment(
@@ -87,6 +98,7 @@ def check_experiment(
     clusters: Any = None,
     covariates: Any = None,
     modifiers: Any = None,
+    event: Any = None,
     treated_label: Any = None,
     rules: OutcomeRules | None = None,
 ) -> Experiment:
@@ -95,7 +107,7 @@ def check_experiment(
         raise TypeError("Z is missing: call fit(Y, Z) with the outcomes and the assignment.")
     try:
         y, scale = as_outcomes(Y, rules or OutcomeRules())
-        z = as_assignment(Z, treated_label)
+        z, arms = as_assignment(Z, treated_label)
     except (TypeError, ValueError) as error:
         if _look_swapped(Y, Z):
             raise ValueError(
@@ -110,11 +122,20 @@ def check_experiment(
         Grouping.of("clusters", clusters),
         for_a_model(covariates),
         modifiers,
-        scale=scale,
+        scale=scale.value,
+        names=Names(column_name(Y), *arms),
     )
     check_aligned(
-        Y=Y, Z=Z, strata=strata, clusters=clusters, covariates=covariates, modifiers=modifiers
+        Y=Y,
+        Z=Z,
+        strata=strata,
+        clusters=clusters,
+        covariates=covariates,
+        modifiers=modifiers,
+        event=event,
     )
+    if event is not None:
+        experiment = replace(experiment, event=as_event(event, y, scale))
     _warn_if_rows_repeat(experiment, [Y, Z, strata])
     return experiment
 

@@ -41,6 +41,11 @@ class Grouping:
     def numbered(cls, codes: np.ndarray) -> "Grouping":
         return cls(codes, np.arange(codes.max() + 1))
 
+    def subset(self, rows: np.ndarray) -> "Grouping":
+        """Return the groups of the units that `rows` marks, numbered afresh."""
+        present, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Grouping(codes, self.labels[present])
+
     def sorted(self) -> "Grouping":
         """Return the same groups in the order of their labels, if those have one."""
         try:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from skri._data.columns import as_column, as_numbers, describe_rows, listing
+from skri._data.events import check_not_survival_records
 from skri._data.frames import from_any_library
+from skri._data.scale import Scale
 from skri._data.warn import warn
 from skri.exceptions import AmbiguousInputWarning
 
@@ -19,11 +21,15 @@ class OutcomeRules:
     missing: bool = False
     levels: bool = False
     #: What to advise if outcomes are missing all the same.
-    advice: str = "QuantileEffectCI and BoundedNullTest can keep them, with missing='worst-case'"
+    advice: str = (
+        "EffectCountCI, QuantileEffectCI and BoundedNullTest can keep them, with "
+        "missing='worst-case'"
+    )
 
 
-def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, str]:
-    """Return floats, NaN where missing, and the `scale` of an `Experiment`."""
+def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, Scale]:
+    """Return floats, NaN where missing, and what they stand for."""
+    check_not_survival_records(values)
     values = from_any_library(values)
     column, missing = as_column("Y", values)
     if missing.any() and not rules.missing:
@@ -40,14 +46,14 @@ def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, str]:
                 "statistics without an adjuster can use. Give each level a number, as "
                 "Y.cat.codes.where(Y.notna()) does in pandas."
             )
-        return np.where(missing, np.nan, levels.codes), "levels"
+        return np.where(missing, np.nan, levels.codes), Scale.LEVELS
     if missing.any():
         # A stand-in keeps the positions right in any message about the other rows.
         column = column.copy()
         column[missing] = column[~missing][0]
-    numbers, scale = as_numbers("Y", column, had_gaps=bool(missing.any())), "boolean"
+    numbers, scale = as_numbers("Y", column, had_gaps=bool(missing.any())), Scale.BOOLEAN
     if pd.api.types.infer_dtype(column) != "boolean":
-        scale = "whole" if (numbers == np.rint(numbers)).all() else "numbers"
+        scale = Scale.WHOLE if (numbers == np.rint(numbers)).all() else Scale.NUMBERS
     return np.where(missing, np.nan, numbers), scale
 
 
