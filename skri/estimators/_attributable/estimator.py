@@ -225,8 +225,17 @@ class AttributableEffect(RandomizationEstimator):
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
-        check_is_fitted(self)
-        return self._with_conditions(report.summary(self))
+        found = report.Finding(
+            monotonicity=self._as_fitted.monotonicity,
+            method=self.method_,
+            alpha=self._alpha,
+            estimate=self.estimate_,
+            total=self.total_,
+            interval=self.interval_,
+            share_interval=self.share_interval_,
+            doubt=self._fit["details"].get("doubt"),
+        )
+        return self._with_conditions(report.summary(self._summary_rows(), found))
 
     def plot_pvalues(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any

@@ -1,47 +1,60 @@
 """An attributable effect in words."""
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 from skri.estimators._common.summary import Summary, percent, rounded_down, rounded_up
 
-if TYPE_CHECKING:
-    from skri.estimators._attributable.estimator import AttributableEffect
+
+@dataclass(frozen=True)
+class Finding:
+    """The amount attributable to the treatment. Its limits are NaN if every amount is rejected."""
+
+    method: str
+    monotonicity: str
+    alpha: float
+    estimate: float
+    total: float
+    interval: tuple[float, ...]
+    share_interval: tuple[float, ...]
+    #: Why a large-sample interval may fail here, if there is a reason.
+    doubt: str | None
 
 
-def summary(fit: "AttributableEffect") -> Summary:
-    low, high = rounded_down(fit.interval_[0]), rounded_up(fit.interval_[1])
-    total, estimate = rounded_up(fit.total_), rounded_down(fit.estimate_)
-    rows = fit._summary_rows() | {
-        "Method": fit.method_,
+def summary(rows: dict[str, str], found: Finding) -> Summary:
+    """Return the summary, whose table begins with `rows`."""
+    low, high = rounded_down(found.interval[0]), rounded_up(found.interval[1])
+    total, estimate = rounded_up(found.total), rounded_down(found.estimate)
+    rows = rows | {
+        "Method": found.method,
         "Estimate": estimate,
         "Interval": f"{low} to {high}",
     }
-    least, most = (100 * share for share in fit.share_interval_)
+    least, most = (100 * share for share in found.share_interval)
     shares = f"{rounded_down(least, 3)}% to {rounded_up(most, 3)}%"
     verb, arm, never = (
         ("caused", "treated", "lowered")
-        if fit._as_fitted.monotonicity == "increasing"
+        if found.monotonicity == "increasing"
         else ("would have removed", "control", "raised")
     )
     sentence = (
-        f"With {percent(1 - fit._alpha)} confidence, the treatment {verb} between {low} and "
+        f"With {percent(1 - found.alpha)} confidence, the treatment {verb} between {low} and "
         f"{high} of the {arm} arm's total of {total} ({shares}), if it {never} no outcome."
     )
-    if math.isnan(fit.interval_[0]):
+    if math.isnan(found.interval[0]):
         sentence = (
-            f"At the {percent(fit._alpha)} level, the data contradict the assumption that the "
+            f"At the {percent(found.alpha)} level, the data contradict the assumption that the "
             f"treatment {never} no outcome."
         )
     notes = []
-    if math.isnan(fit.interval_[0]):
+    if math.isnan(found.interval[0]):
         notes.append(
-            f"A treatment with no effect gives this result in up to {percent(fit._alpha)} of "
+            f"A treatment with no effect gives this result in up to {percent(found.alpha)} of "
             "experiments."
         )
-    if doubt := fit._fit["details"].get("doubt"):
-        notes.append(f"The interval may cover less often than stated, because {doubt}.")
-    if fit.method_ == "survey":
+    if found.doubt:
+        notes.append(f"The interval may cover less often than stated, because {found.doubt}.")
+    if found.method == "survey":
         notes.append(
             "The survey interval covers too rarely when outcomes are skewed or mostly zero."
         )

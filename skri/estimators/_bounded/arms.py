@@ -22,7 +22,7 @@ class Strongest:
 
 
 @dataclass(frozen=True)
-class Side:
+class ArmTests:
     """Thresholds are on the scale of the `tests`: the user's, times their sign."""
 
     tests: list[OneSidedTest]

@@ -8,10 +8,10 @@ at alpha / 2 lie more than r apart (Caughey et al. 2023, Theorem 6).
 import math
 from functools import cache
 
-from skri.estimators._bounded.arms import Side
+from skri.estimators._bounded.arms import ArmTests
 
 
-def range_pvalue(upward: Side, downward: Side, r: float) -> float:
+def range_pvalue(upward: ArmTests, downward: ArmTests, r: float) -> float:
     """Return twice the height at which the p-values of "<= c + r" and ">= c" cross."""
     test = upward.tests[0]
     # Wider than a tie, so that a bracket holds the values on both sides of a jump.

@@ -22,10 +22,10 @@ from skri._data.params import (
 )
 from skri.design._base import Design
 from skri.estimators._bounded import report
-from skri.estimators._bounded.arms import Side, Strongest
+from skri.estimators._bounded.arms import ArmTests, Strongest
 from skri.estimators._bounded.effect_range import range_pvalue
 from skri.estimators._bounded.one_sided import OneSidedTest
-from skri.estimators._bounded.options import RANK_SUMS, BoundOptions
+from skri.estimators._bounded.options import RANK_SUMS, BoundOptions, is_paired
 from skri.estimators._common import sensitivity
 from skri.estimators._common.adjustment import Adjustment, adjust, warn_if_useless
 from skri.estimators._common.base import RandomizationEstimator
@@ -334,7 +334,9 @@ class BoundedNullTest(RandomizationEstimator):
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
-        return self._with_conditions(report.summary(self))
+        return self._with_conditions(
+            report.summary(self._summary_rows(), self._method, self._finding)
+        )
 
     def plot_outcomes(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
@@ -360,8 +362,8 @@ class BoundedNullTest(RandomizationEstimator):
             masses=masses,
             observed=orientation * strongest.statistic,
             pvalue=self.pvalue_,
-            xlabel=report.statistic_name(self),
-            label=report.full_name(self),
+            xlabel=self._method.statistic_name,
+            label=self._method.full_name,
         ).plot(ax, name=name, **style)
 
     def plot_pvalues(
@@ -384,7 +386,7 @@ class BoundedNullTest(RandomizationEstimator):
             reference_name="tested bound",
             steps=beside_jumps is not None,
             limits=self._limits,
-            label=report.full_name(self),
+            label=self._method.full_name,
         ).plot(ax, name=name, **style)
 
     def plot_limits(
@@ -400,7 +402,7 @@ class BoundedNullTest(RandomizationEstimator):
             min_effect_upper=self.min_effect_upper_ if -1 in signs else None,
             confidence=1 - self._alpha,
             reference=self._bound,
-            label=report.full_name(self),
+            label=self._method.full_name,
         ).plot(ax, name=name, **style)
 
     def plot_sensitivity(
@@ -429,7 +431,7 @@ class BoundedNullTest(RandomizationEstimator):
             limits=np.array([largest]),
             limit_name="sensitivity value",
             title="The finding stands while the p-value is below the dotted line",
-            label=report.full_name(self),
+            label=self._method.full_name,
         ).plot(ax, name=name, **style)
 
     def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
@@ -437,6 +439,42 @@ class BoundedNullTest(RandomizationEstimator):
         rejected, upward = self.pvalue_ <= self._alpha, 1 in self._sides
         limit = self.max_effect_lower_ if upward else self.min_effect_upper_
         return [(float(upward), rejected, limit, float(rejected))]
+
+    @property
+    def _method(self) -> report.Method:
+        params, test = self._as_fitted, self._a_test
+        by_ranks_within = params.statistic in RANK_SUMS and params.ranks == "within"
+        return report.Method(
+            statistic=params.statistic,
+            s_tried=tuple(np.atleast_1d(params.s)),
+            arm_tried=params.arm,
+            s=self.s_,
+            arm=self.arm_,
+            is_sign_test=by_ranks_within and is_paired(test.experiment),
+            gamma=test.mechanism.gamma,
+        )
+
+    @property
+    def _finding(self) -> report.Finding:
+        params, ties = self._as_fitted, None
+        if params.statistic in (*RANK_SUMS, "signed-rank"):
+            ties = BoundOptions.of(params, self._stored_setting()).ranking.ties
+        return report.Finding(
+            alternative=params.alternative,
+            bound=self._bound,
+            alpha=self._alpha,
+            ties=ties,
+            statistic=self.statistic_,
+            pvalue=self.pvalue_,
+            largest=self._as_limit(1, self.max_effect_lower_),
+            smallest=self._as_limit(-1, self.min_effect_upper_),
+            least_range=getattr(self, "effect_range_lower_", 0.0),
+        )
+
+    def _as_limit(self, sign: int, value: float) -> report.Limit:
+        level = self._alpha * self._search["share"] / len(self._sides)
+        strict = math.isfinite(value) and self._sides[sign].pvalue(sign * value) <= level
+        return report.Limit(value, strict)
 
     @property
     def _bound(self) -> float | None:
@@ -450,7 +488,7 @@ class BoundedNullTest(RandomizationEstimator):
 
     def _analyse(
         self, setting: Setting, Y: ArrayLike, Z: ArrayLike
-    ) -> tuple[dict[int, Side], Adjustment]:
+    ) -> tuple[dict[int, ArmTests], Adjustment]:
         options = BoundOptions.of(self, setting)
         if np.ndim(options.delta):
             check_aligned(Y=Y, Z=Z, delta=self.delta)
@@ -459,7 +497,7 @@ class BoundedNullTest(RandomizationEstimator):
         return options.sides(adjustment.setting), adjustment
 
     @cached_property
-    def _sides(self) -> dict[int, Side]:
+    def _sides(self) -> dict[int, ArmTests]:
         # What "auto" chooses can differ between releases, so a loaded fit keeps what it chose.
         setting = self._stored_setting()
         return BoundOptions.of(self._as_fitted, setting).sides(setting, self.null_method_)
@@ -517,11 +555,11 @@ class BoundedNullTest(RandomizationEstimator):
         return outcome_rules(self.missing, by_ranks and self.adjuster is None, needs)
 
 
-def _pvalue(sides: dict[int, Side]) -> float:
+def _pvalue(sides: dict[int, ArmTests]) -> float:
     return float(combine_sides([side.pvalue_at_delta for side in sides.values()]))
 
 
-def _strongest(sides: dict[int, Side]) -> Strongest:
+def _strongest(sides: dict[int, ArmTests]) -> Strongest:
     return min(sides.values(), key=lambda side: side.pvalue_at_delta).strongest
 
 

@@ -10,7 +10,7 @@ from skri._core.parallel import Stream, generator
 from skri._data.columns import as_numbers
 from skri._data.experiment import Experiment
 from skri._data.params import check_choice, check_number
-from skri.estimators._bounded.arms import Side
+from skri.estimators._bounded.arms import ArmTests
 from skri.estimators._bounded.by_callable import UserTest
 from skri.estimators._bounded.by_mean import MeanTest
 from skri.estimators._bounded.by_ranks import is_distribution_free, rank_tests
@@ -66,13 +66,13 @@ class BoundOptions:
         by_ranks_within = self.statistic in RANK_SUMS and self.ranking.ranks == "within"
         return by_ranks_within and is_distribution_free(setting, self.imputed, self.ranking.ties)
 
-    def sides(self, setting: Setting, null_method: str | None = None) -> dict[int, Side]:
+    def sides(self, setting: Setting, null_method: str | None = None) -> dict[int, ArmTests]:
         """Return the tests of each side, by its sign. `null_method` overrules the setting's."""
         self._check_fits(setting)
         method = null_method or setting.resampling.method
         resampling = replace(setting.resampling, method=method, takes_masses=True)
         setting = replace(setting, resampling=resampling)
-        sides = {sign: Side(self._tests(setting, sign)) for sign in self.signs}
+        sides = {sign: ArmTests(self._tests(setting, sign)) for sign in self.signs}
         methods = {test.resampling.method for side in sides.values() for test in side.tests}
         # A fit reports one method, so a curve is taken only if it suits every test.
         return sides if len(methods) == 1 else self.sides(setting, "monte-carlo")

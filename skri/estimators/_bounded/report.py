@@ -1,18 +1,13 @@
 """A bounded null test in words."""
 
 import math
-from typing import TYPE_CHECKING
-
-import numpy as np
+from dataclasses import dataclass
+from typing import Any
 
 from skri.design._mechanism import Resampling
-from skri.estimators._bounded.options import RANK_SUMS, BoundOptions, is_paired
 from skri.estimators._common.rank_options import TIE_RULES
 from skri.estimators._common.sides import SIDES, other_side_hint
 from skri.estimators._common.summary import Summary, percent, rounded_down, rounded_up
-
-if TYPE_CHECKING:
-    from skri.estimators._bounded.estimator import BoundedNullTest
 
 _BEYOND = {"greater": "above", "less": "below", "two-sided": "other than"}
 
@@ -24,99 +19,126 @@ def speed_advice(resampling: Resampling) -> str:
     return f"use fewer n_resamples than {resampling.n_resamples:,}, which is as valid"
 
 
-def statistic_name(fit: "BoundedNullTest") -> str:
-    """Name the statistic that gave the p-value."""
-    return _name(
-        fit, str(fit.s_ or "best in each stratum"), ", controls" if fit.arm_ == "control" else ""
-    )
+@dataclass(frozen=True)
+class Method:
+    """The test that was run."""
+
+    statistic: Any
+    #: Every `s` and arm that it tried, and those that gave the p-value.
+    s_tried: tuple[Any, ...]
+    arm_tried: str
+    s: int | None
+    arm: str
+    is_sign_test: bool
+    gamma: float
+
+    @property
+    def statistic_name(self) -> str:
+        """The name of the statistic that gave the p-value."""
+        return self._name(str(self.s or "best in each stratum"), self.arm)
+
+    @property
+    def full_name(self) -> str:
+        """The name of the whole test."""
+        name = self._name(", ".join(map(str, self.s_tried)), self.arm_tried)
+        return f"{name}, gamma={self.gamma:g}" if self.gamma > 1 else name
+
+    def _name(self, s: str, arm: str) -> str:
+        if callable(self.statistic):
+            return "User statistic"
+        if self.is_sign_test:
+            return "Sign test"
+        arms = {"treated": "", "control": ", controls", "both": ", both arms"}[arm]
+        return {
+            "mean": "Difference in means",
+            "wilcoxon": "Wilcoxon rank sum",
+            "signed-rank": "Wilcoxon signed-rank sum",
+            "stephenson": f"Stephenson rank sum, s={s}{arms}",
+        }[self.statistic]
 
 
-def full_name(fit: "BoundedNullTest") -> str:
-    """Name the whole test, with every `s` and arm that it tried."""
-    params = fit._as_fitted
-    arms = {"treated": "", "control": ", controls", "both": ", both arms"}[params.arm]
-    name = _name(fit, ", ".join(map(str, np.atleast_1d(params.s))), arms)
-    gamma = fit._a_test.mechanism.gamma
-    return f"{name}, gamma={gamma:g}" if gamma > 1 else name
+@dataclass(frozen=True)
+class Limit:
+    """A confidence limit. It is `strict` if it is itself rejected, so the effect lies beyond it."""
+
+    value: float
+    strict: bool
 
 
-def _name(fit: "BoundedNullTest", s: str, arms: str) -> str:
-    statistic = fit._as_fitted.statistic
-    if callable(statistic):
-        return "User statistic"
-    if _is_sign_test(fit):
-        return "Sign test"
-    return {
-        "mean": "Difference in means",
-        "wilcoxon": "Wilcoxon rank sum",
-        "signed-rank": "Wilcoxon signed-rank sum",
-        "stephenson": f"Stephenson rank sum, s={s}{arms}",
-    }[statistic]
+@dataclass(frozen=True)
+class Finding:
+    """What the test found."""
+
+    alternative: str
+    #: None if each unit has its own.
+    bound: float | None
+    alpha: float
+    #: The rule for ties, if the statistic has ranks.
+    ties: str | None
+    statistic: float
+    pvalue: float
+    largest: Limit
+    smallest: Limit
+    least_range: float
+
+    @property
+    def rejected(self) -> bool:
+        return self.pvalue <= self.alpha
 
 
-def _is_sign_test(fit: "BoundedNullTest") -> bool:
-    params = fit._as_fitted
-    by_ranks_within = params.statistic in RANK_SUMS and params.ranks == "within"
-    return by_ranks_within and is_paired(fit._a_test.experiment)
-
-
-def summary(fit: "BoundedNullTest") -> Summary:
-    rows, params = fit._summary_rows(), fit._as_fitted
-    if params.statistic in (*RANK_SUMS, "signed-rank"):
-        rows["Ties"] = TIE_RULES[BoundOptions.of(params, fit._stored_setting()).ranking.ties]
-    rows |= {statistic_name(fit): f"{fit.statistic_:.6g}", "p-value": f"{fit.pvalue_:.4g}"}
-    alternative, rejected = params.alternative, fit.pvalue_ <= fit._alpha
-    bound = "its bound" if fit._bound is None else f"{fit._bound:g}"
-    claim = f"an effect {_BEYOND[alternative]} {bound} (p = {fit.pvalue_:.3g})"
-    if rejected:
+def summary(rows: dict[str, str], method: Method, found: Finding) -> Summary:
+    """Return the summary, whose table begins with `rows`."""
+    if found.ties is not None:
+        rows = rows | {"Ties": TIE_RULES[found.ties]}
+    rows = rows | {
+        method.statistic_name: f"{found.statistic:.6g}",
+        "p-value": f"{found.pvalue:.4g}",
+    }
+    bound = "its bound" if found.bound is None else f"{found.bound:g}"
+    claim = f"an effect {_BEYOND[found.alternative]} {bound} (p = {found.pvalue:.3g})"
+    if found.rejected:
         sentence = f"At least one unit had {claim}."
     else:
         sentence = (
             f"There is no clear evidence that any unit had {claim}, which does not show that none "
             "had."
         )
-    if known := _limits_in_words(fit):
+    if known := _limits_in_words(found):
         listed = " and ".join(filter(None, [", ".join(known[:-1]), known[-1]]))
-        sentence += f" With {percent(1 - fit._alpha)} confidence, {listed}."
-    if not rejected:
-        sentence += other_side_hint(list(SIDES[alternative]))
-    return Summary("Bounded null test", rows, sentence, tuple(_notes(fit)))
+        sentence += f" With {percent(1 - found.alpha)} confidence, {listed}."
+    if not found.rejected:
+        sentence += other_side_hint(list(SIDES[found.alternative]))
+    return Summary("Bounded null test", rows, sentence, tuple(_notes(method, found)))
 
 
-def _limits_in_words(fit: "BoundedNullTest") -> list[str]:
+def _limits_in_words(found: Finding) -> list[str]:
     known = []
-    if fit.max_effect_lower_ > -math.inf:
-        relation = "above" if _is_rejected(fit, 1, fit.max_effect_lower_) else "at least"
-        known.append(f"the largest effect is {relation} {rounded_down(fit.max_effect_lower_)}")
-    if fit.min_effect_upper_ < math.inf:
-        relation = "below" if _is_rejected(fit, -1, fit.min_effect_upper_) else "at most"
-        known.append(f"the smallest effect is {relation} {rounded_up(fit.min_effect_upper_)}")
-    if (spread := getattr(fit, "effect_range_lower_", 0.0)) > 0:
-        known.append(f"the range of the effects is at least {rounded_down(spread)}")
+    if found.largest.value > -math.inf:
+        relation = "above" if found.largest.strict else "at least"
+        known.append(f"the largest effect is {relation} {rounded_down(found.largest.value)}")
+    if found.smallest.value < math.inf:
+        relation = "below" if found.smallest.strict else "at most"
+        known.append(f"the smallest effect is {relation} {rounded_up(found.smallest.value)}")
+    if found.least_range > 0:
+        known.append(f"the range of the effects is at least {rounded_down(found.least_range)}")
     return known
 
 
-def _is_rejected(fit: "BoundedNullTest", sign: int, limit: float) -> bool:
-    """Return whether a limit is itself rejected as a bound, so that the effect lies beyond it."""
-    level = fit._alpha * fit._search["share"] / len(fit._sides)
-    return math.isfinite(limit) and fit._sides[sign].pvalue(sign * limit) <= level
-
-
-def _notes(fit: "BoundedNullTest") -> list[str]:
-    notes, params = [], fit._as_fitted
-    if (gamma := fit._a_test.mechanism.gamma) > 1:
-        notes.append(f"This allows for hidden bias up to gamma={gamma:g}.")
-    if callable(params.statistic):
+def _notes(method: Method, found: Finding) -> list[str]:
+    notes = []
+    if method.gamma > 1:
+        notes.append(f"This allows for hidden bias up to gamma={method.gamma:g}.")
+    if callable(method.statistic):
         notes.append(
             "This holds if the statistic is effect increasing, which skri cannot check: it may not "
             "fall when a treated outcome rises or a control outcome falls."
         )
-    if _is_sign_test(fit):
+    if method.is_sign_test:
         notes.append(
             "Within pairs a rank sum is the sign test: it sees only which unit is higher. "
             "statistic='signed-rank' also uses the sizes of the differences."
         )
-    elif fit.pvalue_ > fit._alpha and params.arm != "both" and (fit.s_ or 0) > 2:
+    elif not found.rejected and method.arm_tried != "both" and (method.s or 0) > 2:
         notes.append(
             "A Stephenson test from one arm weighs one end of the outcomes, and can miss effects "
             "at the other. arm='both' looks at both ends. Choose it before seeing the data, or "
