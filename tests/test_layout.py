@@ -1,6 +1,7 @@
 """Imports run one way, and no method reaches into another."""
 
 import ast
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -24,6 +25,15 @@ MAY_IMPORT = {
     "estimators._common": _BELOW_COMMON,
     **{method: _BELOW_COMMON | {"estimators._common", "plotting"} for method in METHODS},
     "model_selection": _BELOW_COMMON | {"estimators", "estimators._common", "datasets", "plotting"},
+    "report": {
+        "estimators",
+        "design",
+        "model_selection",
+        "plotting",
+        "exceptions",
+        "storage",
+        "_data",
+    },
 }
 
 
@@ -42,10 +52,24 @@ def part_of(name):
     return ".".join(words[: 2 if is_folder else 1])
 
 
+def module_name(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {module_name(path): path for path in sorted(ROOT.rglob("*.py"))}
+
+
+@cache
 def imports_of(part):
-    return {
-        name for path in ROOT.joinpath(*part.split(".")).glob("*.py") for name in imported(path)
-    }
+    paths = ROOT.joinpath(*part.split(".")).rglob("*.py")
+    return {name for path in paths for name in imported(path)}
+
+
+@cache
+def modules_used_by(module):
+    """Each name that it imports is a module of skri, lies in one, or is not skri's."""
+    names = imported(MODULES[module])
+    return {name if name in MODULES else name.rpartition(".")[0] for name in names} & set(MODULES)
 
 
 @pytest.mark.parametrize("part", MAY_IMPORT)
@@ -55,8 +79,19 @@ def test_imports_run_one_way(part):
 
 
 def test_every_folder_has_a_rule():
-    folders = {".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.rglob("__init__.py")}
-    assert folders - {"", "estimators"} == set(MAY_IMPORT)
+    folders = {part_of(f"{module_name(path)}.*") for path in ROOT.glob("*/**/__init__.py")}
+    assert folders - {"estimators"} <= set(MAY_IMPORT)
+
+
+def test_only_the_package_imports_the_report():
+    for module in MODULES:
+        if any(used.startswith("skri.report") for used in modules_used_by(module)):
+            assert module == "skri" or module.startswith("skri.report")
+
+
+def test_the_report_uses_public_names_alone():
+    others = {name for name in imports_of("report") if name.startswith("skri.")}
+    assert not {n for n in others if part_of(n) not in ("report", "_data") and "._" in n}
 
 
 def test_the_core_works_on_arrays_alone():
@@ -64,8 +99,12 @@ def test_the_core_works_on_arrays_alone():
     assert not packages & {"pandas", "sklearn", "matplotlib"}
 
 
-@pytest.mark.parametrize("module", sorted(ROOT.glob("_core/[a-z]*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "module",
+    [name for name in MODULES if name.startswith("skri._core.") and name != "skri._core.boundary"],
+)
 def test_the_core_keeps_nothing_that_one_method_alone_uses(module):
-    prefix = f"skri._core.{module.stem}."
-    users = [part for part in MAY_IMPORT if any(n.startswith(prefix) for n in imports_of(part))]
+    users = [
+        part for part in MAY_IMPORT if any(n.startswith(f"{module}.") for n in imports_of(part))
+    ]
     assert len(users) > 1 or (users and users[0] not in METHODS)

@@ -6,9 +6,9 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skri._core import lattice_paths
-from skri._core.boundary import Boundary, SampledBoundary
-from skri._core.lattice_paths import Paths
+from skri._core.makarov import lattice_paths
+from skri._core.makarov.boundary import Boundary, SampledBoundary
+from skri._core.makarov.lattice_paths import Paths
 from skri._core.parallel import Workers
 from tests.estimators.quantile.makarov_twin import every_path
 from tests.strategies import rngs

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from skri._core.boundary import AUTO_EXACT_UNITS, Boundary, SampledBoundary, exact_boundary
+from skri._core.makarov.boundary import AUTO_EXACT_UNITS, Boundary, SampledBoundary, exact_boundary
 from skri.design._mechanism import Resampling
 
 

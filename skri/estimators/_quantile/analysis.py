@@ -7,19 +7,17 @@ from operator import or_
 
 import numpy as np
 
+from skri._core.pooling import Band, pooled
 from skri.estimators._common import sensitivity
 from skri.estimators._common.cautions import warn_if_slow
-from skri.estimators._common.rank_options import check_per_stratum
+from skri.estimators._common.ceiling import share_ceiling
+from skri.estimators._common.missing_band import allowing_for_missing
+from skri.estimators._common.sample_to_population import Sample
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
-from skri.estimators._quantile.bands import Band, DirectSide, SampledSide, Side, pooled
-from skri.estimators._quantile.ceiling import share_ceiling
-from skri.estimators._quantile.makarov_arms import MakarovArms
-from skri.estimators._quantile.missing_band import WithStandIns
+from skri.estimators._quantile.at_level import BandAtLevel, DirectBand, SampledBand
 from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
-from skri.estimators._quantile.rank_arms import RankArms
-from skri.estimators._quantile.sample_to_population import Sample
 
 _BY_STRENGTH = ("asymptotic", "monte-carlo", "exact")
 
@@ -45,9 +43,9 @@ class BandAnalysis:
         self.quantiles = reduce(or_, self._tested.values())
         if null_method is not None and setting.folds is None:
             setting = replace(setting, resampling=replace(setting.resampling, method=null_method))
-        kind = MakarovArms if options.is_makarov else RankArms
-        self._folds: list[tuple[MakarovArms | RankArms, float]] = [
-            (kind(options, fold), share) for fold, share in setting.by_fold()
+        self._folds = [
+            (options.engine.arms(fold, options.arms, options.missing), share)
+            for fold, share in setting.by_fold()
         ]
         self.resampling = min(
             (arms.resampling for arms, _ in self._folds),
@@ -55,7 +53,7 @@ class BandAnalysis:
         )
 
     @cached_property
-    def sides(self) -> dict[int, Side]:
+    def sides(self) -> dict[int, BandAtLevel]:
         return {sign: self._side(sign) for sign in self.options.signs}
 
     @property
@@ -120,10 +118,7 @@ class BandAnalysis:
 
     def with_gamma(self, gamma: float) -> "BandAnalysis":
         """Return the same analysis, with the same random numbers, under another hidden bias."""
-        setting = sensitivity.with_gamma(self.setting, gamma)
-        if self.options.per_stratum:
-            check_per_stratum(setting.mechanism)
-        return BandAnalysis(self.options, setting)
+        return BandAnalysis(self.options, sensitivity.with_gamma(self.setting, gamma))
 
     def _quantiles_for(self, sign: int) -> Quantiles:
         if self.options.quantiles is not None:
@@ -137,13 +132,12 @@ class BandAnalysis:
         parts = [
             (fold.band(arm, sign), share / len(arms)) for fold, share in self._folds for arm in arms
         ]
-        band = pooled(parts)
-        return WithStandIns(band) if np.isnan(self.setting.experiment.y).any() else band
+        return allowing_for_missing(pooled(parts), self.setting.experiment.y)
 
-    def _side(self, sign: int) -> Side:
+    def _side(self, sign: int) -> BandAtLevel:
         options, level = self.options, self.setting.alpha / len(self.options.signs)
         if not self.is_sampled:
-            return DirectSide(self._band(options.arms, sign), level)
+            return DirectBand(self._band(options.arms, sign), level)
         if self._from_arms:
             bands = [self._band((arm,), sign) for arm in options.arms]
             parts = [(band, Sample(band.size, self.size)) for band in bands]
@@ -151,4 +145,4 @@ class BandAnalysis:
             parts = [(self._band(options.arms, sign), Sample(self._n_in_target, self.size))]
         # The most extreme effect needs no step from the sample, so testing it too costs nothing.
         tails = np.union1d(self._tested[sign].tails(sign), [0])
-        return SampledSide(parts, tails, level, options.nuisance_share, options.simultaneous)
+        return SampledBand(parts, tails, level, options.nuisance_share, options.simultaneous)

@@ -4,7 +4,6 @@ from typing import Any
 
 from sklearn.frozen import FrozenEstimator
 
-from skri._data.columns import listing
 from skri._data.params import check_integer
 from skri._data.warn import warn
 from skri.estimators._common.setting import Setting
@@ -28,34 +27,13 @@ def check_cv(cv: Any, adjuster: Any) -> int:
 
 def warn_of_idle_options(analysis: BandAnalysis) -> None:
     options, setting = analysis.options, analysis.setting
-    asked, used = setting.resampling.method, analysis.resampling.method
-    if options.is_makarov and asked not in ("auto", used):
-        warn(
-            f"null={asked!r} has no effect here: the null of this Makarov band is {used}, which "
-            "holds in finite samples. Leave null='auto'.",
-            IgnoredInputWarning,
-        )
     if options.arm != "larger" and (options.method == "pooled" or options.target != "all"):
         warn(
             f"arm={options.arm!r} is the arm from which 'caughey' or 'berger-boos' reaches all "
             "units, so it has no effect here. For the effects within one arm, set target.",
             IgnoredInputWarning,
         )
-    if options.cutoffs is None:
-        return
-    y = setting.experiment.observed
-    if setting.mechanism.gamma > 1:
-        warn(
-            "cutoffs have no effect under hidden bias, where each set is cut at its own outcomes. "
-            "Leave them out.",
-            IgnoredInputWarning,
-        )
-    elif len(idle := options.cutoffs[(options.cutoffs < y.min()) | (options.cutoffs >= y.max())]):
-        warn(
-            f"All outcomes lie on one side of the cutoffs {listing(idle)}, which still take their "
-            "share of alpha. Check that cutoffs are on the scale of Y.",
-            IgnoredInputWarning,
-        )
+    options.engine.warn_of_idle_options(setting, analysis.resampling.method)
 
 
 def _check_berger_boos(options: BandOptions, setting: Setting) -> None:

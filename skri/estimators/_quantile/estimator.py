@@ -28,6 +28,7 @@ from skri.estimators._common import sensitivity
 from skri.estimators._common.adjustment import Adjustment, adjust, check_adjuster, warn_if_useless
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.cautions import warn_if_unattainable
+from skri.estimators._common.cross_fit import cross_fit
 from skri.estimators._common.fit_record import inputs_of
 from skri.estimators._common.missing import Missing, outcome_rules
 from skri.estimators._common.setting import Setting, check_resampling
@@ -39,7 +40,6 @@ from skri.estimators._quantile.checks import (
     check_cv,
     warn_of_idle_options,
 )
-from skri.estimators._quantile.cross_fit import cross_fit
 from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.result import BandResult
@@ -637,7 +637,7 @@ class QuantileEffectCI(RandomizationEstimator):
             if not self._is_compared:
                 warn("cv has no effect without an adjuster. Set one.", IgnoredInputWarning)
         adjustment = adjust(setting, self.adjuster, self.pilot_size)
-        if not options.is_makarov or adjustment.pilot is None:
+        if not options.engine.spans_strata or adjustment.pilot is None:
             return adjustment
         # The model depends on the pilot's assignment, so no cut may span the pilot and the rest.
         share, folds = float(adjustment.pilot.mean()), adjustment.pilot.astype(np.intp)

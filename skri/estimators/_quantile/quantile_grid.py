@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from skri._core.pooling import EVERY_RANK_UNITS
 from skri._data.params import check_integer, check_number, check_sequence
-from skri.estimators._quantile.bands import EVERY_RANK_UNITS
 
 _UPPER_DECILES = np.array([0.5, 0.6, 0.7, 0.8, 0.9])
 _EVEN_RANKS = 100

@@ -34,11 +34,11 @@ class BandResult:
         cls, analysis: BandAnalysis, threshold: float, alpha: float, adjusted: bool
     ) -> "BandResult":
         limits, carriers = {}, {}
-        s = np.array([scores.s for scores in analysis.options.scores])
+        s = np.array(analysis.options.engine.carriers)
         for sign, side in analysis.sides.items():
             found = side.limits(analysis.quantiles.tails(sign), analysis.resampling.workers)
             limits[sign] = sign * found["value"] + 0.0  # adding 0 turns -0.0 into 0.0
-            if len(s) > 1 and not analysis.options.per_stratum:
+            if len(s):
                 carriers[sign] = np.where(found["value"] > -np.inf, s[found["carrier"]], np.nan)
         return cls(analysis, threshold, alpha, adjusted, analysis.quantiles, limits, carriers)
 
@@ -105,16 +105,10 @@ class BandResult:
     @property
     def label(self) -> str:
         options, gamma = self.analysis.options, self.analysis.setting.mechanism.gamma
-        if options.is_makarov:
-            scores = "Makarov"
-        elif callable(options.scores[0].statistic):
-            scores = "user scores"
-        elif options.scores[0].statistic == "wilcoxon":
-            scores = "Wilcoxon"
-        else:
-            scores = "s=" + "/".join(str(each.s) for each in options.scores)
-            scores += " per stratum" if options.per_stratum else ""
-        parts = [options.method if options.target == "all" else options.target, scores]
+        parts = [
+            options.method if options.target == "all" else options.target,
+            options.engine.label,
+        ]
         if self.adjusted:
             parts.append("adjusted")
         if gamma > 1:

@@ -8,8 +8,8 @@ from fractions import Fraction
 import numpy as np
 from scipy import stats
 
-from skri.estimators._quantile.makarov_arms import _within_share
-from skri.estimators._quantile.makarov_within import kind_of
+from skri._core.makarov.within import kind_of
+from skri.estimators._common.makarov import _within_share
 
 
 def every_path(m, k):

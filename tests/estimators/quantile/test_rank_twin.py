@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skri import SCRE, MatchedSets, QuantileEffectCI, Sampling
-from skri.estimators._quantile import bands, sweep
+from skri._core import pooling, sweep
 from tests.estimators.quantile import rank_twin as twin
 
 pytestmark = pytest.mark.filterwarnings(
@@ -149,7 +149,7 @@ def test_coarse_pooling_is_conservative_by_at_most_one_reported_step(monkeypatch
     y, z, _ = medium_experiment(3, "normal", n=2000)
     band = QuantileEffectCI(n_resamples=199, random_state=0)
     exact = band.fit(y, z).lower_
-    monkeypatch.setattr(bands, "EVERY_RANK_UNITS", 1000)
+    monkeypatch.setattr(pooling, "EVERY_RANK_UNITS", 1000)
     coarse = band.fit(y, z).lower_
     assert (coarse <= exact).all()
     assert (coarse[20:] >= exact[:-20]).all()

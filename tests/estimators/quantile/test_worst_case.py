@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skri._core.scores import RankScores
-from skri.estimators._quantile.knapsack import exact_gains, greedy_gains
-from skri.estimators._quantile.sample_to_population import Sample
-from skri.estimators._quantile.worst_case import WorstCase
+from skri.estimators._common.sample_to_population import Sample
+from skri.estimators._quantile.ranks.knapsack import exact_gains, greedy_gains
+from skri.estimators._quantile.ranks.worst_case import WorstCase
 from tests.strategies import rngs
 
 

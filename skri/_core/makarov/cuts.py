@@ -15,9 +15,9 @@ from typing import Protocol
 
 import numpy as np
 
-from skri._core.boundary import Boundary
+from skri._core.makarov.boundary import Boundary
 from skri._core.parallel import Workers
-from skri.estimators._quantile.bands import PValues, combined, share_of, unknown_limits
+from skri._core.pooling import PValues, combined, share_of, unknown_limits
 
 _BATCH_ENTRIES = 2**17
 
@@ -34,6 +34,13 @@ class Outcomes:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def winning_ties(self) -> "Outcomes":
+        """Return outcomes that also clear a cut which they only equal, up to rounding."""
+        return Outcomes(self.values, -np.abs(self.slack) - np.finfo(float).tiny)
+
+    def losing_ties(self) -> "Outcomes":
+        return Outcomes(self.values, np.abs(self.slack))
 
     def count_above(self, cuts: "Outcomes", c: float) -> np.ndarray:
         """Count the outcomes that exceed each cut plus c by more than rounding."""
@@ -103,31 +110,6 @@ class ScanBound(CutBound):
     def pvalues(self, c: float) -> PValues:
         above = self.treated.count_above(self.controls[self.boundary.places], c)
         return lambda spares: self.boundary.pvalues(above - spares[:, None])
-
-
-@dataclass(frozen=True)
-class CutoffBound(CutBound):
-    """Cuts that were named beforehand, and share the level equally.
-
-    `tails[i, a]` is the p-value of "a treated units have a control outcome above cutoff i". It
-    may not rise with a.
-    """
-
-    treated: Outcomes
-    cutoffs: Outcomes
-    tails: np.ndarray
-
-    def cuts(self, level: float) -> tuple[Outcomes, np.ndarray]:
-        return self.cutoffs, (self.tails > share_of(level, 1 / len(self.tails))).sum(axis=1) - 1
-
-    def pvalues(self, c: float) -> PValues:
-        above, rows = self.treated.count_above(self.cutoffs, c), np.arange(len(self.tails))
-
-        def pvalues(spares: np.ndarray) -> np.ndarray:
-            smallest = self.tails[rows, np.maximum(above - spares[:, None], 0)].min(axis=1)
-            return np.minimum(len(rows) * smallest, 1.0)
-
-        return pvalues
 
 
 @dataclass(frozen=True)

@@ -1,51 +1,62 @@
 """Chooses and builds the Makarov bounds of each arm of one experiment."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from skri._core.boundary import Boundary
-from skri._core.lattice_paths import SMALLEST_CHANCE, Paths
+from skri._core.makarov.across import AcrossBound, Imbalance, cutoff_tails
+from skri._core.makarov.boundary import Boundary
+from skri._core.makarov.cutoffs import CutoffBound, Cutoffs
+from skri._core.makarov.cuts import Bound, MakarovArm, Outcomes, ScanBound
+from skri._core.makarov.lattice_paths import SMALLEST_CHANCE, Paths
+from skri._core.makarov.within import Luck, WithinBound
+from skri._core.pooling import Band, pooled
 from skri._core.ties import merge_ties, round_probability, slack
+from skri._data.experiment import Experiment
 from skri.estimators._common.boundaries import make_boundary, resolve_boundary
 from skri.estimators._common.missing import place_missing
+from skri.estimators._common.missing_band import allowing_for_missing
 from skri.estimators._common.setting import Setting
-from skri.estimators._quantile.makarov import Bound, CutoffBound, MakarovArm, Outcomes, ScanBound
-from skri.estimators._quantile.makarov_across import AcrossBound, Imbalance, cutoff_tails
-from skri.estimators._quantile.makarov_within import Luck, WithinBound
-from skri.estimators._quantile.options import BandOptions
 
 # A draw takes a step for each place of the boundary.
 _MOST_STEPS, _SECONDS_PER_STEP = 1300, 1.2e-7
 
 
-@dataclass(frozen=True)
-class _Cutoffs:
-    """Cutoffs as a test sees them. Each parts Y > cutoff from Y <= cutoff, whatever the sign."""
+def makarov_band(
+    setting: Setting,
+    sign: int,
+    missing: str = "raise",
+    cutoffs: np.ndarray | None = None,
+    *,
+    inclusive: bool = False,
+) -> Band:
+    """Return the band for `sign` times the effects of all units: both arms, and every fold.
 
-    edges: Outcomes
-    includes_edge: bool
+    Its counts and p-values are about effects above a threshold, or if `inclusive` at least at it.
+    """
+    folds = [(MakarovArms(fold, missing, cutoffs), share) for fold, share in setting.by_fold()]
+    parts = [
+        (arms.band(arm, sign, inclusive), share / 2)
+        for arms, share in folds
+        for arm in ("treated", "control")
+    ]
+    return allowing_for_missing(pooled(parts), setting.experiment.y)
 
-    @classmethod
-    def of(cls, gaps: np.ndarray, direction: int) -> "_Cutoffs":
-        edges = (direction * gaps).min(axis=1)
-        no_gap = bool((gaps[:, 0] == gaps[:, 1]).all())
-        return cls(Outcomes(edges, np.zeros(len(edges))), direction < 0 and no_gap)
 
-    def n_above(self, controls: Outcomes) -> list[int]:
-        if not self.includes_edge:
-            return controls.count_above(self.edges, 0).tolist()
-        raised = Outcomes(controls.values, -controls.slack)
-        return raised.count_above(self.edges, -float(np.finfo(float).tiny)).tolist()
+def cutoffs_in_use(experiment: Experiment, named: np.ndarray | None) -> np.ndarray | None:
+    """Return the cutoffs, of which boolean outcomes imply one."""
+    return np.array([0.5]) if named is None and experiment.scale == "boolean" else named
 
 
 class MakarovArms:
+    """The bounds of one experiment, or of one fold."""
+
     solver = "exact"
 
-    def __init__(self, options: BandOptions, setting: Setting) -> None:
-        self._missing = options.missing
+    def __init__(self, setting: Setting, missing: str, cutoffs: np.ndarray | None) -> None:
+        self._missing = missing
         experiment, self._gamma = setting.experiment, setting.mechanism.gamma
-        cutoffs = options.cutoffs_for(experiment)
+        cutoffs = cutoffs_in_use(experiment, cutoffs)
         self._gaps = None if cutoffs is None else cutoff_gaps(cutoffs, experiment.scale)
         self._used = experiment.has_both_arms[experiment.stratum]
         self._stratum = (np.cumsum(experiment.has_both_arms) - 1)[experiment.stratum[self._used]]
@@ -65,7 +76,7 @@ class MakarovArms:
         n_draws = self.resampling.n_resamples if drawn else 0
         return 2 * n_draws * min(len(self._z) / 2, _MOST_STEPS) * _SECONDS_PER_STEP, 0.0
 
-    def band(self, arm: str, sign: int) -> MakarovArm:
+    def band(self, arm: str, sign: int, inclusive: bool = False) -> MakarovArm:
         """Return the band for `sign` times the effects of one arm."""
         # Swapping the arms and negating the outcomes leaves every effect as it is.
         # One cut must serve all strata, so "larger" is the larger arm overall.
@@ -74,7 +85,9 @@ class MakarovArms:
         y = place_missing(direction * self._y, z, flipped, self._missing, None)
         values = merge_ties(y, self._carried)
         outcomes = Outcomes(values, slack(values, self._carried))
-        cutoffs = None if self._gaps is None else _Cutoffs.of(self._gaps, direction)
+        if inclusive:
+            outcomes = outcomes.winning_ties()
+        cutoffs = None if self._gaps is None else Cutoffs.of(self._gaps, direction)
 
         bounds: list[tuple[Bound, float]]
         if self._is_single:
@@ -89,7 +102,7 @@ class MakarovArms:
             ]
         return MakarovArm(int(z.sum()), bounds)
 
-    def _single(self, outcomes: Outcomes, z: np.ndarray, cutoffs: _Cutoffs | None) -> Bound:
+    def _single(self, outcomes: Outcomes, z: np.ndarray, cutoffs: Cutoffs | None) -> Bound:
         treated, controls = _arms(outcomes, z, np.argsort(-outcomes.values))
         m, k = len(treated), len(controls)
         if cutoffs is None:
@@ -110,7 +123,7 @@ class MakarovArms:
         order = np.lexsort((-outcomes.values, self._stratum))
         return WithinBound(*_arms(outcomes, z, order), self._lucks[flipped])
 
-    def _across(self, outcomes: Outcomes, z: np.ndarray, cutoffs: _Cutoffs | None) -> Bound:
+    def _across(self, outcomes: Outcomes, z: np.ndarray, cutoffs: Cutoffs | None) -> Bound:
         m, k = self._sizes(z)
         odds, imbalance = (m / k)[self._stratum], Imbalance(m, k)
         # Any fixed order of ties is valid, and the lightest controls first certifies most.

@@ -12,8 +12,8 @@ import numpy as np
 from skri._core.differences import Differences
 from skri._core.parallel import checkpoint
 from skri._core.runs import offsets, positions_within
-from skri.estimators._quantile.knapsack import Allocator, ExactAllocator, GreedyAllocator
-from skri.estimators._quantile.worst_case import WorstCase
+from skri.estimators._quantile.ranks.knapsack import Allocator, ExactAllocator, GreedyAllocator
+from skri.estimators._quantile.ranks.worst_case import WorstCase
 
 _LISTED_PAIRS = 2**15
 _FEWEST_STEPS = 64

@@ -13,6 +13,7 @@ import numpy as np
 from skri._core.parallel import Stream, generator
 from skri._data.experiment import Experiment
 from skri.estimators._common.adjustment import Adjustment, less
+from skri.estimators._common.ceiling import share_ceiling
 from skri.estimators._common.models import (
     Trainer,
     check_folds,
@@ -20,7 +21,6 @@ from skri.estimators._common.models import (
     without_mean_effect,
 )
 from skri.estimators._common.setting import Setting
-from skri.estimators._quantile.ceiling import share_ceiling
 
 _INNER_FOLDS = 3
 #: A model is of use if it takes at least this share off the outcomes' mean absolute deviation.

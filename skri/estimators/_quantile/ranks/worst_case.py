@@ -14,7 +14,7 @@ from scipy import special
 
 from skri._core.per_stratum import PerStratum
 from skri._core.runs import offsets
-from skri.estimators._quantile.knapsack import exact_gains, greedy_gains
+from skri.estimators._quantile.ranks.knapsack import exact_gains, greedy_gains
 
 # Beyond this degree the terms of the polynomial route could overflow.
 _HIGHEST_DEGREE = 200

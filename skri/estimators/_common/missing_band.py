@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from skri._core.parallel import Workers
+from skri._core.pooling import Band, PValues
 from skri._core.ties import FAR
 from skri.estimators._common.missing import finite_or_infinite
-from skri.estimators._quantile.bands import Band, PValues
 
 
 @dataclass(frozen=True)
@@ -38,3 +38,8 @@ class WithStandIns:
 
 def _clipped(c: float) -> float:
     return min(max(c, -FAR), FAR)
+
+
+def allowing_for_missing(band: Band, y: np.ndarray) -> Band:
+    """Return `band`, kept clear of the stand-ins if some of the outcomes `y` are missing."""
+    return WithStandIns(band) if np.isnan(y).any() else band

@@ -15,10 +15,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from skri._core.lattice_paths import SMALLEST_CHANCE, spread_places
+from skri._core.makarov.cuts import CutBound, Outcomes
+from skri._core.makarov.lattice_paths import SMALLEST_CHANCE, spread_places
+from skri._core.pooling import PValues, share_of
 from skri._core.ties import round_probability
-from skri.estimators._quantile.bands import PValues, share_of
-from skri.estimators._quantile.makarov import CutBound, Outcomes
 
 _PLACES_PER_ROOT = 0.75
 _TILTS_PER_DOUBLING = 6

@@ -10,10 +10,10 @@ import numpy as np
 from skri._core.differences import Differences, invert
 from skri._core.nulls import Null
 from skri._core.parallel import Workers
-from skri.estimators._quantile.bands import EVERY_RANK_UNITS, PValues, best_limits, unknown_limits
-from skri.estimators._quantile.stratified_sweep import StratifiedSweep
-from skri.estimators._quantile.sweep import Sweep
-from skri.estimators._quantile.worst_case import PerStratumWorstCase, Profile, WorstCase
+from skri._core.pooling import EVERY_RANK_UNITS, PValues, best_limits, unknown_limits
+from skri.estimators._quantile.ranks.stratified_sweep import StratifiedSweep
+from skri.estimators._quantile.ranks.sweep import Sweep
+from skri.estimators._quantile.ranks.worst_case import PerStratumWorstCase, Profile, WorstCase
 
 _SPARES_PER_TASK = 400
 # Between these numbers of differences for each treated unit, passing them all beats a search.

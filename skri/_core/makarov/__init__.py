@@ -1,0 +1,1 @@
+"""Cuts through the outcomes and their allowances, on arrays: the Makarov bounds."""

@@ -1,0 +1,51 @@
+"""Cuts that were named beforehand. Each fixes one set of units, so there is no scan to pay for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skri._core.makarov.cuts import CutBound, Outcomes
+from skri._core.pooling import PValues, share_of
+
+
+@dataclass(frozen=True)
+class Cutoffs:
+    """Cutoffs as a test sees them. Each parts Y > cutoff from Y <= cutoff, whatever the sign."""
+
+    edges: Outcomes
+    includes_edge: bool
+
+    @classmethod
+    def of(cls, gaps: np.ndarray, direction: int) -> "Cutoffs":
+        edges = (direction * gaps).min(axis=1)
+        no_gap = bool((gaps[:, 0] == gaps[:, 1]).all())
+        return cls(Outcomes(edges, np.zeros(len(edges))), direction < 0 and no_gap)
+
+    def n_above(self, controls: Outcomes) -> list[int]:
+        ties = controls.winning_ties() if self.includes_edge else controls.losing_ties()
+        return ties.count_above(self.edges, 0).tolist()
+
+
+@dataclass(frozen=True)
+class CutoffBound(CutBound):
+    """Cuts that were named beforehand, and share the level equally.
+
+    `tails[i, a]` is the p-value of "a treated units have a control outcome above cutoff i". It
+    may not rise with a.
+    """
+
+    treated: Outcomes
+    cutoffs: Outcomes
+    tails: np.ndarray
+
+    def cuts(self, level: float) -> tuple[Outcomes, np.ndarray]:
+        return self.cutoffs, (self.tails > share_of(level, 1 / len(self.tails))).sum(axis=1) - 1
+
+    def pvalues(self, c: float) -> PValues:
+        above, rows = self.treated.count_above(self.cutoffs, c), np.arange(len(self.tails))
+
+        def pvalues(spares: np.ndarray) -> np.ndarray:
+            smallest = self.tails[rows, np.maximum(above - spares[:, None], 0)].min(axis=1)
+            return np.minimum(len(rows) * smallest, 1.0)
+
+        return pvalues

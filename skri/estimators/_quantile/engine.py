@@ -1,0 +1,44 @@
+"""What the band asks of the statistic behind it: a rank sum, or Makarov's cuts."""
+
+from typing import Protocol
+
+from skri._core.pooling import Band
+from skri.design._mechanism import Resampling
+from skri.estimators._common.setting import Setting
+
+
+class Arms(Protocol):
+    """An engine applied to one experiment, or to one fold."""
+
+    #: With its null method settled.
+    resampling: Resampling
+
+    @property
+    def solver(self) -> str: ...
+
+    @property
+    def seconds(self) -> tuple[float, float]:
+        """Roughly how long the draws take, and the limits of one side."""
+
+    def band(self, arm: str, sign: int) -> Band:
+        """Return the band for `sign` times the effects of one arm."""
+
+
+class Engine(Protocol):
+    """The checked parameters of one kind of statistic."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def carriers(self) -> list[int]:
+        """The values of `s` of which each limit comes from one; empty if there is no choice."""
+
+    @property
+    def spans_strata(self) -> bool:
+        """Whether outcomes of different strata are compared with each other."""
+
+    def arms(self, setting: Setting, wanted: tuple[str, ...], missing: str) -> Arms: ...
+
+    def warn_of_idle_options(self, setting: Setting, null_method: str) -> None:
+        """Warn of what has no effect in this setting, whose null was settled as `null_method`."""

@@ -1,0 +1,68 @@
+"""The parameters of the Makarov band."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skri._data.columns import listing
+from skri._data.params import check_number, check_sequence
+from skri._data.warn import warn
+from skri.estimators._common.makarov import MakarovArms
+from skri.estimators._common.setting import Setting
+from skri.exceptions import IgnoredInputWarning
+
+
+@dataclass(frozen=True)
+class MakarovEngine:
+    cutoffs: np.ndarray | None
+
+    label = "Makarov"
+    spans_strata = True
+
+    @classmethod
+    def of(cls, params: Any) -> "MakarovEngine":
+        return cls(None if params.cutoffs is None else _check_cutoffs(params))
+
+    @property
+    def carriers(self) -> list[int]:
+        return []
+
+    def arms(self, setting: Setting, wanted: tuple[str, ...], missing: str) -> MakarovArms:
+        return MakarovArms(setting, missing, self.cutoffs)
+
+    def warn_of_idle_options(self, setting: Setting, null_method: str) -> None:
+        asked, used = setting.resampling.method, null_method
+        if asked not in ("auto", used):
+            warn(
+                f"null={asked!r} has no effect here: the null of this Makarov band is {used}, "
+                "which holds in finite samples. Leave null='auto'.",
+                IgnoredInputWarning,
+            )
+        if self.cutoffs is None:
+            return
+        y = setting.experiment.observed
+        if setting.mechanism.gamma > 1:
+            warn(
+                "cutoffs have no effect under hidden bias, where each set is cut at its own "
+                "outcomes. Leave them out.",
+                IgnoredInputWarning,
+            )
+        elif len(idle := self.cutoffs[(self.cutoffs < y.min()) | (self.cutoffs >= y.max())]):
+            warn(
+                f"All outcomes lie on one side of the cutoffs {listing(idle)}, which still take "
+                "their share of alpha. Check that cutoffs are on the scale of Y.",
+                IgnoredInputWarning,
+            )
+
+
+def _check_cutoffs(params: Any) -> np.ndarray:
+    if params.adjuster is not None:
+        raise ValueError(
+            "cutoffs are on the scale of the outcomes, but an adjuster replaces those by "
+            "residuals. Leave out cutoffs, or the adjuster and its covariates."
+        )
+    cutoffs = [check_number("cutoffs", each) for each in check_sequence("cutoffs", params.cutoffs)]
+    if len(set(cutoffs)) < len(cutoffs):
+        raise ValueError(f"cutoffs must not repeat a value; got {params.cutoffs!r}.")
+    return np.sort(cutoffs)

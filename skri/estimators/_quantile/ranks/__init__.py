@@ -1,0 +1,1 @@
+"""The rank-sum engine: worst cases, sweeps and the knapsack."""

@@ -1,0 +1,38 @@
+"""Rank sums as the engine of a band."""
+
+from dataclasses import dataclass
+
+from skri.estimators._common.rank_options import check_per_stratum
+from skri.estimators._common.setting import Setting
+from skri.estimators._quantile.ranks.arms import RankArms
+from skri.estimators._quantile.ranks.options import RankOptions
+
+
+@dataclass(frozen=True)
+class RankEngine:
+    options: RankOptions
+
+    spans_strata = False
+
+    @property
+    def label(self) -> str:
+        scores = self.options.scores
+        if callable(scores[0].statistic):
+            return "user scores"
+        if scores[0].statistic == "wilcoxon":
+            return "Wilcoxon"
+        label = "s=" + "/".join(str(each.s) for each in scores)
+        return label + (" per stratum" if self.options.per_stratum else "")
+
+    @property
+    def carriers(self) -> list[int]:
+        scores = self.options.scores
+        return [] if len(scores) == 1 or self.options.per_stratum else [each.s for each in scores]
+
+    def arms(self, setting: Setting, wanted: tuple[str, ...], missing: str) -> RankArms:
+        if self.options.per_stratum:
+            check_per_stratum(setting.mechanism)  # The hidden bias may have changed since the fit.
+        return RankArms(self.options, setting, wanted, missing)
+
+    def warn_of_idle_options(self, setting: Setting, null_method: str) -> None:
+        """Rank sums use whichever null is asked for, and cutoffs are refused."""

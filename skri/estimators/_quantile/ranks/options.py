@@ -1,0 +1,28 @@
+"""The checked parameters of a rank sum."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from skri._core.scores import RankScores
+from skri._data.params import check_choice
+from skri.estimators._common.rank_options import check_combine, check_rank_scores, expand_s
+from skri.estimators._common.setting import Setting
+
+
+@dataclass(frozen=True)
+class RankOptions:
+    scores: list[RankScores]
+    per_stratum: bool
+    ties: str
+    solver: str
+
+    @classmethod
+    def of(cls, params: Any, statistic: Any, setting: Setting, n_in_arm: int) -> "RankOptions":
+        s = expand_s(params.s, statistic, setting.experiment.n, n_in_arm, params.alpha)
+        scores = check_rank_scores(statistic, s, params.stratum_weights)
+        return cls(
+            scores,
+            check_combine(params.combine, setting.mechanism, len(scores)),
+            check_choice("ties", params.ties, ("random", "conservative")),
+            check_choice("solver", params.solver, ("auto", "exact", "greedy")),
+        )
