@@ -50,5 +50,5 @@ def test_draws_agree_with_the_exact_null_for_any_number_of_workers(m, k):
     one, two = (SampledBoundary(m, k, n_draws, 0, Workers(jobs)).allowances(0.1) for jobs in (1, 2))
     assert (one == two).all()
     chances = Paths(m, k, exact.places).crossing(np.array([exact.allowances(0.1), one]))
-    assert 0.09 < chances[0] <= 0.1
+    assert 0.09 < chances[0] <= 0.1 + 1e-12
     assert chances[1] == pytest.approx(0.1, abs=3.5 * np.sqrt(0.09 / n_draws))

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
 from skri._data.experiment import Experiment
 from skri._data.outcomes import OutcomeRules
@@ -583,6 +582,13 @@ class QuantileEffectCI(RandomizationEstimator):
             self._fit["details"]["carriers"],
         )
 
+    def _results_afresh(self) -> dict[str, Any]:
+        stored = self._result
+        result = BandResult.compute(
+            stored.analysis, stored.threshold, stored.alpha, stored.adjusted
+        )
+        return {"lower_": result.bound(1), "upper_": result.bound(-1)}
+
     def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
         """Return each level, whether its test rejects, its limit, and the count certified."""
         analysis, c = self._result.analysis, self._result.threshold
@@ -602,7 +608,7 @@ class QuantileEffectCI(RandomizationEstimator):
         """Return a band that tests these levels, if this one tests only a default few."""
         sampled = getattr(self.design, "_population_size", None) is not None
         if self.quantiles is None and (sampled or self.method == "berger-boos"):
-            return clone(self).set_params(quantiles=levels)
+            return self._copy_with(quantiles=levels)
         return self
 
     def _count(self, sign: int, c: float) -> int:
@@ -667,7 +673,7 @@ class QuantileEffectCI(RandomizationEstimator):
 
     def _fit_part(self, setting: Setting) -> Self:
         """Return a copy that is fitted to part of a checked experiment, at that part's level."""
-        band = clone(self).set_params(alpha=setting.alpha)
+        band = self._copy_with(alpha=setting.alpha)
         setting = replace(setting, resampling=check_resampling(band, setting.resampling.seed))
         analysis, adjustment = band._analyse(setting)
         analysis.warn_if_slow()

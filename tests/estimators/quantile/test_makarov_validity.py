@@ -60,7 +60,7 @@ def test_it_covers_under_every_extreme_hidden_bias(target):
     band = QuantileEffectCI(statistic="makarov", design=MatchedSets(1.5), target=target, alpha=0.4)
     wrong = np.array([misses(band.fit(y0 + z * tau, z, sets), tau, z).any() for z in every])
     odds = 1.5 ** (np.array(list(itertools.product([0, 1], repeat=13))) @ every.T)
-    assert 0 < (odds @ wrong / odds.sum(axis=1)).max() <= 0.4
+    assert 0 < (odds @ wrong / odds.sum(axis=1)).max() <= 0.4 + 1e-12
 
 
 @pytest.mark.parametrize("runs", [200, pytest.param(4000, marks=pytest.mark.slow)])

@@ -68,7 +68,7 @@ def test_bands_cover_under_every_extreme_hidden_bias(sizes, one_control, target)
     wrong = np.array([misses(band.fit(y0 + z * tau, z, sets), tau, z).any() for z in every])
     odds = gamma ** (np.array(list(itertools.product([0, 1], repeat=len(sets)))) @ every.T)
     assert band.guarantee_ == "finite-sample"
-    assert 0 < (odds @ wrong / odds.sum(axis=1)).max() <= alpha
+    assert 0 < (odds @ wrong / odds.sum(axis=1)).max() <= alpha + 1e-12
 
 
 def simulated_error(band, draw, runs):

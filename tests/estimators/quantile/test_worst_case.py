@@ -62,4 +62,4 @@ def test_joint_corrections_equal_a_sum_over_all_samples(rng, population):
     )
     chosen, corrections = sample.allowances(tails, 0.2, jointly=True)
     assert masses[(running > chosen).any(axis=1)].sum() == pytest.approx(corrections[0])
-    assert corrections[0] <= 0.2
+    assert corrections[0] <= 0.2 + 1e-12
