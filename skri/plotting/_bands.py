@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skri.plotting._base import GUIDE, LABEL_BOX, Display, percent_ticks
+from skri.plotting._text import capitalized, effect_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +34,7 @@ class _BandDisplay(Display):
     simultaneous: bool = True
     certified: dict[int, float] | None = None
     size: float = math.inf
+    outcome: str | None = None
 
     @property
     def _sides(self) -> list[tuple[int, np.ndarray]]:
@@ -95,6 +97,8 @@ class QuantileBandDisplay(_BandDisplay):
         The number of units, to give that share as a count.
     carriers : dict, default=None
         For the lower (key 1) or upper (key -1) limits, the `s` that gave each.
+    outcome : str, default=None
+        The name of the outcome.
     label : str, default=None
 
     Examples
@@ -137,8 +141,8 @@ class QuantileBandDisplay(_BandDisplay):
         ax.set(
             xlim=(0, 1.01),
             ylim=view,
-            xlabel=f"{self.units.capitalize()}, sorted by their effect",
-            ylabel="Individual treatment effect",
+            xlabel=f"{capitalized(self.units)}, sorted by their effect",
+            ylabel=effect_on(self.outcome, "Individual treatment effect"),
             title="The sorted effects lie in the shaded region",
         )
         percent_ticks(ax.xaxis)
@@ -255,11 +259,26 @@ class ShareDisplay(_BandDisplay):
 
     Parameters
     ----------
-    quantiles, lower, upper, confidence, threshold, units, simultaneous, certified, size, label
-        As in :class:`QuantileBandDisplay`.
+    quantiles : ndarray
+        Ascending levels.
+    lower, upper : ndarray or None
+        The limits; None for a side that was not tested.
+    confidence : float
+    threshold : float, default=0.0
+        Where to draw a line.
+    units : str, default="units"
+        Whose effects these are.
+    simultaneous : bool, default=True
+    certified : dict, default=None
+        The share certified above (key 1) or below (key -1) the threshold, to mark on the plot.
+    size : float, default=inf
+        The number of units, to give that share as a count.
+    outcome : str, default=None
+        The name of the outcome.
     tail_above, tail_below : ndarray
         The share certified above anything below each lower limit, and below anything above each
         upper limit.
+    label : str, default=None
 
     Examples
     --------
@@ -307,7 +326,7 @@ class ShareDisplay(_BandDisplay):
         ax.set(
             xlim=view,
             ylim=(-0.02, 1.05),
-            xlabel="Threshold c for the effect",
+            xlabel=effect_on(self.outcome, "Threshold c for the effect"),
             ylabel=f"Share of {self.units}, at least",
             title=f"Certified share of effects {beyond} c",
         )
@@ -337,7 +356,8 @@ class SensitivityDisplay(Display):
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         for gamma, band in zip(self.gammas, self.bands, strict=True):
-            band.plot(ax, name=(f"{name}, " if name else "") + rf"$\Gamma$ = {gamma:g}", **style)
+            entry = (f"{name}, " if name else "") + rf"$\Gamma$ = {gamma:g}"
+            band.plot(ax, name=entry, **style)
         ax.set_title("Confidence limits under hidden bias")
 
     def _legend_placement(self) -> dict[str, Any]:

@@ -1,13 +1,17 @@
 """What all displays share."""
 
+import copy
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from skri.plotting._text import as_typed, as_typed_unless_formula, keep_in_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 1.2, "zorder": 1.5, "gid": "guide"}
+SIDE_COLORS = {"above": "tab:blue", "below": "tab:orange"}
 LABEL_BOX: dict[str, Any] = {"facecolor": "white", "alpha": 0.92, "edgecolor": "none", "pad": 1.5}
 
 
@@ -17,15 +21,17 @@ class Display(ABC):
 
     label: str | None = None
 
+    _figure_size: ClassVar[tuple[float, float]] = (7.5, 4.8)
+
     def plot(self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any) -> Self:
-        """Draw the plot.
+        r"""Draw the plot. The text in the display's fields shows as typed.
 
         Parameters
         ----------
         ax : matplotlib Axes, default=None
             Where to draw, beside what is already there. None opens a new figure.
         name : str, default=None
-            The legend entry, in place of `label`.
+            The legend entry, in place of `label`. It may hold a formula, such as ``$\tau$``.
         **style
             Properties of the main line or markers, such as ``color`` and ``linewidth``.
 
@@ -38,9 +44,17 @@ class Display(ABC):
         from matplotlib.lines import Line2D
 
         if ax is None:
-            _, ax = plt.subplots(figsize=(7.5, 4.8), layout="constrained")
+            _, ax = plt.subplots(figsize=self._figure_size, layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
-        self._draw(ax, name or self.label, normalize_kwargs(style, Line2D))
+        earlier = set(map(id, _artists(ax)))
+        typed = copy.copy(self)
+        vars(typed).update({each.name: as_typed(getattr(self, each.name)) for each in fields(self)})
+        typed._draw(
+            ax, as_typed_unless_formula(name) or typed.label, normalize_kwargs(style, Line2D)
+        )
+        for artist in _artists(ax):
+            if id(artist) not in earlier:
+                keep_in_legend(artist)
         ax.spines[["top", "right"]].set_visible(False)
         for axis in (ax.xaxis, ax.yaxis):
             axis.label.set_fontsize("large")
@@ -54,6 +68,10 @@ class Display(ABC):
 
     @abstractmethod
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None: ...
+
+
+def _artists(ax: "Axes") -> list[Any]:
+    return [*ax.lines, *ax.collections, *ax.patches, *ax.containers]
 
 
 def _legend_entries(ax: "Axes") -> dict[str, Any]:

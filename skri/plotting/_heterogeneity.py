@@ -7,6 +7,7 @@ import numpy as np
 
 from skri.plotting._base import Display, percent_ticks
 from skri.plotting._pvalues import PValueDisplay
+from skri.plotting._text import effect_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,6 +102,10 @@ class ECDFDisplay(Display):
     Parameters
     ----------
     treated, control : ndarray
+    treated_name, control_name : str, default="treated" and "control"
+        The arms' labels.
+    outcome : str, default=None
+        The name of the outcome.
     label : str, default=None
 
     Examples
@@ -112,25 +117,28 @@ class ECDFDisplay(Display):
 
     treated: np.ndarray
     control: np.ndarray
+    treated_name: str = "treated"
+    control_name: str = "control"
+    outcome: str | None = None
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
-        arms = {"treated": np.sort(self.treated), "control": np.sort(self.control)}
+        arms = [np.sort(self.treated), np.sort(self.control)]
         look: dict[str, Any] = {"linewidth": 2.2, "drawstyle": "steps-post", "gid": "ecdf"} | style
         prefix = f"{name}: " if name else ""
-        for arm, values in arms.items():
+        for arm, values in zip((self.treated_name, self.control_name), arms, strict=True):
             # Thousands of steps look no different from all of them.
             ranks = np.unique(np.linspace(0, len(values) - 1, _MOST_STEPS).round().astype(int))
             steps = values[np.append(0, ranks)], np.append(0, ranks + 1) / len(values)
-            (line,) = ax.plot(*steps, **look, label=prefix + arm)
+            (line,) = ax.plot(*steps, **look, label=f"{prefix}{arm}")
             dashed = line.get_linestyle() == "--"
             look |= {"color": line.get_color(), "linestyle": ":" if dashed else "--"}
-        place, shares = _largest_gap(*arms.values())
+        place, shares = _largest_gap(*arms)
         label = f"{prefix}largest gap: {100 * np.ptp(shares):.2g}% of an arm"
         ax.vlines(place, *shares, color=look["color"], linewidth=7, alpha=0.4, label=label)
 
         drawn = [line.get_xdata() for line in ax.lines if line.get_gid() == "ecdf"]
         spacing = " (spaced by rank)" if _spread_out(ax, np.concatenate(drawn)) else ""
-        ax.set(xlabel=f"Outcome less its fitted value{spacing}")
+        ax.set(xlabel=f"{self.outcome or 'Outcome'} less its fitted value{spacing}")
         ax.set(ylabel="Share of the arm at or below", ylim=(-0.02, 1.02))
         percent_ticks(ax.yaxis)
         ax.set_title("If the fitted effect is all there is, the arms differ by chance alone")
@@ -187,6 +195,7 @@ def region_display(
     alpha: float,
     estimate_name: str,
     label: str,
+    outcome: str | None = None,
 ) -> PValueDisplay | PValueSurfaceDisplay:
     """Return the display that suits a region of this many dimensions."""
     what = "the point" if len(points) == 1 else "the whole curve"
@@ -199,7 +208,7 @@ def region_display(
         return PValueDisplay(
             values=points.ravel(),
             pvalues=pvalues,
-            xlabel="Constant effect",
+            xlabel=effect_on(outcome, "Constant effect"),
             reference=float(estimate[0]),
             label=label,
             **shared,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from skri.plotting._base import GUIDE, Display
+from skri.plotting._text import effect_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +26,8 @@ class LimitsDisplay(Display):
         The confidence of both together.
     reference : float, default=None
         A value to mark.
+    outcome : str, default=None
+        The name of the outcome.
     label : str, default=None
         The name of the row.
 
@@ -40,6 +43,7 @@ class LimitsDisplay(Display):
     min_effect_upper: float | None
     confidence: float
     reference: float | None = None
+    outcome: str | None = None
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         names = [label.get_text() for label in ax.get_yticklabels()] if _has_rows(ax) else []
@@ -68,7 +72,11 @@ class LimitsDisplay(Display):
         ax.tick_params(axis="y", length=0)
         ax.margins(x=0.6)  # Room for the words beside the outermost limits.
         # The first row is on top, below a strip for the legend.
-        ax.set(xlabel="Individual effect", ylabel="Test", ylim=(row + 0.6, -0.9))
+        ax.set(
+            xlabel=effect_on(self.outcome, "Individual effect"),
+            ylabel="Test",
+            ylim=(row + 0.6, -0.9),
+        )
         ax.set_title("Where the largest and the smallest effect lie")
 
     def _draw_range(self, ax: "Axes", row: int, color: Any) -> None:

@@ -1,7 +1,7 @@
 """The display of the outcomes themselves."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,16 +11,50 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FEW_VALUES = 12
+#: A value that this share of the units have would dwarf the bins, or the bars, of the others.
+_DWARFS_BINS, _DWARFS_BARS = 0.4, 0.8
+_MOST_CENSORING_MARKS = 150
+
+
+class _Arm(NamedTuple):
+    name: str
+    values: np.ndarray
+    event: np.ndarray
+    line: dict[str, Any]
+
+    def share(self, count: Any) -> Any:
+        return count / max(len(self.values), 1)
+
+    def add_to_legend(self, ax: "Axes", remark: str = "") -> Any:
+        """Return the colour that the arm got."""
+        entry = f"{self.name} ({len(self.values):,}){remark}"
+        return ax.plot([], [], label=entry, **self.line)[0].get_color()
+
+    def draw_steps(self, ax: "Axes", x: np.ndarray, y: np.ndarray, color: Any, gid: str) -> None:
+        line: dict[str, Any] = {"color": color, "drawstyle": "steps-post", "gid": gid}
+        ax.plot(x, y, **self.line | line)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class OutcomeDisplay(Display):
-    """The outcomes of each arm: bars for a few values, else histograms. Long tails get a log axis.
+    """The outcomes of each arm, in the form that suits them.
+
+    Censored times get Kaplan-Meier curves, two values get each arm's rate, a few values get bars,
+    and others get histograms, with a log axis for long tails. A value that most units share goes
+    to the legend. If it is the lowest, as with revenue that is mostly 0, curves give the share of
+    each arm above each amount.
 
     Parameters
     ----------
     treated, control : ndarray
+    treated_name, control_name : str, default="treated" and "control"
+        The arms' labels.
+    treated_event, control_event : ndarray of bool, default=None
+        For censored times: true where the time was seen to end. Give both or neither.
+    value_names : dict of float to str, default=None
+        Words for the values of an outcome that has few, such as ``{0: "no", 1: "yes"}``.
     xlabel : str, default="Outcome"
+        The name of the outcome.
     label : str, default=None
 
     Examples
@@ -28,46 +62,200 @@ class OutcomeDisplay(Display):
     >>> from skri.plotting import OutcomeDisplay
     >>> OutcomeDisplay(treated=[1, 1, 0], control=[0, 0, 1]).plot().ax_.get_ylabel()
     'Share of the arm'
+    >>> events = {"treated_event": [True, False], "control_event": [True, True]}
+    >>> OutcomeDisplay(treated=[5, 9], control=[2, 4], **events).plot().ax_.get_title()
+    'Kaplan-Meier curves by arm'
     """
 
     treated: np.ndarray
     control: np.ndarray
+    treated_name: str = "treated"
+    control_name: str = "control"
+    treated_event: np.ndarray | None = None
+    control_event: np.ndarray | None = None
+    value_names: dict[float, str] | None = None
     xlabel: str = "Outcome"
 
+    def __post_init__(self) -> None:
+        if self.treated_event is None and self.control_event is None:
+            return
+        for arm in ("treated", "control"):
+            event, n = getattr(self, f"{arm}_event"), len(getattr(self, arm))
+            if np.shape(event) != (n,) or not np.isin(event, (0, 1)).all():
+                raise ValueError(
+                    f"{arm}_event must hold True or False for each of the {n} times in {arm}. "
+                    "Give the events of both arms, or of neither."
+                )
+
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
-        arms = {"treated": np.asarray(self.treated), "control": np.asarray(self.control)}
-        values = np.concatenate(list(arms.values()))
-        distinct, xlabel = np.unique(values), self.xlabel
-        if len(distinct) > _FEW_VALUES:
-            edges, remark = _edges(ax, values)
-            xlabel += remark
+        arms = self._arms(f"{name}: " if name else "", style)
+        distinct, counts = np.unique(np.append(*(arm.values for arm in arms)), return_counts=True)
+        earlier = ax.get_xlabel()
+        ax.set(xlabel=self.xlabel, ylabel="Share of the arm", title="Outcomes by arm")
+        ax.margins(y=0.3)  # Room for the legend.
+        if self.treated_event is not None:
+            _draw_survival(ax, arms)
+        elif len(distinct) == 2 or np.isin(distinct, (0, 1)).all():
+            self._draw_rates(ax, arms, distinct[1] if len(distinct) == 2 else 1.0, earlier)
         else:
-            gap = max(np.diff(distinct).min(initial=np.ptp(distinct) or 1), np.ptp(distinct) / 40)
-            if np.allclose(np.diff(distinct), gap):
-                ax.set_xticks(distinct)
-        for side, (arm, own) in zip((1, -1), arms.items(), strict=True):
-            entry = f"{name + ': ' if name else ''}{arm} ({len(own):,})"
-            line = {"linewidth": 2.2, "linestyle": "-" if side > 0 else "--", **style}
-            color = ax.plot([], [], label=entry, **line)[0].get_color()
-            if len(distinct) > _FEW_VALUES:
-                shares = np.histogram(own.clip(edges[0], edges[-1]), edges)[0] / max(len(own), 1)
-                ax.stairs(shares, edges, fill=True, color=color, alpha=0.2)
-                ax.stairs(shares, edges, color=color, linestyle=line["linestyle"], linewidth=2)
+            is_few = len(distinct) <= _FEW_VALUES
+            dwarfs = counts.max() > (_DWARFS_BARS if is_few else _DWARFS_BINS) * counts.sum()
+            common = distinct[counts.argmax()] if dwarfs and len(distinct) > 1 else np.nan
+            if is_few:
+                self._draw_bars(ax, arms, distinct[distinct != common], common)
+            elif common == distinct[0]:
+                _draw_amounts(ax, arms, common)
             else:
-                shares = (own == distinct[:, None]).sum(axis=1) / max(len(own), 1)
-                opacity = 0.8 if side > 0 else 0.5
-                ax.bar(distinct + 0.2 * side * gap, shares, 0.38 * gap, color=color, alpha=opacity)
-        ax.set(xlabel=xlabel, ylabel="Share of the arm", title="Outcomes by arm")
+                _draw_histograms(ax, arms, common)
         percent_ticks(ax.yaxis)
 
+    def _arms(self, prefix: str, style: dict[str, Any]) -> list[_Arm]:
+        both = [
+            (self.treated_name, self.treated, self.treated_event, "-"),
+            (self.control_name, self.control, self.control_event, "--"),
+        ]
+        return [
+            _Arm(
+                f"{prefix}{name}",
+                np.asarray(values, float) + 0.0,  # Lest -0.0 print as such.
+                np.ones(len(values), bool) if event is None else np.asarray(event, bool),
+                {"linewidth": 2.2, "linestyle": dashes, **style},
+            )
+            for name, values, event, dashes in both
+        ]
 
-def _edges(ax: "Axes", values: np.ndarray) -> tuple[np.ndarray, str]:
-    """Return the edges of the bins, and what the axis must say about them."""
+    def _value_in_words(self, value: float) -> str:
+        return (self.value_names or {}).get(value, f"{value:g}")
+
+    def _draw_rates(self, ax: "Axes", arms: list[_Arm], value: float, earlier: str) -> None:
+        """Draw a bar for each arm's share at one value, to the right of any earlier bars."""
+        first = sum(bar.get_gid() == "rate" for bar in ax.patches)
+        names = [tick.get_text() for tick in ax.get_xticklabels()] if first else []
+        colors = [arm.add_to_legend(ax) for arm in arms]
+        for place, arm, color in zip((first, first + 1), arms[::-1], colors[::-1], strict=True):
+            count = np.sum(arm.values == value)
+            bar = ax.bar(place, arm.share(count), 0.6, color=color, alpha=0.8, gid="rate")
+            words = f"{_percent(arm.share(count))}\n{count:,} of {len(arm.values):,}"
+            ax.bar_label(bar, [words], padding=3)
+            names.append(arm.name)
+        ax.set_xticks(range(len(names)), names)
+        ax.set_ylim(0, (1.65 + 0.15 * first) * ax.dataLim.y1 or 1)
+        if ax.get_ylim()[1] > 1:
+            ax.set_yticks(np.linspace(0, 1, 6))
+        words = f"{self.xlabel} = {self._value_in_words(value)}"
+        ax.set_xlabel(f"{earlier}; then {words}" if first and earlier != words else words)
+
+    def _draw_bars(self, ax: "Axes", arms: list[_Arm], values: np.ndarray, common: float) -> None:
+        span = np.ptp(values)
+        gap = max(np.diff(values).min(initial=span or 1), span / 40)
+        _allow_values(ax, values - gap)
+        if self.value_names or np.allclose(np.diff(values), gap):
+            ax.set_xticks(values, [self._value_in_words(value) for value in values])
+        for side, arm in zip((1, -1), arms, strict=True):
+            color = arm.add_to_legend(ax, _remark(arm, common, self._value_in_words(common)))
+            shares = arm.share((arm.values == values[:, None]).sum(axis=1))
+            opacity = 0.8 if side > 0 else 0.5
+            ax.bar(values + 0.2 * side * gap, shares, 0.38 * gap, color=color, alpha=opacity)
+
+
+def _percent(share: float) -> str:
+    """Format an observed share with two digits or more of it, and of what it lacks to 100%."""
+    smaller = 100 * min(share, 1 - share)
+    decimals = max(1 - int(np.floor(np.log10(smaller))), 1) if smaller else 0
+    return f"{share:.{decimals}%}"
+
+
+def _remark(arm: _Arm, common: float, words: str) -> str:
+    if np.isnan(common):
+        return ""
+    return f": {_percent(arm.share(np.sum(arm.values == common)))} at {words}, not drawn"
+
+
+def _kaplan_meier(times: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct times, and the estimated share that lasts beyond each."""
+    distinct, index, leaving = np.unique(times, return_inverse=True, return_counts=True)
+    at_risk = leaving[::-1].cumsum()[::-1]
+    return distinct, np.cumprod(1 - np.bincount(index, event, len(distinct)) / at_risk)
+
+
+def _draw_survival(ax: "Axes", arms: list[_Arm]) -> None:
+    start = min(arm.values.min(initial=0.0) for arm in arms)
+    _allow_values(ax, np.array([start]))
+    for arm in arms:
+        n_events = int(arm.event.sum())
+        color = arm.add_to_legend(ax, f": {n_events:,} event{'' if n_events == 1 else 's'}")
+        times, lasting = _kaplan_meier(arm.values, arm.event)
+        arm.draw_steps(ax, np.append(start, times), np.append(1.0, lasting), color, "survival")
+        marks = np.flatnonzero(np.isin(times, arm.values[~arm.event]))
+        if len(marks) > _MOST_CENSORING_MARKS:
+            # One mark for each stretch of the axis, or they would merge into a thick line.
+            stretches = (_MOST_CENSORING_MARKS - 1) * (times[marks] - start) // (times[-1] - start)
+            marks = marks[np.unique(stretches, return_index=True)[1]]
+        ax.plot(times[marks], lasting[marks], "|", color=color, markersize=8, gid="censored")
+    if not all(arm.event.all() for arm in arms):
+        ax.plot([], [], "|", color="0.3", markersize=8, label="censored", gid="guide")
+    # Rare events would vanish on an axis from 0 to 1.
+    fall = 1 - ax.dataLim.y0 or 1.0
+    ax.set_ylim(max(1 - 1.4 * fall, -0.02), 1 + 0.04 * fall)
+    ax.set(ylabel="Share with no event yet", title="Kaplan-Meier curves by arm")
+
+
+def _draw_amounts(ax: "Axes", arms: list[_Arm], lowest: float) -> None:
+    """Draw the share of each arm above each amount, from just above the value that most have."""
+    amounts = np.concatenate([arm.values[arm.values > lowest] for arm in arms])
+    start = amounts.min() / 1.5 if _choose_scale(ax, amounts) else lowest
+    for arm in arms:
+        above = arm.share(np.sum(arm.values > lowest))
+        color = arm.add_to_legend(ax, f": {_percent(above)} above {lowest:g}")
+        steps, shares = _kaplan_meier(arm.values, arm.event)
+        x, y = np.append(start, steps[steps > lowest]), np.append(above, shares[steps > lowest])
+        arm.draw_steps(ax, x, y, color, "amounts")
+    ax.set_ylim(0, 1.3 * ax.dataLim.y1)
+    ax.set_ylabel("Share of the arm with more")
+
+
+def _draw_histograms(ax: "Axes", arms: list[_Arm], common: float) -> None:
+    drawn = [arm.values[arm.values != common] for arm in arms]
+    edges = _edges(ax, np.concatenate(drawn))
+    for arm, values in zip(arms, drawn, strict=True):
+        color = arm.add_to_legend(ax, _remark(arm, common, f"{common:g}"))
+        shares = arm.share(np.histogram(values.clip(edges[0], edges[-1]), edges)[0])
+        ax.stairs(shares, edges, fill=True, color=color, alpha=0.2)
+        ax.stairs(shares, edges, color=color, linestyle=arm.line["linestyle"], linewidth=2)
+
+
+def _edges(ax: "Axes", values: np.ndarray) -> np.ndarray:
+    """Return the edges of the bins, and say on the axis if the outer ones hold more."""
     n_edges = int(np.clip(np.sqrt(len(values)) * 1.5, 10, 41))
+    if _choose_scale(ax, values):
+        return np.geomspace(values.min(), values.max(), n_edges)
     low, high = np.quantile(np.unique(values), [0.25, 0.75])
     fences = max(low - 4 * (high - low), values.min()), min(high + 4 * (high - low), values.max())
-    if values.min() > 0 and values.max() > high + 10 * (high - low):
+    if fences != (values.min(), values.max()):
+        ax.set_xlabel(f"{ax.get_xlabel()} (end bins hold all beyond)")
+    if np.all(values == values.round()):
+        # As many whole numbers in each bin, or the bars would zigzag.
+        width = np.ceil((fences[1] - fences[0] + 1) / (n_edges - 1))
+        return np.arange(np.ceil(fences[0]) - 0.5, fences[1] + width, width)
+    return np.linspace(*fences, n_edges)
+
+
+def _choose_scale(ax: "Axes", values: np.ndarray) -> bool:
+    """Give long tails a log axis, unless an earlier plot chose another; say if the axis is one."""
+    low, high = np.quantile(np.unique(values), [0.25, 0.75])
+    if not ax.has_data() and values.min() > 0 and values.max() > high + 10 * (high - low):
         ax.set_xscale("log")
-        return np.geomspace(values.min(), values.max(), n_edges), " (log scale)"
-    cut = fences != (values.min(), values.max())
-    return np.linspace(*fences, n_edges), " (end bins hold all beyond)" if cut else ""
+    _allow_values(ax, values)
+    if ax.get_xscale() == "log":
+        ax.set_xlabel(f"{ax.get_xlabel()} (log scale)")
+    return ax.get_xscale() == "log"
+
+
+def _allow_values(ax: "Axes", values: np.ndarray) -> None:
+    """Extend an earlier plot's log axis through 0, if it would drop some of these values."""
+    if ax.get_xscale() == "log" and values.min() <= 0:
+        typical = np.median(np.abs(values)) or 1.0
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
+        ax.autoscale(axis="x")
+    if ax.get_xscale() == "symlog":
+        ax.set_xlabel(f"{ax.get_xlabel()} (log scale away from 0)")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skri.plotting._base import Display, percent_ticks
+from skri.plotting._text import effect_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,6 +77,8 @@ class SubgroupDisplay(Display):
         The numbers certified beyond the threshold; None for a side that was not tested.
     threshold : float, default=0.0
     confidence : float
+    outcome : str, default=None
+        The name of the outcome.
     label : str, default=None
 
     Examples
@@ -92,6 +95,7 @@ class SubgroupDisplay(Display):
     below: Sequence[int] | None
     threshold: float = 0.0
     confidence: float
+    outcome: str | None = None
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         names = [f"{name}: {group}" if name else group for group in self.groups]
@@ -104,7 +108,7 @@ class SubgroupDisplay(Display):
         for side, counts, color in sides:
             if counts is None:
                 continue
-            entry = f"effect {side} {self.threshold:g}"
+            entry = f"{effect_on(self.outcome, 'effect')} {side} {self.threshold:g}"
             color = style.get("color", color) if side == "above" else color
             ax.barh(rows, counts, left=start, color=color, label=entry, gid="guide", **shared)
             start = start + counts

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skri.plotting._base import GUIDE, Display, percent_ticks
+from skri.plotting._text import effect_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,8 @@ class CoefficientDisplay(Display):
     alpha : float
     pvalue : float, default=None
         That of the test that all slopes are 0.
+    outcome : str, default=None
+        The name of the outcome.
     label : str, default=None
 
     Examples
@@ -42,6 +45,7 @@ class CoefficientDisplay(Display):
     upper: np.ndarray
     alpha: float
     pvalue: float | None = None
+    outcome: str | None = None
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         # A term that an earlier fit drew keeps its row, and each further fit lies a little lower.
@@ -62,10 +66,11 @@ class CoefficientDisplay(Display):
         ax.set_yticks(range(len(rows)), rows)
         # The space above the first row is for the legend.
         ax.set_ylim(len(rows) - 0.4, -0.6 - 0.08 * (n_earlier + 1) * len(rows))
+        effect = effect_on(self.outcome, "effect")
         if rows == ["intercept"]:
-            ax.set(xlabel="Average effect", ylabel="Term", title="The effect, with no modifiers")
+            ax.set(xlabel=f"Average {effect}", ylabel="Term", title="The effect, with no modifiers")
         else:
-            ax.set(xlabel="Change in the effect for one unit more of the term", ylabel="Term")
+            ax.set(xlabel=f"Change in the {effect} for one unit more of the term", ylabel="Term")
             ax.set_title("The effect varies with a term whose interval misses 0")
 
 

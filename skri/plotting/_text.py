@@ -1,0 +1,75 @@
+"""The words on a plot: as typed, cautiously rounded, and no wider than their room.
+
+matplotlib reads text between dollar signs as a formula, and leaves a label that starts with an
+underscore out of the legend. `Display.plot` undoes both, so no display has to think of them.
+"""
+
+import math
+import re
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: "$\tau$" and "$s=6$" are formulas; "$5 or $10" and "US$ or A$" are not.
+_FORMULA = re.compile(r"(?<![\w$])\$[^\s\d$][^$]*(?<!\s)\$(?![\w$])")
+#: matplotlib's own labels for artists that have none.
+_UNLABELLED = re.compile(r"_(child|container)\d+$|_nolegend_")
+
+
+def as_typed(value: Any) -> Any:
+    """Escape the dollar signs in a string, or in all strings that a field holds."""
+    if isinstance(value, str):
+        return value.replace("$", r"\$")
+    if isinstance(value, dict):
+        return {as_typed(key): as_typed(each) for key, each in value.items()}
+    is_text_array = getattr(getattr(value, "dtype", None), "kind", None) in ("O", "U")
+    if isinstance(value, list | tuple) or is_text_array:
+        return [as_typed(each) for each in value]
+    return value
+
+
+def as_typed_unless_formula(name: str | None) -> str | None:
+    return name if name is None or _FORMULA.search(name) else as_typed(name)
+
+
+def keep_in_legend(artist: Any) -> None:
+    label = str(artist.get_label())
+    if label.startswith("_") and not _UNLABELLED.match(label):
+        artist.set_label(f" {label}")
+
+
+def share_in_words(share: float, *, up: bool = False) -> str:
+    """Format a lower limit for a share, or with `up` an upper one, to two cautious digits."""
+    if share <= 0:
+        return "0%"
+    decimals = max(1 - math.floor(math.log10(100 * share) + 1e-9), 0)
+    digits = (math.ceil if up else math.floor)(round(100 * share * 10**decimals, 6))
+    return f"{digits / 10**decimals:.{decimals}f}%"
+
+
+def capitalized(text: str) -> str:
+    """Raise the first letter, and unlike `str.capitalize` leave the others."""
+    return text[:1].upper() + text[1:]
+
+
+def effect_on(outcome: str | None, words: str) -> str:
+    return f"{words} on {outcome}" if outcome else words
+
+
+def size_in_points(ax: "Axes") -> tuple[float, float]:
+    points = 72 / ax.figure.dpi
+    return points * ax.bbox.width, points * ax.bbox.height
+
+
+def wrapped(text: str, points: float, font_size: float) -> str:
+    """Break text into lines about `points` wide: after commas if that is enough, else at spaces."""
+    columns = max(int(points / (0.55 * font_size)), 8)
+    lines: list[str] = []
+    for clause in re.split(r"(?<=[,:]) ", text):
+        for piece in [clause] if len(clause) <= columns else clause.split(" "):
+            if lines and len(lines[-1]) + 1 + len(piece) <= columns:
+                lines[-1] += f" {piece}"
+            else:
+                lines.append(piece)
+    return "\n".join(lines)
