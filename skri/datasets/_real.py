@@ -69,6 +69,36 @@ def load_nsw() -> Bunch:
     return _bunch(_read("nsw"), "re78", "treat", description)
 
 
+def load_rossi() -> Bunch:
+    """Load a trial of financial aid for 432 released prisoners, with censored times to arrest.
+
+    Returns
+    -------
+    Bunch
+        ``Y`` (weeks without an arrest), ``event`` (1 if they ended in one) and ``Z`` (1 for aid)
+        as Series, ``frame`` and ``DESCR``.
+
+    Examples
+    --------
+    >>> from skri.datasets import load_rossi
+    >>> int(load_rossi().event.sum())
+    114
+    """
+    description = """Financial aid after prison
+
+        432 people released from Maryland state prisons in the 1970s were randomized to financial
+        aid (Z = fin = 1) or none (0), and followed for a year. Y is week: that of the first arrest
+        where event = arrest is 1, and otherwise 52, at which the time is censored. So a positive
+        effect is a later arrest. The columns age, race, wexp (work experience), mar (married), paro
+        (on parole) and prio (prior convictions) are covariates.
+
+        Study: Rossi, Berk and Lenihan (1980), Money, Work, and Crime: Some Experimental Results.
+        Data: the Python package lifelines. Licence: MIT."""
+    data = _bunch(_read("rossi"), "week", "fin", description)
+    data.event = data.frame["arrest"]
+    return data
+
+
 def load_thornton_hiv() -> Bunch:
     """Load a trial in Malawi of cash incentives to collect an HIV test result, 2,834 people.
 

@@ -1,5 +1,7 @@
 """The bundled data and the simulator."""
 
+from importlib.resources import files
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +18,7 @@ from skri.exceptions import DiscreteOutcomeWarning
     [
         ("laryngoscope", 99, 50),
         ("nsw", 445, 185),
+        ("rossi", 432, 216),
         ("thornton_hiv", 2834, 2211),
         ("school_entry", 104_000, 52_000),
     ],
@@ -24,6 +27,19 @@ def test_loaders(name, n, treated):
     data = getattr(datasets, f"load_{name}")()
     assert (data.Y.count(), len(data.frame), data.Z.sum()) == (n, n, treated)
     assert "Licence" in data.DESCR and "Study" in data.DESCR
+
+
+def test_times_to_arrest_are_censored_at_one_year():
+    data = datasets.load_rossi()
+    assert data.event.groupby(data.Z).sum().tolist() == [66, 48]
+    assert set(data.Y[data.event == 0]) == {52} and data.Y.between(1, 52).all()
+
+
+def test_every_bundled_file_has_its_licence():
+    folder = files("skri.datasets") / "data"
+    licence = (folder / "LICENSE.txt").read_text(encoding="utf-8")
+    names = [file.name for file in folder.iterdir() if file.name.endswith(".csv")]
+    assert names and [name for name in names if name not in licence] == []
 
 
 def test_make_experiment():
