@@ -164,9 +164,9 @@ def files():
     yield "others.pkl", pickle.dumps(others)
 
 
-def write(path):
+def write(path, contents):
     with tarfile.open(path, "w:xz") as archive:
-        for name, content in files():
+        for name, content in contents:
             entry = tarfile.TarInfo(name)
             entry.size = len(content)
             archive.addfile(entry, io.BytesIO(content))
@@ -177,4 +177,4 @@ if __name__ == "__main__":
     from tests.storage import cases as module
 
     warnings.simplefilter("ignore")
-    module.write(sys.argv[1])
+    module.write(sys.argv[1], module.files())
