@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 from sklearn import config_context
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
@@ -21,6 +21,8 @@ from skri._data.warn import warn
 from skri.design._null_cache import reuse_nulls
 from skri.estimators._common.base import TwoArmEstimator
 from skri.estimators._common.cautions import warn_of_idle_in_all
+from skri.estimators._common.notebook import ShowsFinding
+from skri.estimators._common.same_adjustment import same_adjustment
 from skri.estimators._common.search_share import Candidacy, SearchShare
 from skri.estimators._common.setting import make_workers
 from skri.estimators._common.summary import Summary
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class SimultaneousSearch(Storable, BaseEstimator):
+class SimultaneousSearch(Storable, ShowsFinding):
     """Try every setting on all the data, at levels that let you report the best.
 
     GridSearchCV gives each candidate its own chance of a false finding. Here they share one
@@ -266,8 +268,8 @@ def _fit_group(
     candidates, share = task
     scores: list[float] = []
     idle = []
-    with reuse_nulls(), config_context(enable_metadata_routing=False):
-        # The candidates differ in s alone, so one outcome serves them all.
+    with reuse_nulls(), same_adjustment(), config_context(enable_metadata_routing=False):
+        # The candidates differ in s alone, so one outcome and one adjustment serve them all.
         winner = clone(candidates[0])
         outcome = _fit_outcome(winner, Y)
         for candidate in candidates:

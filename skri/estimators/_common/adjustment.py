@@ -15,8 +15,10 @@ from skri._core.runs import positions_within
 from skri._core.ties import carried_rounding
 from skri._data.experiment import Experiment
 from skri._data.params import check_number
+from skri._data.scale import Scale
 from skri._data.warn import warn
 from skri.estimators._common.models import Trainer, check_regressor, r_squared, without_mean_effect
+from skri.estimators._common.same_adjustment import made_once
 from skri.estimators._common.setting import Setting
 from skri.exceptions import ModelWarning
 
@@ -34,6 +36,7 @@ class Adjustment:
     report: dict[str, Any] | None = None
 
 
+@made_once
 def adjust(
     setting: Setting, adjuster: Any, pilot_size: Any, *, pilot_counts: bool = True
 ) -> Adjustment:
@@ -71,7 +74,7 @@ def less(experiment: Experiment, predictions: np.ndarray) -> Experiment:
     """Return the experiment with the predictions taken off its outcomes."""
     seen = ~np.isnan(experiment.y)
     carried = carried_rounding(experiment.y[seen], predictions[seen])
-    return replace(experiment, y=experiment.y - predictions, carried=carried, scale="numbers")
+    return replace(experiment, y=experiment.y - predictions, carried=carried, scale=Scale.NUMBERS)
 
 
 def check_adjuster(adjuster: Any, covariates: Any) -> None:
@@ -82,6 +85,11 @@ def check_adjuster(adjuster: Any, covariates: Any) -> None:
             "covariates were given, but adjuster is None, so they would be ignored. Set "
             "adjuster to a regressor, such as LinearRegression(), or leave covariates out."
         )
+
+
+def was_applied(report: dict[str, Any] | None) -> bool:
+    """Return whether any outcome was adjusted: cross-fitting skips a model that is of no use."""
+    return report is not None and report.get("n_adjusted") != 0
 
 
 def adjuster_in_words(report: dict[str, Any]) -> str:
@@ -106,8 +114,9 @@ def warn_if_useless(report: dict[str, Any] | None) -> None:
         warn(
             f"The adjuster does not help ({adjuster_in_words(report)}). The result is valid, but "
             "may be weaker than without it. Dropping it now, having seen the outcomes, would "
-            "overstate the confidence: compare the two with SimultaneousSearch. In future, "
-            "QuantileEffectCI(cv=2) trains on more units, and skips a useless model.",
+            "overstate the confidence: compare the two with SimultaneousSearch. In future, where "
+            "units are randomized one by one, QuantileEffectCI(adjuster=..., cv=2) trains on more "
+            "of them, and skips a useless model.",
             ModelWarning,
         )
 

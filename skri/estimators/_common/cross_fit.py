@@ -20,6 +20,7 @@ from skri.estimators._common.models import (
     r_squared,
     without_mean_effect,
 )
+from skri.estimators._common.same_adjustment import made_once
 from skri.estimators._common.setting import Setting
 
 _INNER_FOLDS = 3
@@ -27,6 +28,7 @@ _INNER_FOLDS = 3
 _LEAST_GAIN = 0.02
 
 
+@made_once
 def cross_fit(
     setting: Setting, adjuster: Any, n_folds: int, signs: tuple[int, ...], threshold: float
 ) -> Adjustment:

@@ -17,6 +17,7 @@ from skri._data.columns import as_numbers
 from skri._data.experiment import Experiment
 from skri._data.frames import select_rows
 from skri._data.warn import warn
+from skri.estimators._common.model_seeds import GlobalSeed, seeded
 from skri.exceptions import ModelWarning
 
 # A stratum stays whole if a fold has room for this many of its size: splitting it costs power.
@@ -100,7 +101,8 @@ class Trainer:
 
     def __init__(self, name: str, model: Any, covariates: Any, seed: int) -> None:
         self._name, self._covariates = name, covariates
-        self._model = model if isinstance(model, FrozenEstimator) else _seeded(clone(model), seed)
+        self._model = model if isinstance(model, FrozenEstimator) else seeded(clone(model), seed)
+        self._global_seed = GlobalSeed(seed)
 
     def fit(self, rows: np.ndarray, target: np.ndarray) -> Any:
         """Return a copy that is fitted to those of `rows` whose target is not missing."""
@@ -129,7 +131,7 @@ class Trainer:
     def _call(self, method: Callable[[Any], Any], rows: np.ndarray, verb: str) -> Any:
         x = self._covariates if rows.all() else select_rows(self._covariates, rows)
         try:
-            return _as_given_or_as_column(method, x)
+            return self._global_seed.call(verb, lambda: _as_given_or_as_column(method, x))
         except ValueError as error:
             if isinstance(self._model, FrozenEstimator):
                 raise
@@ -157,13 +159,3 @@ def _as_column(x: Any) -> Any:
     if len(getattr(x, "shape", ())) != 1:
         return x
     return x.to_frame() if hasattr(x, "to_frame") else x[:, None]
-
-
-def _seeded(model: Any, seed: int) -> Any:
-    rng = generator(seed, Stream.MODEL)
-    unseeded = [
-        name
-        for name, value in model.get_params().items()
-        if name.rpartition("__")[2] == "random_state" and value is None
-    ]
-    return model.set_params(**{name: int(rng.integers(2**31 - 1)) for name in sorted(unseeded)})
