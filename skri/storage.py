@@ -39,6 +39,11 @@ def restore(name: str, stored_format: int) -> Any:
     return object.__new__(resolve_name(name))
 
 
+def release() -> str:
+    """Return the version of skri that is running."""
+    return resolve_name("skri:__version__")
+
+
 def _check_format(stored_format: int) -> None:
     if stored_format > FORMAT:
         raise ValueError(

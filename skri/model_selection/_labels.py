@@ -6,7 +6,10 @@ _LONGEST = 40
 
 
 def value_in_words(value: Any) -> str:
-    text = " ".join(str(value).split())
+    try:
+        text = " ".join(str(value).split())
+    except AttributeError:  # A model that an older scikit-learn saved lacks newer parameters.
+        return type(value).__name__
     if len(text) <= _LONGEST:
         return text
     if hasattr(value, "steps"):

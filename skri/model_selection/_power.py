@@ -20,6 +20,7 @@ from skri._data.params import (
 )
 from skri.datasets import make_experiment
 from skri.design._null_cache import reuse_nulls
+from skri.estimators._common.cautions import warn_of_idle_in_all
 from skri.estimators._common.search_share import Candidacy
 from skri.estimators._common.setting import make_workers
 from skri.model_selection._power_analysis import PowerAnalysis
@@ -48,7 +49,7 @@ def simulate_power(
 
     Parameters
     ----------
-    estimator : QuantileEffectCI, BoundedNullTest or SubgroupEffectCI
+    estimator : EffectCountCI, QuantileEffectCI, BoundedNullTest or SubgroupEffectCI
         Its `alpha`, `alternative` and `threshold` (or `delta`) define success.
     param_grid : dict or list of dict, default=None
         Parameter names, each with a list of values to try.
@@ -89,8 +90,8 @@ def simulate_power(
     """
     if isinstance(estimator, type) or not hasattr(estimator, "_power_measures"):
         raise TypeError(
-            "estimator must be a QuantileEffectCI, a BoundedNullTest or a SubgroupEffectCI; got "
-            f"{estimator!r}."
+            "estimator must be an EffectCountCI, a QuantileEffectCI, a BoundedNullTest or a "
+            f"SubgroupEffectCI; got {estimator!r}."
         )
     sizes = [check_integer("n", size, 2) for size in check_sequence("n", n)]
     levels = _check_levels("quantiles", quantiles, "(]")
@@ -109,8 +110,9 @@ def simulate_power(
     tasks = list(product(sizes, range(len(cases)), batches))
     simulate = partial(_simulate, estimators, experiments, levels, as_seed(random_state))
     results = make_workers(n_jobs, verbose).map(simulate, tasks, "Simulations", prefer=None)
+    warn_of_idle_in_all(estimators, [idle for _, own in results for idle in own])
     found = pd.DataFrame(
-        [row for rows in results for row in rows],
+        [row for rows, _ in results for row in rows],
         columns=["n", "case", "setting", "quantile", "rejected", "limit", "count"],
     )
     keys = ["n", "case", "setting", "quantile"]
@@ -138,7 +140,7 @@ def _check_scenario(
     if own := arguments.keys() & {"n", "random_state"}:
         raise ValueError(f"{listing(own)} is an argument of simulate_power itself. Give it there.")
     has_covariates = arguments.get("r_squared") is not None or arguments.get("effect_slope")
-    if not has_covariates and any(each._uses_covariates for each in estimators):
+    if not has_covariates and any(each._needs_covariates for each in estimators):
         raise ValueError(
             "An adjuster or a learner needs simulated covariates. Say how well they predict the "
             "outcome, as in experiment={'r_squared': 0.5}."
@@ -167,10 +169,15 @@ def _simulate(
     levels: list[float],
     seed: int,
     task: tuple[int, int, range],
-) -> list[tuple[Any, ...]]:
+) -> tuple[list[tuple[Any, ...]], list[dict[str, str]]]:
+    """Return a row for each run, setting and level, and the options that each setting left idle."""
     size, case, runs = task
     shared_seed = as_seed(generator(seed, Stream.DRAWS, runs[0]))
-    estimators = [each._copy_with(random_state=shared_seed) for each in estimators]
+    estimators = [each._copy_with() for each in estimators]
+    for each in estimators:
+        if hasattr(each, "random_state"):
+            each.random_state = shared_seed
+    candidacies = [Candidacy() for _ in estimators]
     rows = []
     with reuse_nulls():
         for run in runs:
@@ -180,9 +187,9 @@ def _simulate(
             for setting, estimator in enumerate(estimators):
                 covariates = data.covariates if estimator._uses_covariates else None
                 estimator._fit_as_candidate(
-                    Candidacy(), data.Y, data.Z, strata=data.strata, covariates=covariates
+                    candidacies[setting], data.Y, data.Z, strata=data.strata, covariates=covariates
                 )
                 rows += [
                     (len(data.Y), case, setting, *m) for m in estimator._power_measures(levels)
                 ]
-    return rows
+    return rows, [candidacy.idle for candidacy in candidacies]

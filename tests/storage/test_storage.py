@@ -7,12 +7,15 @@ import pickle
 import subprocess
 import sys
 import tarfile
+import warnings
 from functools import cache
+from operator import methodcaller
 from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn import config_context
@@ -23,20 +26,23 @@ from sklearn.linear_model import LinearRegression
 import skri
 from skri import BoundedNullTest, HeterogeneityFRT, QuantileEffectCI, storage
 from skri.design._stratified_mechanisms import Randomized
+from skri.exceptions import OutdatedFitWarning
+from tests.storage import cases_0_2
 from tests.storage.cases import UNITS, X, Y, Z, answers, cases
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::skri.exceptions.SkriWarning", "ignore::sklearn.exceptions.InconsistentVersionWarning"
 )
 CASES = {name: (estimator, data) for name, estimator, data in cases()}
-#: format1 was written by release 0.1.0 (commit 38ad8f5), and format2 by 0.2.0.
+#: format1 was written by release 0.1.0 (commit 38ad8f5), and format2 by 0.2.0 (commit 5e487e0).
 ARCHIVES = sorted(Path(__file__).parent.glob("format*.tar.xz"))
-#: The stored answers that a correction changes, by archive, case and answer.
-CORRECTED = {
-    # With several s and averaged ties the p-value could dip, and so disagree with the limit. It is
-    # now a running maximum, on a scale that also orders sums beyond the largest draw.
-    ("format1.tar.xz", "BoundedNullTest, several s", "curve"),
-}
+#: The cases whose stored results a correction changes. These, and no others, warn when loaded.
+CORRECTED = set()
+#: With several s and averaged ties the p-value could dip, and so disagree with the limit. The curve
+#: is now a running maximum. No stored result changed with it.
+REDRAWN_CURVE = ("format1.tar.xz", "BoundedNullTest, several s", "curve")
+EARLIER = [(path, name, answers) for path in ARCHIVES for name in CASES]
+EARLIER += [(ARCHIVES[1], name, cases_0_2.answers) for name in cases_0_2.CASES]
 every_archive = pytest.mark.parametrize("path", ARCHIVES, ids=lambda path: path.name)
 
 
@@ -63,25 +69,83 @@ def reloaded(fit):
     return pickle.loads(pickle.dumps(fit))
 
 
+def is_stored(key):
+    return key in ("frame", "sizes") or key.endswith("_")
+
+
+def draw_every_plot(fit):
+    ax = Figure().subplots()
+    for name in dir(type(fit)):
+        if name.startswith("plot_") and name != "plot_sensitivity":
+            getattr(fit, name)(ax=ax)
+            assert ax.has_data(), name
+            ax.figure.clear()
+            ax = ax.figure.subplots()
+
+
+@pytest.mark.parametrize(
+    ("path", "name", "ask"), EARLIER, ids=[f"{path.name}, {name}" for path, name, _ in EARLIER]
+)
+def test_an_earlier_fit_gives_its_answers_or_says_that_it_is_outdated(path, name, ask):
+    expected = json.loads(files(path)[f"{name}/answers.json"])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit = pickle.loads(files(path)[f"{name}/fitted.pkl"])
+        found, summary = ask(fit), fit.summary()
+    outdated = any(each.category is OutdatedFitWarning for each in caught)
+    assert outdated == (name in CORRECTED) == any("predates" in note for note in summary.notes)
+    for key in expected:
+        if (path.name, name, key) == REDRAWN_CURVE:
+            assert not np.allclose(found[key], expected[key])
+        elif is_stored(key) or not outdated:
+            assert_allclose(found[key], expected[key], rtol=1e-9, atol=1e-12, err_msg=key)
+    assert f"{cases_0_2.winner(fit).n_units_} (" in str(summary)
+    if ask is answers:
+        assert fit.plot_pvalues().ax_.lines
+    if ask is not answers or "default" in name or "pilot" in name:
+        draw_every_plot(fit)
+
+
 @every_archive
 @pytest.mark.parametrize("name", CASES)
-def test_an_earlier_fit_gives_its_answers(path, name):
-    expected = json.loads(files(path)[f"{name}/answers.json"])
+def test_an_earlier_fit_is_saved_again_in_todays_format(path, name):
     fit = pickle.loads(files(path)[f"{name}/fitted.pkl"])
-    found = answers(fit)
-    assert found.keys() == expected.keys()
-    for key in expected:
-        if (path.name, name, key) in CORRECTED:
-            assert not np.allclose(found[key], expected[key]), f"{key} need not be listed"
-        else:
-            assert_allclose(found[key], expected[key], rtol=1e-9, atol=1e-12, err_msg=key)
-    assert f"{fit.n_units_} (" in str(fit.summary())
-    assert fit.plot_pvalues().ax_.lines
-
-    # Saved again, it is in today's format.
     used = pickle.dumps(pickle.loads(files(path)[f"{name}/used.pkl"]))
     assert {n for n in names_in(used) if n.startswith("skri")} == {"skri.storage.restore"}
-    assert_frame_equal(pickle.loads(used).to_frame(), fit.to_frame())
+    again = pickle.loads(used)
+    for result in filter(storage.is_result, vars(fit)):
+        if np.asarray(getattr(fit, result)).dtype.kind in "iuf":
+            assert_equal(np.asarray(getattr(again, result)), np.asarray(getattr(fit, result)))
+    assert "release" not in again._fit
+
+
+@pytest.mark.parametrize(
+    ("name", "result", "question"),
+    [
+        ("QuantileEffectCI, default", "lower_", methodcaller("count_above", 0)),
+    ],
+)
+def test_a_changed_result_is_noticed_once_and_only_in_another_release(name, result, question):
+    fit = pickle.loads(files(ARCHIVES[-1])[f"{name}/fitted.pkl"])
+    wrong = np.multiply(getattr(fit, result), 1.001)
+    setattr(fit, result, wrong)
+    # Saving it again must not pass it off as this release's.
+    for loaded in (fit, reloaded(fit)):
+        with pytest.warns(OutdatedFitWarning, match=f"{result} .*Fit it again") as caught:
+            question(loaded), question(loaded)
+        assert len(caught) == 1
+        assert_equal(getattr(loaded, result), wrong)
+        assert "predates a correction" in str(loaded.summary())
+    assert "predates" not in str(fit.fit(Y, Z).summary())
+    setattr(fit, result, wrong)
+    assert "predates" not in str(reloaded(fit).summary())
+
+
+def test_a_fit_of_this_release_is_checked_by_the_next(monkeypatch):
+    fit = QuantileEffectCI(n_resamples=99).fit(Y, Z)
+    fit.lower_ = fit.lower_ + 1
+    monkeypatch.setattr(skri, "__version__", "99.0")
+    with pytest.warns(OutdatedFitWarning, match="skri 99.0"):
+        reloaded(fit).count_above(0)
 
 
 @every_archive

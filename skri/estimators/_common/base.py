@@ -2,50 +2,63 @@
 
 import inspect
 import math
+from copy import copy
+from functools import cached_property
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
-import pandas as pd
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.utils import Bunch, ClassifierTags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from skri._data.columns import listing
 from skri._data.experiment import Experiment, check_experiment
-from skri._data.frames import from_any_library
 from skri._data.leaks import check_no_leak
+from skri._data.names import Names, column_name
 from skri._data.outcomes import OutcomeRules
 from skri._data.params import as_seed, check_number
+from skri._data.scale import Scale
 from skri._data.warn import warn
 from skri.design._base import Design
 from skri.design._mechanism import Resampling
 from skri.design._randomized import check_design
 from skri.estimators._common import format1
+from skri.estimators._common.adjustment import was_applied
 from skri.estimators._common.conditions import (
     adjuster_notes,
     adjuster_rows,
+    design_in_words,
     missing_rows,
+    name_rows,
     outcome_notes,
     search_notes,
 )
 from skri.estimators._common.fit_record import (
-    PER_UNIT,
     Details,
     FitRecord,
     Inputs,
-    frozen_params,
+    names_of,
+    record_of,
+    resampling_of,
     setting_of,
 )
 from skri.estimators._common.missing import contradiction, is_contradicted
+from skri.estimators._common.notebook import ShowsFinding
+from skri.estimators._common.outdated import changed_results, outdated_in_words
 from skri.estimators._common.search_share import ALONE, Candidacy, SearchShare, searched
-from skri.estimators._common.setting import Setting, check_resampling
+from skri.estimators._common.setting import Setting
 from skri.estimators._common.summary import Summary, percent
-from skri.exceptions import LowConfidenceWarning, MonotonicityWarning, OneArmStratumWarning
-from skri.storage import Storable
+from skri.exceptions import (
+    LowConfidenceWarning,
+    MonotonicityWarning,
+    OneArmStratumWarning,
+    OutdatedFitWarning,
+)
+from skri.storage import Storable, release
 
 
-class TwoArmEstimator(Storable, BaseEstimator):
+class TwoArmEstimator(Storable, ShowsFinding):
     """What lets scikit-learn's tools, and skri's own search, handle an analysis of Y and Z.
 
     Subclasses request their further per-unit arguments in `__metadata_request__fit` and
@@ -91,9 +104,9 @@ class TwoArmEstimator(Storable, BaseEstimator):
 
     def _copy_with(self, **params: Any) -> Self:
         """Return an unfitted copy with other parameters, also ones that a subclass fixes."""
-        copy = clone(self)
-        vars(copy).update(self._all_params() | copy.get_params(deep=False) | params)
-        return copy
+        other = clone(self)
+        vars(other).update(self._all_params() | other.get_params(deep=False) | params)
+        return other
 
     def _searched(self, pvalues: Any) -> Any:
         """Return p-values that allow for the search, if there was one."""
@@ -114,6 +127,23 @@ class TwoArmEstimator(Storable, BaseEstimator):
         """The parameters of the last fit."""
         check_is_fitted(self)
         return Bunch(**self._defaults() | self._fit["params"])
+
+    @property
+    def _names(self) -> Names:
+        """The user's words for the outcome and the arms of the last fit."""
+        return names_of(self._fit)
+
+    @property
+    def _uses_covariates(self) -> bool:
+        """Whether a search that was given covariates hands them to this candidate."""
+        return not hasattr(self, "adjuster") or self.adjuster is not None
+
+    @property
+    def _needs_covariates(self) -> bool:
+        """Whether it holds a model, and so cannot be fitted without covariates."""
+        return self._uses_covariates and any(
+            hasattr(value, "predict") for value in self.get_params().values()
+        )
 
     def _for_scoring(self, sample_weight: Any, Y: Any = None, **per_unit: Any) -> Self:
         """Check the arguments of `score`, and return an unfitted copy to analyse its data with."""
@@ -156,7 +186,7 @@ class ExperimentEstimator(TwoArmEstimator):
     treated_label: Any
 
     def _check(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Experiment:
-        """Validate `alpha` and the data (`clusters`, `covariates`, `modifiers`)."""
+        """Validate `alpha` and the data (`clusters`, `covariates`, `modifiers`, `event`)."""
         self._start_fit()
         alpha = check_number("alpha", self.alpha, 0, 1)
         if alpha >= 0.8:
@@ -176,10 +206,6 @@ class ExperimentEstimator(TwoArmEstimator):
     def _asked_alpha(self) -> float:
         return self.alpha
 
-    @property
-    def _uses_covariates(self) -> bool:
-        return not hasattr(self, "adjuster") or self.adjuster is not None
-
     def _outcome_rules(self) -> OutcomeRules:
         return OutcomeRules()
 
@@ -189,20 +215,38 @@ class ExperimentEstimator(TwoArmEstimator):
         """Store what every fit reports."""
         self.design_ = design
         self.n_units_, self.n_treated_ = experiment.n, experiment.n_treated
-        if experiment.clusters is not None:
-            details["n_clusters"] = len(experiment.clusters.labels)
-        self._fit = FitRecord(
-            params=frozen_params(self._all_params()),
-            given=[name for name in PER_UNIT if getattr(experiment, name) is not None],
-            n_strata=len(experiment.stratum_sizes),
-            inputs=inputs,
-            details=cast(Details, details),
-        )
+        self._fit = record_of(self._all_params(), experiment, inputs, cast(Details, details))
 
     @property
     def _alpha(self) -> float:
         """The level of the whole analysis, with any search."""
         return float(self._as_fitted.alpha)
+
+    @property
+    def _is_adjusted(self) -> bool:
+        """Whether the stored outcomes are residuals."""
+        if "adjuster" in self._fit["details"]:
+            return was_applied(self._fit["details"]["adjuster"])
+        # Release 0.1.0 kept no report, and applied every adjuster.
+        return self._as_fitted.get("adjuster") is not None
+
+    def _results_afresh(self) -> dict[str, Any]:
+        """Return public results by name, as today's code computes them from the stored data."""
+        return {}
+
+    @cached_property
+    def _outdated_notes(self) -> list[str]:
+        """Compare a fit of another release with today's results, and warn if they differ."""
+        inputs = self._fit["inputs"]
+        if inputs is None or self._fit.get("release") == release():
+            return []
+        today = copy(self)
+        today._fit = self._fit | {"release": release()}
+        changed = changed_results(self, today._results_afresh(), inputs["y"])
+        notes = [outdated_in_words(changed)] if changed else []
+        for note in notes:
+            warn(note, OutdatedFitWarning)
+        return notes
 
     def _summary_rows(self) -> dict[str, str]:
         """Return the rows with which every summary begins."""
@@ -213,12 +257,12 @@ class ExperimentEstimator(TwoArmEstimator):
             groups.append(f"{self._fit['details']['n_clusters']:,} clusters")
         if "strata" in self._fit["given"]:
             groups.append(f"{self._fit['n_strata']:,} strata")
-        design = " ".join(repr(self.design_).split())
         guarantee = vars(self)["guarantee_"].replace("none", "not guaranteed")
         return {
+            **name_rows(self._fit),
             "Units": " in ".join([units, *groups]),
             **missing_rows(self._fit, self._as_fitted),
-            "Design": design if len(design) <= 70 else type(self.design_).__name__,
+            "Design": design_in_words(self.design_, self._fit),
             **self._null_rows(),
             "Confidence": f"{percent(1 - self._alpha)}, {guarantee}",
             **adjuster_rows(self._fit),
@@ -244,6 +288,7 @@ class ExperimentEstimator(TwoArmEstimator):
     def _with_conditions(self, summary: Summary) -> Summary:
         """Add the notes that any summary needs: what the result assumes, and what it allows for."""
         notes = (
+            *self._outdated_notes,
             *summary.notes,
             *outcome_notes(self._fit, self._as_fitted),
             *adjuster_notes(self._as_fitted),
@@ -262,7 +307,6 @@ class RandomizationEstimator(ExperimentEstimator):
 
     design: Design | None
     n_resamples: int
-    null: str
     random_state: Any
     n_jobs: int | None
     verbose: bool
@@ -270,7 +314,7 @@ class RandomizationEstimator(ExperimentEstimator):
     def _prepare(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Setting:
         """Validate the shared parameters and the data, and apply the design to them."""
         experiment = self._check(Y, Z, strata, **per_unit)
-        resampling = check_resampling(self, as_seed(self.random_state))
+        resampling = resampling_of(self._all_params(), as_seed(self.random_state))
         design = clone(check_design(self.design, experiment))
         self._check_design(design)
         mechanism = design.bind(experiment)
@@ -296,21 +340,31 @@ class RandomizationEstimator(ExperimentEstimator):
         idle = ~experiment.has_both_arms
         if experiment.strata is None or not idle.any():
             return
+        advice = ""
+        if (experiment.stratum_sizes == 1).mean() > 0.5:
+            advice = (
+                " Most strata are single rows, as when a measurement is passed third. strata are "
+                "the groups within which treatment was assigned"
+            )
+            advice += "; features go in covariates=." if self._takes("covariates") else "."
         if idle.all():
             cure = "reduce each to one row, such as its mean outcome, and leave strata out"
-            if "clusters" in inspect.signature(self.fit).parameters:
+            if self._takes("clusters"):
                 cure = "pass them as clusters=, in place of strata, with design=Clustered()"
             raise ValueError(
                 "No stratum holds both arms, so strata allow no comparison. If whole groups, or "
                 f"all the rows of one subject, were assigned together: {cure}. In "
-                "cross-validation, use cv=skri.model_selection.DesignKFold()."
+                "cross-validation, use cv=skri.model_selection.DesignKFold()." + advice
             )
         warn(
             f"{idle.sum()} of the strata ({listing(experiment.strata.labels[idle][:6])}) hold only "
             f"one arm. They add no evidence, but their {experiment.stratum_sizes[idle].sum()} "
-            "units still count in n.",
+            f"units still count in n.{advice}",
             OneArmStratumWarning,
         )
+
+    def _takes(self, name: str) -> bool:
+        return name in inspect.signature(self.fit).parameters
 
     def _record(
         self, setting: Setting, resampling: Resampling, inputs: Inputs | None, **details: Any
@@ -323,17 +377,22 @@ class RandomizationEstimator(ExperimentEstimator):
 
     def _stored_setting(self) -> Setting:
         """Return the setting that the last fit analysed, after any adjustment."""
-        params = self._as_fitted
-        inputs = self._fit["inputs"]
-        assert inputs is not None
-        return setting_of(inputs, self.design_, params, self._search)
+        params, _ = self._as_fitted, self._outdated_notes  # The first rebuild makes that check.
+        return setting_of(self._fit, self.design_, params, self._search)
 
     def _outcomes_by_arm(self) -> dict[str, Any]:
         """Return the fields of an `OutcomeDisplay`."""
-        experiment = self._stored_setting().experiment
+        experiment, names = self._stored_setting().experiment, self._names
         y, z, seen = experiment.y, experiment.z, ~np.isnan(experiment.y)
-        xlabel = "Outcome less its prediction" if "covariates" in self._fit["given"] else "Outcome"
-        return {"treated": y[z & seen], "control": y[~z & seen], "xlabel": xlabel}
+        remark = " less its prediction" if self._is_adjusted else ""
+        fields: dict[str, Any] = {"xlabel": (names.outcome or "Outcome") + remark}
+        for arm, rows in {"treated": z & seen, "control": ~z & seen}.items():
+            fields |= {arm: y[rows], f"{arm}_name": getattr(names, arm) or arm}
+            if experiment.event is not None:
+                fields[f"{arm}_event"] = experiment.event[rows]
+        if experiment.scale == Scale.BOOLEAN:
+            fields["value_names"] = {0: "no", 1: "yes"}
+        return fields
 
     def _from_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
         return format1.migrate(attributes)
@@ -346,7 +405,4 @@ class RandomizationEstimator(ExperimentEstimator):
 
 def _column_name(Y: Any) -> str | None:
     """Return the name of the outcome, if it came as a table."""
-    table = from_any_library(Y) if len(getattr(Y, "shape", ())) == 2 else None
-    if isinstance(table, pd.DataFrame) and table.shape[1] and isinstance(table.columns[0], str):
-        return table.columns[0]
-    return None
+    return column_name(Y) if len(getattr(Y, "shape", ())) == 2 else None

@@ -1,21 +1,57 @@
-"""What a summary says about missing outcomes, the adjuster and a search, for any estimator."""
+"""What a summary says about the data, the design, the adjuster and a search, for any estimator."""
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Bunch
 
+from skri._data.scale import Scale
+from skri.design import CRE, SCRE, CustomDesign, MatchedSets, Sampling
+from skri.design._base import Design
 from skri.estimators._common.adjustment import adjuster_in_words
-from skri.estimators._common.fit_record import FitRecord
+from skri.estimators._common.fit_record import FitRecord, names_of
 from skri.estimators._common.missing import ASSUMPTIONS
 from skri.estimators._common.search_share import SearchShare
 from skri.estimators._common.summary import percent
 
 
+def name_rows(fit: FitRecord) -> dict[str, str]:
+    """Return the outcome's name and the arms' labels, where the data gave them."""
+    names, rows = names_of(fit), {}
+    if names.outcome is not None:
+        rows["Outcome"] = names.outcome
+    if names.treated is not None:
+        rows["Arms"] = f"{names.treated} (treated) against {names.control} (control)"
+    return rows
+
+
+def design_in_words(design: Design | None, fit: FitRecord) -> str:
+    within = " within strata" if "strata" in fit["given"] else ""
+    if isinstance(design, Sampling):
+        size = design.population_size
+        population = "an infinite population" if size is None else f"a population of {size:,}"
+        return f"{design_in_words(design.design, fit)}; a random sample of {population}"
+    if isinstance(design, MatchedSets):
+        bias = "no hidden bias" if design.gamma == 1 else f"hidden bias up to {design.gamma:g}"
+        return f"matched sets, with {bias}"
+    if isinstance(design, CustomDesign):
+        source = "your function draws" if callable(design.assignments) else "you listed"
+        return f"randomized among the assignments that {source}"
+    if "clusters" in fit["given"]:
+        return f"whole clusters randomized{within}"
+    if design is None or isinstance(design, CRE | SCRE):
+        return f"randomized{within}" if within else "completely randomized"
+    return type(design).__name__
+
+
 def missing_rows(fit: FitRecord, params: Bunch) -> dict[str, str]:
-    if fit["inputs"] is None or params.get("missing", "raise") == "raise":
+    if params.get("missing", "raise") == "raise":
         return {}
-    missing, z = np.isnan(fit["inputs"]["y"]), fit["inputs"]["z"]
-    counts = f"{(missing & z).sum():,} treated, {(missing & ~z).sum():,} control"
+    if fit["inputs"] is None:
+        n_missing = fit["details"]["n_missing"]
+    else:
+        missing, z = np.isnan(fit["inputs"]["y"]), fit["inputs"]["z"]
+        n_missing = [(missing & z).sum(), (missing & ~z).sum()]
+    counts = "{:,} treated, {:,} control".format(*n_missing)
     return {"Missing outcomes": f"{counts} ({params.missing})"}
 
 
@@ -26,9 +62,9 @@ def outcome_notes(fit: FitRecord, params: Bunch) -> list[str]:
             "Units with a missing outcome count among the units. On why outcomes are missing, "
             f"{ASSUMPTIONS[params.missing]}."
         )
-    if inputs is not None and inputs["scale"] == "levels":
+    if inputs is not None and inputs["scale"] == Scale.LEVELS:
         notes.append("Outcomes are ordered categories, so effects and thresholds count levels.")
-    if inputs is not None and inputs["scale"] == "whole" and params.get("cutoffs") is not None:
+    if inputs is not None and inputs["scale"] == Scale.WHOLE and params.get("cutoffs") is not None:
         notes.append("All outcomes are whole numbers, and the limits assume that unseen ones are.")
     return notes
 

@@ -5,19 +5,22 @@ only, and a new key needs a default for the files that lack it.
 """
 
 from copy import copy
-from dataclasses import replace
-from typing import Any, TypedDict
+from dataclasses import asdict, replace
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 from sklearn.utils import Bunch
 
 from skri._data.experiment import Experiment
 from skri._data.groups import Grouping
+from skri._data.names import Names
 from skri.design._base import Design
+from skri.design._mechanism import Resampling
 from skri.estimators._common.search_share import SearchShare
 from skri.estimators._common.setting import Setting, check_resampling
+from skri.storage import release
 
-PER_UNIT = ("strata", "clusters", "covariates", "modifiers")
+PER_UNIT = ("strata", "clusters", "covariates", "modifiers", "event")
 
 
 class Inputs(TypedDict):
@@ -35,12 +38,15 @@ class Inputs(TypedDict):
     carried: float
     scale: str
     seed: int
+    event: NotRequired[np.ndarray | None]
 
 
 class Details(TypedDict, total=False):
     """Results that have no public attribute. Each estimator fills in its own."""
 
     n_clusters: int
+    #: How many treated units and how many controls have no outcome.
+    n_missing: list[int]
     #: Whether the data contradict the assumption on missing outcomes.
     contradicted: bool
     #: How many units trained the adjuster, and how well it predicts.
@@ -73,7 +79,6 @@ class Details(TypedDict, total=False):
     sizes: list[int]
     predicted: np.ndarray
     counts: dict[str, list[int]]
-    n_missing: list[int]
 
 
 class FitRecord(TypedDict):
@@ -85,6 +90,32 @@ class FitRecord(TypedDict):
     #: None if no method of the estimator needs the data again.
     inputs: Inputs | None
     details: Details
+    #: The fields of `Names`.
+    names: NotRequired[dict[str, str | None]]
+    #: The version of skri that computed the results. Releases up to 0.2.0 did not record it.
+    release: NotRequired[str]
+
+
+def record_of(
+    params: dict[str, Any], experiment: Experiment, inputs: Inputs | None, details: Details
+) -> FitRecord:
+    if experiment.clusters is not None:
+        details["n_clusters"] = len(experiment.clusters.labels)
+    missing, z = np.isnan(experiment.y), experiment.z
+    details["n_missing"] = [int(missing[z].sum()), int(missing[~z].sum())]
+    return FitRecord(
+        params=frozen_params(params),
+        given=[name for name in PER_UNIT if getattr(experiment, name) is not None],
+        n_strata=len(experiment.stratum_sizes),
+        inputs=inputs,
+        details=details,
+        names=asdict(experiment.names),
+        release=release(),
+    )
+
+
+def names_of(fit: FitRecord) -> Names:
+    return Names(**fit.get("names", {}))
 
 
 def frozen_params(params: dict[str, Any]) -> dict[str, Any]:
@@ -103,22 +134,37 @@ def inputs_of(given: Setting, analysed: Setting) -> Inputs:
         z=after.z,
         strata=codes(before.strata),
         clusters=codes(before.clusters),
-        parts=None if after.strata is before.strata else after.stratum,
+        parts=None if np.array_equal(after.stratum, before.stratum) else after.stratum,
         folds=analysed.folds,
         fold_shares=analysed.fold_shares,
         fold_scales=analysed.fold_scales,
         carried=after.carried,
-        scale=after.scale,
+        scale=str(after.scale),
+        event=after.event,
         seed=given.resampling.seed,
     )
 
 
-def setting_of(inputs: Inputs, design: Design, params: Bunch, search: SearchShare) -> Setting:
+def resampling_of(params: dict[str, Any], seed: int) -> Resampling:
+    """Check how null distributions are made. An estimator need not offer a choice of `null`."""
+    return check_resampling(Bunch(**{"null": "auto"} | params), seed)
+
+
+def setting_of(fit: FitRecord, design: Design, params: Bunch, search: SearchShare) -> Setting:
+    inputs = fit["inputs"]
+    assert inputs is not None
     strata, clusters = _grouping(inputs["strata"]), _grouping(inputs["clusters"])
     experiment = Experiment(
-        inputs["y"], inputs["z"], strata, clusters, carried=inputs["carried"], scale=inputs["scale"]
+        inputs["y"],
+        inputs["z"],
+        strata,
+        clusters,
+        carried=inputs["carried"],
+        scale=inputs["scale"],
+        event=inputs.get("event"),
+        names=names_of(fit),
     )
-    resampling = check_resampling(params, inputs["seed"])
+    resampling = resampling_of(params, inputs["seed"])
     level, joint_s = float(params.alpha) * search["share"], tuple(search["joint_s"])
     mechanism = design.bind(experiment)
     setting = Setting(experiment, design, mechanism, resampling, level, joint_s=joint_s)

@@ -81,7 +81,7 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
         return new
     params = dict(old["_as_fitted"])
     inputs = None
-    details: Details
+    details: Details = {}
     if "_result" in old:
         analysis = old["_result"].analysis
         inputs = _inputs(old, analysis.setting.experiment, analysis.resampling.seed)
