@@ -49,7 +49,7 @@ def simulate_power(
 
     Parameters
     ----------
-    estimator : EffectCountCI, QuantileEffectCI, BoundedNullTest or SubgroupEffectCI
+    estimator : EffectCountCI, AverageEffect, QuantileEffectCI, BoundedNullTest or SubgroupEffectCI
         Its `alpha`, `alternative` and `threshold` (or `delta`) define success.
     param_grid : dict or list of dict, default=None
         Parameter names, each with a list of values to try.
@@ -90,8 +90,8 @@ def simulate_power(
     """
     if isinstance(estimator, type) or not hasattr(estimator, "_power_measures"):
         raise TypeError(
-            "estimator must be an EffectCountCI, a QuantileEffectCI, a BoundedNullTest or a "
-            f"SubgroupEffectCI; got {estimator!r}."
+            "estimator must be an EffectCountCI, an AverageEffect, a QuantileEffectCI, a "
+            f"BoundedNullTest or a SubgroupEffectCI; got {estimator!r}."
         )
     sizes = [check_integer("n", size, 2) for size in check_sequence("n", n)]
     levels = _check_levels("quantiles", quantiles, "(]")

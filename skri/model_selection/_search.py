@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from functools import partial
-from itertools import compress
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
@@ -40,8 +39,9 @@ class SimultaneousSearch(Storable, ShowsFinding):
 
     GridSearchCV gives each candidate its own chance of a false finding. Here they share one
     `alpha`: with that confidence all their results hold together, and so does the winner's.
-    Candidates that differ only in the Stephenson `s` are calibrated jointly, which costs little.
-    Otherwise each gets `alpha` over their number. Fix the grid before seeing the outcomes.
+    Candidates that differ only in the Stephenson `s` are calibrated jointly, which costs little,
+    and share one fit of any adjuster. Otherwise each gets `alpha` over their number. Fix the grid
+    before seeing the outcomes.
 
     Parameters
     ----------
@@ -69,6 +69,12 @@ class SimultaneousSearch(Storable, ShowsFinding):
         For a DataFrame: ``params``, a ``param_<name>`` for each parameter, ``mean_test_score``,
         ``rank_test_score``, and ``alpha``, the level of the candidate or of its joint group. The
         names are scikit-learn's, though there are no folds.
+
+    See Also
+    --------
+    simulate_power : Choose a setting before the experiment, at no cost in `alpha`.
+    skri.EffectCountCI : A count for one threshold, with no setting to choose.
+    sklearn.model_selection.GridSearchCV : Its winner may be reported on new data only.
 
     Examples
     --------
@@ -101,7 +107,7 @@ class SimultaneousSearch(Storable, ShowsFinding):
             The assignment, and any strata.
         **per_unit
             Further arguments of the skri estimator's ``fit``, under their own names. Metadata
-            routing plays no part. ``covariates`` skip the candidates that have no adjuster.
+            routing plays no part. ``covariates`` skip the candidates that have no use for them.
 
         Returns
         -------
@@ -118,12 +124,16 @@ class SimultaneousSearch(Storable, ShowsFinding):
         alpha = _common_alpha(finals)
         _fix_seeds(finals)
         groups = _share_the_level(grid, candidates)
+        warned_of = _warn_of_idle_grid(finals, groups)
 
         spare_covariates = any(final._uses_covariates for final in finals)
         fit_group = partial(_fit_group, Y, Z, per_unit | {"strata": strata}, spare_covariates)
         tasks = [([candidates[i] for i in members], share) for members, share in groups]
         found = workers.map(fit_group, tasks, "Candidates")
-        warn_of_idle_in_all(finals, [idle for _, _, own in found for idle in own])
+        noted = [idle for _, _, own in found for idle in own]
+        warn_of_idle_in_all(
+            finals, [{n: own[n] for n in own if n not in warned_of} for own in noted]
+        )
         scores, levels, winners = np.empty(len(grid)), np.empty(len(grid)), {}
         for (members, share), (own_scores, winner, _) in zip(groups, found, strict=True):
             scores[members], levels[members] = own_scores, alpha * share["share"]
@@ -161,7 +171,18 @@ class SimultaneousSearch(Storable, ShowsFinding):
     ) -> SearchDisplay:
         """Draw every candidate's score, and mark the winner.
 
-        `ax`, `name` and `style` are as in :meth:`skri.plotting.SearchDisplay.plot`.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            A name for this search in the plot.
+        **style
+            Matplotlib properties, such as ``color``.
+
+        Returns
+        -------
+        SearchDisplay
         """
         check_is_fitted(self)
         return SearchDisplay(
@@ -220,7 +241,6 @@ def _share_the_level(
 
     finals = [[_last_step(candidates[i])[1] for i in members] for members in groups.values()]
     joint = [_joint_s(own) for own in finals]
-    _warn_of_idle_settings(finals, joint)
     weights = [max(len(values), 1) for values in joint]
     return [
         (members, SearchShare(share=weight / sum(weights), n_candidates=len(grid), joint_s=values))
@@ -235,22 +255,26 @@ def _joint_s(finals: list[Any]) -> list[int]:
     return sorted({int(final.s) for final in finals}) if ranked else []
 
 
-def _warn_of_idle_settings(finals: list[list[Any]], joint: list[list[int]]) -> None:
-    """Both lists have an entry for each group: its estimators, and its `_joint_s`."""
-    varies_s = any(len({final.s for final in own}) > 1 for own in finals if len(own) > 1)
-    if varies_s and not any(joint):
+def _warn_of_idle_grid(finals: list[Any], groups: list[tuple[list[int], SearchShare]]) -> set[str]:
+    """Warn of parameters that this grid over `s` leaves without effect, and return their names."""
+    names, joint = set(), [members for members, share in groups if share["joint_s"]]
+    varies_s = any(len({finals[i].s for i in own}) > 1 for own, _ in groups if len(own) > 1)
+    if varies_s and not joint:
+        names.add("s")
         warn(
             "param_grid varies s, which only statistic='stephenson' uses, so those candidates are "
             "all the same. Leave s out.",
             IgnoredInputWarning,
         )
-    if any(own[0].combine == "per-stratum" for own in compress(finals, joint)):
+    if any(finals[members[0]].combine == "per-stratum" for members in joint):
+        names.add("combine")
         warn(
             "combine='per-stratum' chooses among the several s of one fit, so it has no effect on "
             "candidates with one s each. Give the estimator a list, as in s=[2, 6, 30], and leave "
             "s out of param_grid.",
             IgnoredInputWarning,
         )
+    return names
 
 
 def _identity(value: Any) -> Hashable:

@@ -58,7 +58,7 @@ def adjust(
         adjusted = replace(setting, experiment=less(experiment, predictions))
         return Adjustment(adjusted, adjuster, report={"r_squared": r_squared(y, predictions, z)})
 
-    pilot = _choose_pilot(experiment, share, generator(seed, Stream.PILOT))
+    pilot = choose_pilot(experiment, share, generator(seed, Stream.PILOT))
     part = np.where(pilot, 1 if pilot_counts else 1 + z, 0)
     split = setting.within(np.unique(3 * experiment.stratum + part, return_inverse=True)[1])
     model = trainer.fit(pilot, without_mean_effect(y, z, pilot & ~np.isnan(y)))
@@ -121,7 +121,7 @@ def warn_if_useless(report: dict[str, Any] | None) -> None:
         )
 
 
-def _choose_pilot(experiment: Experiment, share: float, rng: np.random.Generator) -> np.ndarray:
+def choose_pilot(experiment: Experiment, share: float, rng: np.random.Generator) -> np.ndarray:
     """Pick a share of each arm of each stratum, or of the strata that are too small to split."""
     clusters = experiment.clusters
     member = np.arange(experiment.n) if clusters is None else clusters.codes

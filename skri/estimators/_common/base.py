@@ -38,6 +38,7 @@ from skri.estimators._common.fit_record import (
     Details,
     FitRecord,
     Inputs,
+    experiment_of,
     names_of,
     record_of,
     resampling_of,
@@ -167,6 +168,14 @@ class TwoArmEstimator(Storable, ShowsFinding):
             )
         return clone(self)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.__dict__.pop("_is_compared", None)  # Release 0.2.0 stored it.
+        if "_fit" in vars(self):
+            # Earlier releases did not record the parameters that a user's subclass fixes.
+            fixed = {name: getattr(self, name) for name in self._defaults()}
+            self._fit = self._fit | {"params": fixed | self._fit["params"]}
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_units_")
 
@@ -184,6 +193,8 @@ class ExperimentEstimator(TwoArmEstimator):
 
     alpha: float
     treated_label: Any
+    #: What becomes of the units in a stratum with one arm.
+    _one_arm_strata = "still count in n"
 
     def _check(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Experiment:
         """Validate `alpha` and the data (`clusters`, `covariates`, `modifiers`, `event`)."""
@@ -209,6 +220,36 @@ class ExperimentEstimator(TwoArmEstimator):
     def _outcome_rules(self) -> OutcomeRules:
         return OutcomeRules()
 
+    def _check_arms_within_strata(self, experiment: Experiment) -> None:
+        idle = ~experiment.has_both_arms
+        if experiment.strata is None or not idle.any():
+            return
+        advice = ""
+        if (experiment.stratum_sizes == 1).mean() > 0.5:
+            advice = (
+                " Most strata are single rows, as when a measurement is passed third. strata are "
+                "the groups within which treatment was assigned"
+            )
+            advice += "; features go in covariates=." if self._takes("covariates") else "."
+        if idle.all():
+            cure = "reduce each to one row, such as its mean outcome, and leave strata out"
+            if self._takes("clusters"):
+                cure = "pass them as clusters=, in place of strata"
+            raise ValueError(
+                "No stratum holds both arms, so strata allow no comparison. If whole groups, or "
+                f"all the rows of one subject, were assigned together: {cure}. In "
+                "cross-validation, use cv=skri.model_selection.DesignKFold()." + advice
+            )
+        warn(
+            f"{idle.sum()} of the strata ({listing(experiment.strata.labels[idle][:6])}) hold only "
+            f"one arm. They add no evidence, but their {experiment.stratum_sizes[idle].sum()} "
+            f"units {self._one_arm_strata}.{advice}",
+            OneArmStratumWarning,
+        )
+
+    def _takes(self, name: str) -> bool:
+        return name in inspect.signature(self.fit).parameters
+
     def _record_fit(
         self, experiment: Experiment, design: Design, inputs: Inputs | None, **details: Any
     ) -> None:
@@ -225,8 +266,8 @@ class ExperimentEstimator(TwoArmEstimator):
     @property
     def _is_adjusted(self) -> bool:
         """Whether the stored outcomes are residuals."""
-        if "adjuster" in self._fit["details"]:
-            return was_applied(self._fit["details"]["adjuster"])
+        if "adjuster" in self._fit["details"] or "release" in self._fit:
+            return was_applied(self._fit["details"].get("adjuster"))
         # Release 0.1.0 kept no report, and applied every adjuster.
         return self._as_fitted.get("adjuster") is not None
 
@@ -267,6 +308,21 @@ class ExperimentEstimator(TwoArmEstimator):
             "Confidence": f"{percent(1 - self._alpha)}, {guarantee}",
             **adjuster_rows(self._fit),
         }
+
+    def _outcomes_by_arm(self) -> dict[str, Any]:
+        """Return the fields of an `OutcomeDisplay`."""
+        check_is_fitted(self)
+        experiment, names = experiment_of(self._fit), self._names
+        y, z, seen = experiment.y, experiment.z, ~np.isnan(experiment.y)
+        remark = " less its prediction" if self._is_adjusted else ""
+        fields: dict[str, Any] = {"xlabel": (names.outcome or "Outcome") + remark}
+        for arm, rows in {"treated": z & seen, "control": ~z & seen}.items():
+            fields |= {arm: y[rows], f"{arm}_name": getattr(names, arm) or arm}
+            if experiment.event is not None:
+                fields[f"{arm}_event"] = experiment.event[rows]
+        if experiment.scale == Scale.BOOLEAN:
+            fields["value_names"] = {0: "no", 1: "yes"}
+        return fields
 
     def _null_rows(self) -> dict[str, str]:
         return {}
@@ -336,36 +392,6 @@ class RandomizationEstimator(ExperimentEstimator):
         """Return how many units were drawn from the population, if there is one."""
         return experiment.n
 
-    def _check_arms_within_strata(self, experiment: Experiment) -> None:
-        idle = ~experiment.has_both_arms
-        if experiment.strata is None or not idle.any():
-            return
-        advice = ""
-        if (experiment.stratum_sizes == 1).mean() > 0.5:
-            advice = (
-                " Most strata are single rows, as when a measurement is passed third. strata are "
-                "the groups within which treatment was assigned"
-            )
-            advice += "; features go in covariates=." if self._takes("covariates") else "."
-        if idle.all():
-            cure = "reduce each to one row, such as its mean outcome, and leave strata out"
-            if self._takes("clusters"):
-                cure = "pass them as clusters=, in place of strata, with design=Clustered()"
-            raise ValueError(
-                "No stratum holds both arms, so strata allow no comparison. If whole groups, or "
-                f"all the rows of one subject, were assigned together: {cure}. In "
-                "cross-validation, use cv=skri.model_selection.DesignKFold()." + advice
-            )
-        warn(
-            f"{idle.sum()} of the strata ({listing(experiment.strata.labels[idle][:6])}) hold only "
-            f"one arm. They add no evidence, but their {experiment.stratum_sizes[idle].sum()} "
-            f"units still count in n.{advice}",
-            OneArmStratumWarning,
-        )
-
-    def _takes(self, name: str) -> bool:
-        return name in inspect.signature(self.fit).parameters
-
     def _record(
         self, setting: Setting, resampling: Resampling, inputs: Inputs | None, **details: Any
     ) -> None:
@@ -379,20 +405,6 @@ class RandomizationEstimator(ExperimentEstimator):
         """Return the setting that the last fit analysed, after any adjustment."""
         params, _ = self._as_fitted, self._outdated_notes  # The first rebuild makes that check.
         return setting_of(self._fit, self.design_, params, self._search)
-
-    def _outcomes_by_arm(self) -> dict[str, Any]:
-        """Return the fields of an `OutcomeDisplay`."""
-        experiment, names = self._stored_setting().experiment, self._names
-        y, z, seen = experiment.y, experiment.z, ~np.isnan(experiment.y)
-        remark = " less its prediction" if self._is_adjusted else ""
-        fields: dict[str, Any] = {"xlabel": (names.outcome or "Outcome") + remark}
-        for arm, rows in {"treated": z & seen, "control": ~z & seen}.items():
-            fields |= {arm: y[rows], f"{arm}_name": getattr(names, arm) or arm}
-            if experiment.event is not None:
-                fields[f"{arm}_event"] = experiment.event[rows]
-        if experiment.scale == Scale.BOOLEAN:
-            fields["value_names"] = {0: "no", 1: "yes"}
-        return fields
 
     def _from_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
         return format1.migrate(attributes)

@@ -52,6 +52,12 @@ class Details(TypedDict, total=False):
     #: How many units trained the adjuster, and how well it predicts.
     adjuster: dict[str, Any] | None
 
+    # EffectCountCI
+    counted: dict[str, Any]
+
+    # AverageEffect
+    averaged: dict[str, Any]
+
     # QuantileEffectCI
     carriers: dict[int, np.ndarray]
 
@@ -150,11 +156,11 @@ def resampling_of(params: dict[str, Any], seed: int) -> Resampling:
     return check_resampling(Bunch(**{"null": "auto"} | params), seed)
 
 
-def setting_of(fit: FitRecord, design: Design, params: Bunch, search: SearchShare) -> Setting:
+def experiment_of(fit: FitRecord) -> Experiment:
     inputs = fit["inputs"]
     assert inputs is not None
     strata, clusters = _grouping(inputs["strata"]), _grouping(inputs["clusters"])
-    experiment = Experiment(
+    return Experiment(
         inputs["y"],
         inputs["z"],
         strata,
@@ -164,6 +170,12 @@ def setting_of(fit: FitRecord, design: Design, params: Bunch, search: SearchShar
         event=inputs.get("event"),
         names=names_of(fit),
     )
+
+
+def setting_of(fit: FitRecord, design: Design, params: Bunch, search: SearchShare) -> Setting:
+    inputs = fit["inputs"]
+    assert inputs is not None
+    experiment = experiment_of(fit)
     resampling = resampling_of(params, inputs["seed"])
     level, joint_s = float(params.alpha) * search["share"], tuple(search["joint_s"])
     mechanism = design.bind(experiment)

@@ -36,11 +36,7 @@ def check_regressor(name: str, model: Any, covariates: Any) -> None:
         raise TypeError(f"{name} must be a regressor, even for 0/1 outcomes; got a classifier.")
     if covariates is None:
         raise ValueError(f"{name} needs covariates: call fit(Y, Z, covariates=X).")
-    if (
-        not isinstance(model, FrozenEstimator)
-        and _is_fitted(model)
-        and not _is_fitted(clone(model))
-    ):
+    if not isinstance(model, FrozenEstimator) and is_fitted(model) and not is_fitted(clone(model)):
         warn(
             f"{name} is already fitted, but skri trains a fresh copy on part of this experiment. "
             "If it was trained on other data, wrap it in sklearn.frozen.FrozenEstimator to use it "
@@ -49,7 +45,7 @@ def check_regressor(name: str, model: Any, covariates: Any) -> None:
         )
 
 
-def _is_fitted(model: Any) -> bool:
+def is_fitted(model: Any) -> bool:
     try:
         check_is_fitted(model)
     except (NotFittedError, AttributeError):
