@@ -64,8 +64,12 @@ class PowerAnalysis:
             "power", "median_limit", "mean_count", or a quantile of the count, such as "count_q20".
         x : str, default=None
             "n", "quantile", or the name of a parameter or scenario. None is the first that varies.
-        ax, name, **style
-            As in :meth:`skri.plotting.PowerDisplay.plot`.
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            A name for these curves in the legend.
+        **style
+            Matplotlib properties, such as ``color``.
 
         Returns
         -------

@@ -97,7 +97,9 @@ class DesignKFold(Storable, BaseCrossValidator):
 
 def _warn_of_groups(group: np.ndarray, arm: np.ndarray) -> None:
     one_arm_each = len(np.unique(2 * group + arm)) == group.max() + 1
-    name, design = ("clusters", ", with design=Clustered()") if one_arm_each else ("strata", "")
+    name, design = "strata", ""
+    if one_arm_each:
+        name, design = "clusters", ", on EffectCountCI() or BoundedNullTest(design=Clustered())"
     warn(
         f"groups shape the folds only: the estimator never sees them, so its p-values and limits "
         f"ignore the design. Call SimultaneousSearch(...).fit(Y, Z, {name}=...){design}. For "

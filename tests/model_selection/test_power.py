@@ -23,7 +23,8 @@ def test_power_matches_the_t_test_formula_and_any_n_jobs():
     found = simulate_power(test, **options).frame
     expected = stats.nct.sf(stats.t.isf(0.05, found.n - 2), found.n - 2, 0.3 * np.sqrt(found.n))
     assert (np.abs(found.power - expected) < 3 * found.power_se).all()
-    assert_frame_equal(simulate_power(test, n_jobs=2, **options).frame, found)
+    few = options | {"n_simulations": 30}  # two tasks for each size
+    assert_frame_equal(*(simulate_power(test, n_jobs=n, **few).frame for n in (1, 2)))
 
 
 def test_runs_reuse_their_nulls_and_the_result_plots(monkeypatch):
