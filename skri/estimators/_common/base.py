@@ -101,7 +101,9 @@ class TwoArmEstimator(Storable, ShowsFinding):
     def _all_params(self) -> dict[str, Any]:
         """Return the parameters, with those that a user's subclass fixes for its parent."""
         inherited = {name: getattr(self, name) for name in self._defaults() if hasattr(self, name)}
-        return inherited | self.get_params(deep=False)
+        # For skri's own classes that is all, and get_params would take a tenth of a small fit.
+        is_own = type(self).__module__.startswith("skri.")
+        return inherited if is_own else inherited | self.get_params(deep=False)
 
     def _copy_with(self, **params: Any) -> Self:
         """Return an unfitted copy with other parameters, also ones that a subclass fixes."""
