@@ -20,6 +20,8 @@ from skri.design._mechanism import Mechanism, Resampling, ScoreSum
 Drawer = Callable[[np.random.Generator, int], Any]
 
 _MOST_COPIES = 100_000
+# So few rows are unpacked at once that their counts fit a byte.
+_COUNTED_ROWS = 64
 
 
 class CustomDesign(Design):
@@ -27,6 +29,7 @@ class CustomDesign(Design):
 
     It serves :class:`BoundedNullTest` and :class:`HeterogeneityFRT`. ``strata`` then shape the
     statistic only, and each assignment must treat as many of a stratum's units as were treated.
+    Units may have unequal chances of treatment.
 
     Parameters
     ----------
@@ -147,6 +150,16 @@ def _sample_weighted(
     return listed[np.searchsorted(cumulative[:-1], rng.random(size), "right")]
 
 
+def _times_treated(assignments: np.ndarray) -> np.ndarray:
+    return assignments.sum(axis=0, dtype=np.uint8, keepdims=True)
+
+
+def _mean_row(listed: np.ndarray, chances: np.ndarray, n_units: int) -> np.ndarray:
+    """Return the mean of packed assignments that have these chances."""
+    by_bit = [np.einsum("r,rb->b", chances, listed >> bit & 1) for bit in range(8)]
+    return np.column_stack(by_bit).ravel()[:n_units]
+
+
 class _Custom(Mechanism):
     def __init__(
         self, experiment: Experiment, listed: np.ndarray | None = None, drawer: Drawer | None = None
@@ -169,6 +182,15 @@ class _Custom(Mechanism):
         size, seed = resampling.n_resamples, resampling.seed
         # Storing spares calls to a slow function, and holds even a careless one to one set.
         return Draws(coding, size, False, workers, sampler=self._sampler, seed=seed).kept()
+
+    def treatment_chances(self, draws: Draws) -> np.ndarray:
+        if self._listed is not None:
+            equal = np.full(len(self._listed), 1 / len(self._listed))
+            return _mean_row(self._listed, equal, len(self.z))
+        # The observed assignment counts as a draw. A statistic that uses these chances then treats
+        # it like the others, as an exact test needs.
+        times = draws.map(_times_treated, _COUNTED_ROWS).sum(axis=0) + self.z
+        return times / (draws.size + 1)
 
 
 class _Weighted(_Custom):
@@ -205,6 +227,9 @@ class _Weighted(_Custom):
             if resampling.method == "auto":
                 resampling = replace(resampling, method="monte-carlo")
         return super().resolve(resampling, total)
+
+    def treatment_chances(self, draws: Draws) -> np.ndarray:
+        return _mean_row(self._rows, self._chances, len(self.z))
 
     def smallest_pvalue(self, resampling: Resampling, n_tied: int = 1) -> float:
         if resampling.method == "exact":

@@ -66,6 +66,8 @@ class Mechanism(ABC):
 
     z: np.ndarray
     stratum: np.ndarray
+    #: Each unit's cluster, if whole clusters are assigned.
+    cluster: np.ndarray | None = None
     #: Whether units are exchangeable within strata, so that rank statistics are distribution free.
     exchangeable = False
     #: The bound on hidden bias; above 1 there are no `draws`, only `sum_null` and `rank_nulls`.
@@ -85,6 +87,17 @@ class Mechanism(ABC):
         Giving `alike` promises that only `Draws.sums` is used, with equal weights for units of one
         stratum that have the same code. Heavy ties are then drawn as counts.
         """
+
+    def treatment_chances(self, draws: Draws) -> np.ndarray:
+        """Return each unit's chance of treatment.
+
+        A mechanism that can only be sampled estimates them from `draws`, which are its own.
+        """
+        assigned = np.arange(len(self.z))
+        if self.cluster is not None:
+            assigned = np.unique(self.cluster, return_index=True)[1]
+        stratum = self.stratum[assigned]
+        return (np.bincount(stratum, self.z[assigned]) / np.bincount(stratum))[self.stratum]
 
     def resolve(self, resampling: Resampling, total: ScoreSum | None = None) -> Resampling:
         """Settle the null method, or refuse one that is not possible.

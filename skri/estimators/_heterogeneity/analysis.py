@@ -1,12 +1,11 @@
 """Puts the test of effect variation together for one experiment and design."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from skri._core.draws import Draws
 from skri._core.parallel import Stream, generator
 from skri._data.columns import listing
 from skri._data.experiment import Experiment
@@ -105,21 +104,38 @@ class VariationAnalysis:
 
     def _single_effect(self) -> np.ndarray:
         if self._options.effect is None:
-            return LeastSquares(self._model, self._setting.experiment.stratum).estimate
+            return self._least_squares(self._model).estimate
         return self._model.from_terms(known_effect(self._options.effect, self._terms.names))
+
+    @cached_property
+    def _chances(self) -> np.ndarray:
+        return self._setting.mechanism.treatment_chances(self._draws)
+
+    def _least_squares(self, model: EffectModel) -> LeastSquares:
+        return LeastSquares(model, self._setting.experiment.stratum, self._chances)
+
+    def _region(self, inverted: bool, model: EffectModel) -> Region:
+        """Return the confidence region for the coefficients of `model`."""
+        fit, level = self._least_squares(model), self._options.region_miss
+        if inverted:
+            radii = partial(fit.inverted_radii, level=level, draws=self._draws)
+            return Region(fit.estimate, fit.pooled_axes(), radii)
+        clusters = self._setting.experiment.clusters
+        n_assigned = None if clusters is None else len(clusters.labels)
+        draws = None if self._setting.mechanism.exchangeable else self._draws
+        return Region(fit.estimate, fit.axes(level, draws, n_assigned))
 
     def _search(self) -> tuple[np.ndarray, np.ndarray]:
         options, groups = self._options, self._terms.groups
-        region_of = partial(_region, self._setting, self._draws, options.region_miss)
         search = Search(
             partial(self.statistic.pvalues, self._draws),
-            region_of(options.nuisance_interval == "inverted", self._model),
+            self._region(options.nuisance_interval == "inverted", self._model),
             options.n_grid,
             generator(self.resampling.seed, Stream.SEARCH),
         )
         if self._is_constant:
             groups = np.zeros(self._setting.experiment.n, np.intp)
-        search.run(self._model, groups, partial(region_of, False))
+        search.run(self._model, groups, partial(self._region, False))
         return search.betas, search.pvalues
 
     def _check_work(self, n_draws: int) -> None:
@@ -184,18 +200,3 @@ def _model(
         labels = np.where(centred[experiment.stratum], experiment.stratum, -1)
         cells = np.unique(labels, return_inverse=True)[1]
     return terms, EffectModel(experiment.y, experiment.z, terms.values, main.values, cells)
-
-
-def _region(
-    setting: Setting, draws: Draws, level: float, inverted: bool, model: EffectModel
-) -> Region:
-    """Return the region of confidence 1 - `level` for the coefficients of `model`."""
-    fit, clusters = LeastSquares(model, setting.experiment.stratum), setting.experiment.clusters
-    if inverted:
-        return Region(
-            fit.estimate, fit.pooled_axes(), partial(fit.inverted_radii, level=level, draws=draws)
-        )
-    n_assigned = None if clusters is None else len(clusters.labels)
-    return Region(
-        fit.estimate, fit.axes(level, None if setting.mechanism.exchangeable else draws, n_assigned)
-    )

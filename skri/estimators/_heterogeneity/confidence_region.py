@@ -14,17 +14,18 @@ _RADII = np.geomspace(0.05, 50, 140)
 
 
 class LeastSquares:
-    """The `estimate` of the coefficients with stratum effects, and its uncertainty."""
+    """The `estimate` of the coefficients given the strata and `chances`, and its uncertainty."""
 
-    def __init__(self, model: EffectModel, stratum: np.ndarray) -> None:
+    def __init__(self, model: EffectModel, stratum: np.ndarray, chances: np.ndarray) -> None:
         self._model = model
-        self._parts, leverage = model.within_strata(stratum)
+        self._parts, leverage = model.given_design(stratum, chances)
         outcome, interactions = self._parts[0], self._parts[1:]
         gram = interactions @ interactions.T
         if np.linalg.eigvalsh(gram)[0] < 1e-10:
             raise ValueError(
-                "The effect cannot be estimated: a subgroup of the modifiers lacks one arm, or the "
-                "covariates reveal Z. Merge small subgroups, or drop such columns."
+                "The effect cannot be estimated: a subgroup of the modifiers lacks one arm or "
+                "could have had no other assignment, or the covariates reveal Z. Merge small "
+                "subgroups, or drop such columns."
             )
         self._inverse = np.linalg.inv(gram)
         self._influence = self._inverse @ interactions

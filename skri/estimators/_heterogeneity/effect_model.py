@@ -37,7 +37,7 @@ def _cell_means(rows: np.ndarray, cells: np.ndarray, among: np.ndarray | None = 
 
 
 def _within(columns: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Return a basis for what varies within cells, of these orthonormal columns."""
+    """Return a basis for what varies within cells, of columns whose length is at most 1."""
     centred = columns - _cell_means(columns.T, cells).T
     vectors, strengths, _ = np.linalg.svd(centred, full_matrices=False)
     return vectors[:, strengths > 1e-8]
@@ -112,8 +112,16 @@ class EffectModel:
         """Return the coefficients of the main terms among these units, within any cells."""
         return _fit(units * self._centred(self.main.T, units), self._parts)
 
-    def within_strata(self, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the parts free of the main terms and stratum means, and the leverage of those."""
-        main, parts = _within(self.main, stratum), self._parts - _cell_means(self._parts, stratum)
-        leverage = 1 / np.bincount(stratum)[stratum] + (main**2).sum(axis=1)
-        return parts - parts @ main @ main.T, leverage
+    def given_design(
+        self, stratum: np.ndarray, chances: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the parts free of the main terms and of the design, and the leverage of those.
+
+        The design's columns are the strata, and each unit's chance of treatment p times the
+        modifiers W. With them, least squares solves sum (z - p) W e = 0 for the residuals e, and
+        that sum has mean 0 over the assignments however p and the outcomes are related.
+        """
+        others = _within(np.hstack([self.main, chances[:, None] * self.modifiers]), stratum)
+        parts = self._parts - _cell_means(self._parts, stratum)
+        leverage = 1 / np.bincount(stratum)[stratum] + (others**2).sum(axis=1)
+        return parts - parts @ others @ others.T, leverage
