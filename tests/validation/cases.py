@@ -11,12 +11,13 @@ from sklearn.tree import DecisionTreeRegressor
 
 from skri import SCRE
 from skri.exceptions import SkriWarning
-from tests.validation.experiments import DESIGNS, LOPSIDED, OUTCOMES, run_trial
+from tests.validation.experiments import DESIGNS, FAVOURING, LOPSIDED, OUTCOMES, run_trial
 from tests.validation.guarantees import (
     amount_fails,
     band_fails,
     bounded_fails,
     slope_fails,
+    slope_test_fails,
     subgroups_fail,
     variance_ratio_fails,
     variation_fails,
@@ -183,17 +184,18 @@ OPTIONS = [
     _amount("survey, 4,800 units", "caused", PLAIN, n=4800, method="survey"),
     *(_amount(name, "caused", UNEQUAL, method=name) for name in ("auto", "band")),
     _amount("band, greater", "caused", PLAIN, method="band", alternative="greater"),
-    _variation("ks", UNEQUAL),
+    _variation("ks", [*UNEQUAL, *FAVOURING]),
     _variation("quantile-regression", ["complete", "pairs"], statistic="quantile-regression"),
     _variation("quantile-weighted", RANDOMIZED, statistic="quantile-weighted", covariates="x"),
     Method("slope, ols, 480 units", slope_fails, "linear", RANDOMIZED + UNEQUAL, n=480),
     Method("slope, ri, 480 units", slope_fails, "linear", RANDOMIZED, {"method": "ri"}, n=480),
+    Method("`SystematicFRT`", slope_test_fails, "constant", RANDOMIZED + UNEQUAL),
     _variation("ks, covariate", PLAIN, covariates="x"),
     *(
         _variation(f"{name}, subgroups", PLAIN, "by subgroup", statistic=name, modifiers="group")
         for name in ("ks", "quantile")
     ),
-    _variation("ks, modifier", PLAIN, "linear", modifiers="x"),
+    _variation("ks, modifier", ["complete", "strata", "unequal chances"], "linear", modifiers="x"),
     _variation("plug-in, 960 units", PLAIN, n=960, method="plugin"),
     *(
         Method(f"`variance_ratio_test`, {n:,} units", variance_ratio_fails, "constant", PLAIN, n=n)
@@ -208,7 +210,7 @@ SECTIONS = {
         "bounded nulls": [bounded_fails],
         "attributable effects": [amount_fails],
         "heterogeneity": [variation_fails, variance_ratio_fails],
-        "systematic variation": [slope_fails],
+        "systematic variation": [slope_fails, slope_test_fails],
     }.items()
 }
 

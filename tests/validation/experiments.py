@@ -150,6 +150,22 @@ def rerandomized(units, rng):
     return Trial(units, balanced(rng, 1)[0], CustomDesign(balanced))
 
 
+def _coins(units):
+    """Return a drawer that treats the upper half of x with chance 0.85, and the rest with 0.15."""
+    chances = np.where(units.x > np.median(units.x), 0.85, 0.15)
+    return lambda rng, size: rng.random((size, len(chances))) < chances
+
+
+def unequal_chances(units, rng):
+    draw = _coins(units)
+    return Trial(units, draw(rng, 1)[0], CustomDesign(draw))
+
+
+def unequal_chances_listed(units, rng):
+    rows = _coins(units)(rng, 200)
+    return Trial(units, rows[0], CustomDesign(rows))
+
+
 ASSIGNMENTS = {
     "complete": complete,
     "strata": strata,
@@ -168,13 +184,15 @@ SAMPLES = {
 DESIGNS = [*ASSIGNMENTS, *SAMPLES]
 #: Complete randomizations with lopsided arms.
 LOPSIDED = {"15% treated": 0.15, "85% treated": 0.85}
+#: Custom designs that favour the units with high outcomes.
+FAVOURING = {"unequal chances": unequal_chances, "unequal chances, listed": unequal_chances_listed}
 
 
 def run_trial(design, outcome, effects, n, rng):
     if design in LOPSIDED:
         return complete(make_units(outcome, effects, n, rng), rng, LOPSIDED[design])
-    if design in ASSIGNMENTS:
-        return ASSIGNMENTS[design](make_units(outcome, effects, n, rng), rng)
+    if assign := (ASSIGNMENTS | FAVOURING).get(design):
+        return assign(make_units(outcome, effects, n, rng), rng)
     assign, endless = SAMPLES[design]
     size = (50 if endless else 5) * n
     everyone = make_units(outcome, effects, size, rng)

@@ -11,6 +11,7 @@ from skri import (
     SystematicVariation,
     variance_ratio_test,
 )
+from skri.estimators._systematic.randomization import SystematicFRT
 from skri.model_selection import SimultaneousSearch
 
 ALPHA = 0.1
@@ -107,3 +108,10 @@ def slope_fails(trial, seed, **options):
     fit = SystematicVariation(alpha=ALPHA, **options).fit(trial.y, trial.z, strata, modifiers=x)
     row = fit.to_frame().iloc[1]
     return not row.lower <= np.polyfit(x, trial.units.tau, 1)[0] <= row.upper, fit.guarantee_
+
+
+def slope_test_fails(trial, seed):
+    """A slope found where the effects have none."""
+    test = SystematicFRT(alpha=ALPHA, n_resamples=19, random_state=seed)
+    test.fit(trial.y, trial.z, trial.per_unit.get("strata"), modifiers=np.exp(trial.units.x))
+    return test.pvalue_ <= ALPHA, test.guarantee_

@@ -78,6 +78,9 @@ class Details(TypedDict, total=False):
     cautions: list[str]
     n_compared: int
 
+    # SystematicFRT, with n_compared
+    terms: list[str]
+
     # SubgroupEffectCI
     alpha: float
     threshold: float

@@ -166,12 +166,6 @@ def _centred_strata(experiment: Experiment, choice: bool | str) -> np.ndarray:
         strata = strata[np.unique(experiment.clusters.codes, return_index=True)[1]]
     sizes = np.bincount(strata)
     if len(sizes) == 1:
-        if choice is True and experiment.strata is None:
-            warn(
-                "center_strata=True has no effect without strata. Pass them to fit, or leave it "
-                "out.",
-                IgnoredInputWarning,
-            )
         return np.array([False])
     return sizes >= _CENTRED_SIZE if choice == "auto" else np.full(len(sizes), choice)
 
@@ -188,6 +182,12 @@ def _model(
         raise ValueError(
             f"statistic={options.statistic!r} needs modifiers with one column of subgroups. Pass "
             "such a column to fit, or use statistic='ks'."
+        )
+    if callable(options.statistic) and options.effect is not None and main.names[1:]:
+        warn(
+            "covariates have no effect with a stated effect and a callable statistic, which sees "
+            "the outcomes themselves. Leave them out, and adjust within the function.",
+            IgnoredInputWarning,
         )
     if dropped := terms.dropped + main.dropped:
         warn(

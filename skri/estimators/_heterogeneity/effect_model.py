@@ -8,6 +8,8 @@ are regressed once and serve every beta.
 import numpy as np
 from scipy.linalg import orth
 
+from skri.estimators._common import centring
+
 
 def _basis(columns: np.ndarray) -> np.ndarray:
     norms = np.linalg.norm(columns, axis=0)
@@ -59,13 +61,16 @@ class EffectModel:
         cells: np.ndarray | None = None,
     ) -> None:
         self.y, self.z, self._terms, self._cells = y, z, (modifiers, covariates), cells
+        self.origin = centring.origin(y)
+        #: Gaps between residuals that are below this are rounding.
+        self.noise = centring.noise(y, self.origin)
         self.modifiers, self._triangle = np.linalg.qr(modifiers)
         others = np.column_stack([self.modifiers[:, 1:], covariates[:, 1:]])
         #: An orthonormal basis of the intercept, the modifiers and the covariates.
         self.main = _basis(np.column_stack([covariates[:, :1], others - others.mean(axis=0)]))
         self._main_within = self.main if cells is None else _within(self.main, cells)
         #: The control outcomes are (1, -beta) times these rows.
-        self._parts = np.vstack([y - np.median(y), self.modifiers.T * z])
+        self._parts = np.vstack([y - self.origin, self.modifiers.T * z])
         self._unexplained = self._free_of_main(self._parts)
 
     @property

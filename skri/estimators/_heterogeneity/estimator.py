@@ -16,11 +16,11 @@ from skri._data.params import (
 from skri._data.warn import warn
 from skri.design._base import Design
 from skri.estimators._common.base import RandomizationEstimator
-from skri.estimators._common.cautions import warn_if_unattainable
-from skri.estimators._common.summary import Summary
+from skri.estimators._common.cautions import warn_if_unattainable, warn_of_idle
+from skri.estimators._common.summary import Summary, share_down
 from skri.estimators._heterogeneity import report
 from skri.estimators._heterogeneity.analysis import Tried, VariationAnalysis
-from skri.estimators._heterogeneity.options import VariationOptions, effects_tried
+from skri.estimators._heterogeneity.options import VariationOptions, effects_tried, idle_options
 from skri.exceptions import DiscreteOutcomeWarning, SkriWarning, UnattainableLevelWarning
 from skri.plotting import ECDFDisplay, PValueDisplay, PValueSurfaceDisplay
 from skri.plotting._heterogeneity import region_display
@@ -68,12 +68,22 @@ class HeterogeneityFRT(RandomizationEstimator):
     n_grid : int, default=151
         About how many points of the region to try, before refining around the highest.
     design : design, default=None
-        Any design without hidden bias.
+        Any design without hidden bias, also one with unequal chances of treatment.
         None is ``CRE()``, or ``SCRE()`` when ``strata`` are given.
+    alpha : float in (0, 1), default=0.05
+        The level of the test.
+    n_resamples : int, default=999
+        How many assignments to draw.
     null : {"auto", "exact", "monte-carlo"}, default="auto"
-        Whether to list all assignments or to draw some.
-    alpha, n_resamples, treated_label, random_state, n_jobs, verbose
-        As in :class:`QuantileEffectCI`.
+        Whether to list all assignments or to draw some. "auto" lists up to 100,000.
+    treated_label : hashable, default=None
+        The value of Z that means treated. Needed unless Z is 0/1 or boolean.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the draws and the search. None takes a seed from NumPy's global state.
+    n_jobs : int, default=None
+        How many workers share the draws; -1 is all cores. It changes no result.
+    verbose : bool, default=False
+        Whether to show progress bars.
 
     Attributes
     ----------
@@ -89,8 +99,19 @@ class HeterogeneityFRT(RandomizationEstimator):
     guarantee_ : {"finite-sample", "large-sample", "none"}
         Finite-sample for a known effect or listed ones, and for an inverted region without
         modifiers as far as the search finds its largest p-value. The plug-in test has none.
-    null_method_, design_, n_units_, n_treated_
-        As in :class:`QuantileEffectCI`.
+    null_method_ : {"exact", "monte-carlo"}
+        Whether the assignments were listed or drawn.
+    design_ : design
+        The design that was used.
+    n_units_, n_treated_ : int
+        The numbers of units, and of treated ones.
+
+    See Also
+    --------
+    SystematicVariation : How the effect varies with modifiers, and how much they explain.
+    SystematicFRT : A randomization test of whether it varies with them.
+    EffectCountCI : How many units were helped, and how many harmed.
+    variance_ratio_test : A quick comparison of variances, for large samples with light tails.
 
     Examples
     --------
@@ -156,10 +177,14 @@ class HeterogeneityFRT(RandomizationEstimator):
     ) -> Self:
         """Run the test.
 
+        Z is the assignment, whoever took the treatment. There is no ``received``: for the effect
+        among compliers, see :class:`SystematicVariation`.
+
         Parameters
         ----------
         Y, Z, strata, clusters : array-like of shape (n,)
-            The outcomes and the assignment, and any strata or clusters of the design.
+            The outcomes and the assignment, and any strata or clusters of the design. Clusters
+            need ``design=Clustered()``.
         covariates : array-like or DataFrame, default=None
             Pre-treatment columns that leave the hypothesis as it is. They add power if they predict
             the outcome, and cost some if they are many. Text and categories become indicators.
@@ -175,6 +200,8 @@ class HeterogeneityFRT(RandomizationEstimator):
             Y, Z, strata, covariates=covariates, modifiers=modifiers, clusters=clusters
         )
         options = VariationOptions.of(self)
+        for names, reason in idle_options(self, setting.experiment.strata is not None):
+            warn_of_idle(self, names, reason)
         analysis = VariationAnalysis(options, setting)
         _warn_if_discrete(setting.experiment.y)
         self._warn_if_nothing_rejects(analysis, options.region_miss, setting.alpha)
@@ -280,7 +307,19 @@ class HeterogeneityFRT(RandomizationEstimator):
         """Draw the p-values over the region: a surface for two terms, else a curve.
 
         With more terms, the curve is the largest p-value within each distance of the estimate.
-        `ax`, `name` and `style` are as in :meth:`skri.plotting.PValueDisplay.plot`.
+
+        Parameters
+        ----------
+        ax : Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The label in the legend.
+        **style
+            Passed to matplotlib, such as ``color``.
+
+        Returns
+        -------
+        PValueDisplay or PValueSurfaceDisplay
         """
         check_is_fitted(self)
         points = self.pvalue_curve_.index.to_frame()
@@ -299,7 +338,18 @@ class HeterogeneityFRT(RandomizationEstimator):
     ) -> ECDFDisplay:
         """Draw the distribution functions of both arms' residuals, and their largest gap.
 
-        `ax`, `name` and `style` are as in :meth:`skri.plotting.ECDFDisplay.plot`.
+        Parameters
+        ----------
+        ax : Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The label in the legend.
+        **style
+            Passed to matplotlib, such as ``color``.
+
+        Returns
+        -------
+        ECDFDisplay
         """
         check_is_fitted(self)
         treated, control = self._fit["details"]["residuals"]
@@ -323,8 +373,8 @@ def _warn_if_discrete(y: np.ndarray) -> None:
     commonest = np.sort(np.unique(y, return_counts=True)[1])[-3:]
     if (share := commonest[commonest > 1].sum() / len(y)) > 0.5:
         warn(
-            f"At most three values hold {share:.0%} of the outcomes, so a constant non-zero effect "
-            "is implausible from the start and rejecting it says little. Consider "
-            "QuantileEffectCI or AttributableEffect.",
+            f"At most three values hold {share_down(share)} of the outcomes, so a constant "
+            "non-zero effect is implausible from the start and rejecting it says little. Consider "
+            "EffectCountCI, which counts the helped and the harmed, or AttributableEffect.",
             DiscreteOutcomeWarning,
         )

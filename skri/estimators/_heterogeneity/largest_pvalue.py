@@ -6,6 +6,7 @@ outcomes give it no width at all, so both are also looked for by other means.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import optimize, special
@@ -45,17 +46,18 @@ class Search:
     ) -> None:
         """Search. `groups` are given if the effect is simply one number for each of them."""
         self._cover(self._region.locate)
-        y, z = merge_ties(model.y), model.z
+        y, z = merge_ties(model.y) - model.origin, model.z
+        tying_effects = partial(_tying_effects, rounding=2 * slack(model.y).min())
         if groups is None:
             fitted, betas = _quantile_regressions(model, self._rng)
         else:
             fitted, effects = _quantile_effects(y, z, groups)
             basis = np.array([np.bincount(groups, column) for column in model.modifiers.T]).T
             betas = effects @ basis
-        constant = np.outer(_tying_effects(y, z), model.modifiers.sum(axis=0))
+        constant = np.outer(tying_effects(y, z), model.modifiers.sum(axis=0))
         self._try_inside(np.vstack([betas, constant]))
         if groups is not None and groups.any():
-            ties = [_tying_effects(y[groups == g], z[groups == g]) for g in range(len(basis))]
+            ties = [tying_effects(y[groups == g], z[groups == g]) for g in range(len(basis))]
             self._climb_subgroups(effects, ties, basis)
         self._cover_bulk(region_of(model.with_outcomes(_winsorized(y, fitted))))
 
@@ -158,7 +160,7 @@ def _ball(d: int, size: int, rng: np.random.Generator) -> np.ndarray:
     return np.vstack([np.zeros(d), np.eye(d), -np.eye(d), spread])
 
 
-def _tying_effects(y: np.ndarray, z: np.ndarray) -> np.ndarray:
+def _tying_effects(y: np.ndarray, z: np.ndarray, rounding: float) -> np.ndarray:
     """Return the effects that tie common outcomes of the two arms, those that tie most first."""
 
     def commonest(arm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -171,7 +173,7 @@ def _tying_effects(y: np.ndarray, z: np.ndarray) -> np.ndarray:
     differences = np.subtract.outer(treated, controls).ravel()
     if not len(differences):
         return differences
-    effects, index = np.unique(merge_ties(differences, 2 * slack(y).min()), return_inverse=True)
+    effects, index = np.unique(merge_ties(differences, rounding), return_inverse=True)
     overlap = np.bincount(index, np.minimum.outer(treated_shares, control_shares).ravel())
     return effects[np.argsort(-overlap, kind="stable")]
 
@@ -193,19 +195,19 @@ def _quantile_effects(
 def _quantile_regressions(
     model: EffectModel, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the fit of a median regression, and the effect's coefficients at several quantiles."""
+    """Return a median regression's fit less the origin, and the effect at several quantiles."""
     d, n = model.modifiers.shape[1], len(model.y)
     columns = np.hstack([model.modifiers, model.modifiers * model.z[:, None]]) * np.sqrt(n)
-    centre = np.median(model.y)
-    scale = np.median(np.abs(model.y - centre)) or model.y.std() or 1.0
+    centred = model.y - model.origin
+    scale = np.median(np.abs(centred)) or centred.std() or 1.0
     rows = rng.permutation(n)[: max(_REGRESSION_ROWS, 10 * d)]
-    y, x = np.clip((model.y[rows] - centre) / scale, -1e9, 1e9), columns[rows].T
+    y, x = np.clip(centred[rows] / scale, -1e9, 1e9), columns[rows].T
     fits = np.zeros((len(_LEVELS), 2 * d))
     for fit, level in zip(fits, _LEVELS, strict=True):
         dual = optimize.linprog(-y, A_eq=x, b_eq=(1 - level) * x.sum(axis=1), bounds=(0, 1))
         if dual.success:
             fit -= dual.eqlin.marginals * scale
-    return centre + columns @ fits[0], fits[:, d:] * np.sqrt(n)
+    return columns @ fits[0], fits[:, d:] * np.sqrt(n)
 
 
 def _winsorized(y: np.ndarray, fitted: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The checked parameters of `HeterogeneityFRT`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -7,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skri._data.params import check_choice, check_integer, check_number, check_sequence
-from skri._data.warn import warn
 from skri.estimators._heterogeneity.statistics import BY_LEVEL, NAMES
-from skri.exceptions import IgnoredInputWarning
 
 _DECILES = np.arange(1, 10) / 10
 
@@ -34,7 +33,7 @@ class VariationOptions:
             check_choice("statistic", params.statistic, NAMES, other="a callable")
         options = cls(
             params.statistic,
-            _levels(params.levels, params.statistic),
+            _levels(params.levels),
             _center_strata(params.center_strata, params.statistic),
             params.effect,
             params.effects,
@@ -47,12 +46,6 @@ class VariationOptions:
             raise ValueError(
                 "effects lists several effects to try, but a known effect or method='plugin' tries "
                 "only one. Leave effects out, or set effect=None and method='ci'."
-            )
-        if options.effects is not None and options.nuisance_interval == "inverted":
-            warn(
-                "nuisance_interval is not used, as effects takes the place of the confidence "
-                "region. Leave one of them out.",
-                IgnoredInputWarning,
             )
         return options
 
@@ -76,19 +69,30 @@ def effects_tried(params: Any) -> Literal["stated", "listed", "estimate", "regio
     return "estimate" if params.method == "plugin" else "region"
 
 
-def _levels(levels: Any, statistic: Any) -> np.ndarray:
+def idle_options(params: Any, has_strata: bool) -> Iterator[tuple[list[str], str]]:
+    """Yield the names of parameters that have no effect on this fit, and why."""
+    if params.statistic not in BY_LEVEL:
+        yield ["levels"], f"unless statistic is one of {', '.join(map(repr, BY_LEVEL))}"
+    if callable(params.statistic):
+        yield ["center_strata"], "on a callable statistic, which sees the outcomes themselves"
+    elif not has_strata:
+        yield ["center_strata"], "without strata"
+    region, tried = ["nuisance_interval", "n_grid"], effects_tried(params)
+    if tried == "stated":
+        yield ["method", "nuisance_alpha", *region], "when effect is stated"
+    elif tried == "estimate":
+        yield ["nuisance_alpha", *region], "with method='plugin'"
+    elif tried == "listed":
+        yield region, "when effects takes the place of the confidence region"
+
+
+def _levels(levels: Any) -> np.ndarray:
     if levels is None:
         return _DECILES
     checked = [
         check_number("Each of levels", level, 0.001, 0.999, ends="[]")
         for level in check_sequence("levels", levels)
     ]
-    if statistic not in BY_LEVEL:
-        warn(
-            f"levels is used only by the statistics {', '.join(map(repr, BY_LEVEL))}. Choose one "
-            "of them, or leave levels out.",
-            IgnoredInputWarning,
-        )
     return np.unique(checked)
 
 
@@ -96,12 +100,6 @@ def _center_strata(choice: Any, statistic: Any) -> bool | str:
     if not isinstance(choice, bool | np.bool_):
         check_choice("center_strata", choice, ("auto",), other="True or False")
         return False if callable(statistic) else "auto"
-    if choice and callable(statistic):
-        warn(
-            "center_strata=True has no effect on a callable statistic, which sees the outcomes "
-            "themselves. Leave it out, and take stratum means off within the function.",
-            IgnoredInputWarning,
-        )
     return bool(choice) and not callable(statistic)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from skri._core.draws import Draws
 from skri._core.imputed import impute
-from skri._core.ties import carried_rounding, merge_ties, slack
+from skri._core.ties import carried_rounding, merge_ties
 from skri.estimators._common.user_statistic import call_user_statistic
 from skri.estimators._heterogeneity import distances
 from skri.estimators._heterogeneity.effect_model import EffectModel
@@ -73,7 +73,7 @@ class Statistic(ABC):
 
     def __init__(self, model: EffectModel) -> None:
         self.model = model
-        self._noise = 100 * float(slack(model.y).mean()) + 1e-150
+        self._noise = model.noise
 
     @abstractmethod
     def __call__(self, betas: np.ndarray, assignments: np.ndarray) -> np.ndarray: ...

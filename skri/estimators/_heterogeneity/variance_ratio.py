@@ -9,6 +9,12 @@ from sklearn.utils import Bunch
 
 from skri._core.nulls import SMALLEST_PVALUE
 from skri._data.experiment import check_experiment
+from skri._data.warn import warn
+from skri.estimators._common.centring import origin
+from skri.exceptions import SmallSampleWarning
+
+# An arm needs this many units for each unit of kurtosis above 1: its variance is then known to 10%.
+_UNITS_PER_KURTOSIS = 100
 
 
 def variance_ratio_test(Y: Any, Z: Any, *, treated_label: Any = None) -> Bunch:
@@ -16,15 +22,15 @@ def variance_ratio_test(Y: Any, Z: Any, *, treated_label: Any = None) -> Bunch:
 
     The test is two-sided and large-sample. Unlike the F test it allows for the outcomes' kurtosis
     (Ding, Feller and Miratrix 2016), but that is slow to estimate: it rejects too often in small
-    samples, and with long tails even in large ones.
-    ``HeterogeneityFRT(statistic="variance-ratio")`` does not.
+    samples, and with long tails even in large ones. It warns unless each arm has 100 times
+    (kurtosis - 1) units, which for normal outcomes is about 200.
 
     Parameters
     ----------
     Y, Z : array-like of shape (n,)
         The outcomes and the assignment of a completely randomized experiment.
     treated_label : hashable, default=None
-        Needed unless Z is 0/1 or boolean.
+        The value of Z that means treated. Needed unless Z is 0/1 or boolean.
 
     Returns
     -------
@@ -32,10 +38,16 @@ def variance_ratio_test(Y: Any, Z: Any, *, treated_label: Any = None) -> Bunch:
         The variance ``ratio`` (treated over control), its standardized logarithm ``statistic``,
         and ``pvalue``.
 
+    See Also
+    --------
+    HeterogeneityFRT : With ``statistic="variance-ratio"``, the same comparison for small samples,
+        long tails, strata and clusters.
+
     Examples
     --------
     >>> from skri import variance_ratio_test
-    >>> round(variance_ratio_test([0, 2, 4, 6, 0, 1, 2, 3], [1] * 4 + [0] * 4).ratio, 6)
+    >>> Y, Z = [0, 2, 4, 6, 0, 1, 2, 3] * 50, [1, 1, 1, 1, 0, 0, 0, 0] * 50
+    >>> round(variance_ratio_test(Y, Z).ratio, 6)
     4.0
     """
     experiment = check_experiment(Y, Z, treated_label=treated_label)
@@ -45,8 +57,34 @@ def variance_ratio_test(Y: Any, Z: Any, *, treated_label: Any = None) -> Bunch:
             "Y needs at least three distinct values in each arm to compare variances. For 0/1 "
             "outcomes, use AttributableEffect."
         )
-    ratio = float(arms[0].var(ddof=1) / arms[1].var(ddof=1))
-    variance = sum((stats.kurtosis(arm, fisher=False) - 1) / len(arm) for arm in arms)
-    statistic = math.log(ratio) / math.sqrt(variance)
+    (log_treated, kurtosis_treated), (log_control, kurtosis_control) = map(_moments, arms)
+    variance = (kurtosis_treated - 1) / len(arms[0]) + (kurtosis_control - 1) / len(arms[1])
+    _warn_if_few(min(map(len, arms)), max(kurtosis_treated, kurtosis_control))
+    # Rounding can leave an arm with two values in effect, whose kurtosis is the least possible, 1.
+    statistic = (log_treated - log_control) / math.sqrt(max(variance, np.finfo(float).eps))
     pvalue = max(float(2 * stats.norm.sf(abs(statistic))), SMALLEST_PVALUE)
+    with np.errstate(over="ignore"):
+        ratio = float(np.exp(log_treated - log_control))
     return Bunch(ratio=ratio, statistic=statistic, pvalue=pvalue)
+
+
+def _moments(y: np.ndarray) -> tuple[float, float]:
+    """Return the log of the variance, and the kurtosis. Fourth powers are taken on a unit scale."""
+    centred = y - origin(y)
+    scale = float(np.abs(centred).max())
+    scaled = centred / scale
+    log_variance = math.log(scaled.var(ddof=1)) + 2 * math.log(scale)
+    return log_variance, float(stats.kurtosis(scaled, fisher=False))
+
+
+def _warn_if_few(n_smaller: int, kurtosis: float) -> None:
+    """A small arm tends to miss the tail, so both are held to the larger `kurtosis`."""
+    needed = math.ceil(_UNITS_PER_KURTOSIS * max(kurtosis - 1, 1))
+    if n_smaller < needed:
+        warn(
+            f"The smaller arm has {n_smaller:,} units, and with these tails (kurtosis "
+            f"{kurtosis:.1f}) this large-sample test needs at least {needed:,}, so the p-value may "
+            "be far too small. Use HeterogeneityFRT(statistic='variance-ratio'), which redraws the "
+            "assignment.",
+            SmallSampleWarning,
+        )

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from skri._core.ties import slack
 from skri._data.columns import as_numbers, describe_rows, listing
 from skri._data.experiment import Experiment
-from skri._data.model_matrix import model_matrix
 from skri._data.warn import warn
+from skri.estimators._common.summary import share_about
 from skri.estimators._systematic import coefficients, explained, sample_size
 from skri.estimators._systematic.arms import Arms
-from skri.exceptions import IgnoredInputWarning, OneArmStratumWarning, SmallSampleWarning
+from skri.estimators._systematic.sample import Sample
+from skri.exceptions import OneArmStratumWarning, SmallSampleWarning
+
+_REDRAW = " To test the slopes, use SystematicFRT, which redraws the assignment."
 
 
 class SystematicAnalysis:
@@ -24,32 +26,24 @@ class SystematicAnalysis:
                 "covariates cannot be combined with received: the compliers' analysis has no "
                 "adjustment for them. Leave covariates out."
             )
-        self.terms = model_matrix("modifiers", experiment.modifiers, experiment.n)
-        controls = model_matrix("covariates", experiment.covariates, experiment.n)
-        if dropped := self.terms.dropped + controls.dropped:
-            warn(
-                f"Constant or collinear columns were dropped: {listing(dropped)}.",
-                IgnoredInputWarning,
-            )
-
-        rows = _compared_rows(experiment)
-        self.n_compared = int(rows.sum())
-        y, stratum = experiment.y[rows], np.unique(experiment.stratum[rows], return_inverse=True)[1]
-        arms = _checked_arms(experiment.z[rows], stratum, len(self.terms.names))
-        x, to_terms = coefficients.standardized(_independent("modifiers", self.terms.values, rows))
-        covariates, _ = coefficients.standardized(_independent("covariates", controls.values, rows))
-        noise = 100 * float(slack(y).mean()) + 1e-150
+        _check_arms_within_strata(experiment)
+        sample = Sample(experiment, needs_origin=method == "ri" and received is None)
+        y, x, covariates, arms = sample.y, sample.x, sample.covariates, sample.arms
+        to_terms, noise = sample.to_terms, sample.noise
+        self.terms, self.n_compared = sample.terms, len(y)
+        # The randomization test is of the slopes, and of the effect of being assigned.
+        redraw = _REDRAW if x.shape[1] > 1 and received is None else ""
 
         self.effective_units = sample_size.effective_units(x, to_terms, covariates, arms)
         #: Why the sample is too small, if it is.
-        self.cautions = _too_few_units(self.effective_units, x.shape[1], y)
+        self.cautions = [lack + redraw for lack in _too_few_units(self.effective_units, sample)]
         if received is None:
             fit = coefficients.of_assignment(y, x, covariates, arms, method)
             self.variances = explained.of_assignment(
                 x @ fit.coefficients, fit.residuals, arms, noise
             )
         else:
-            received = received[rows]
+            received = received[sample.rows]
             _check_compliers_exist(received, arms)
             fit = coefficients.of_compliers(y, x, received, arms, method)
             self.variances = explained.of_compliers(
@@ -60,7 +54,7 @@ class SystematicAnalysis:
             self.cautions.append(
                 "A few extreme outcomes carry the estimates, and the arms are unequal, so p-values "
                 "may be too small and intervals too short. Outcomes on a log scale suit this "
-                "method better, and HeterogeneityFRT allows for long tails."
+                f"method better.{redraw}"
             )
         for caution in self.cautions:
             warn(caution, SmallSampleWarning)
@@ -87,8 +81,7 @@ def as_received(values: Any) -> np.ndarray:
     return numbers == 1
 
 
-def _compared_rows(experiment: Experiment) -> np.ndarray:
-    """Mark the units whose stratum holds both arms."""
+def _check_arms_within_strata(experiment: Experiment) -> None:
     idle = ~experiment.has_both_arms
     if idle.all():
         raise ValueError(
@@ -103,44 +96,23 @@ def _compared_rows(experiment: Experiment) -> np.ndarray:
             f"these {experiment.stratum_sizes[idle].sum()} units.",
             OneArmStratumWarning,
         )
-    return ~idle[experiment.stratum]
-
-
-def _independent(name: str, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Return these rows, if the columns stay independent without the others."""
-    if rows.all():
-        return columns
-    basis = coefficients.standardized(columns)[0][rows]
-    if np.linalg.matrix_rank(basis, rtol=1e-8) < columns.shape[1]:
-        raise ValueError(
-            f"A column or category of {name} varies only in strata that hold one arm. Remove the "
-            "rows of those strata, which add no evidence."
-        )
-    return columns[rows]
-
-
-def _checked_arms(z: np.ndarray, stratum: np.ndarray, n_terms: int) -> Arms:
-    if (smaller := min(z.sum(), (~z).sum())) <= n_terms:
-        raise ValueError(
-            f"The smaller arm has {smaller} unit(s) for {n_terms} coefficient(s), which leaves "
-            "nothing to estimate their errors from. Use fewer modifiers or more units."
-        )
-    return Arms(z, stratum)
 
 
 def _check_compliers_exist(received: np.ndarray, arms: Arms) -> None:
-    assigned, others = (arms.weight[arm] @ received[arm] for arm in (arms.z, ~arms.z))
+    assigned, others = (round(arms.weight[arm] @ received[arm], 12) for arm in (arms.z, ~arms.z))
     if assigned - others < 1e-10:
         raise ValueError(
-            f"received shows no compliers: {assigned:.0%} of those assigned to the treatment took "
-            f"it, and {others:.0%} of the others. Check that 1 means treated in both Z and "
-            "received, or leave received out to analyse the effect of being assigned."
+            f"received shows no compliers: {share_about(assigned)} of those assigned to the "
+            f"treatment took it, and {share_about(others)} of the others. Check that 1 means "
+            "treated in both Z and received, or leave received out to analyse the effect of being "
+            "assigned."
         )
 
 
-def _too_few_units(effective: float, n_terms: int, y: np.ndarray) -> list[str]:
-    effective = round(effective, 6)
-    needed, events = sample_size.needed_units(n_terms), effective * sample_size.event_share(y)
+def _too_few_units(effective: float, sample: Sample) -> list[str]:
+    effective, n_terms = round(effective, 6), sample.x.shape[1]
+    needed = sample_size.needed_units(n_terms)
+    events = effective * sample_size.event_share(sample.y)
     if effective < needed:
         lack = (
             f"One coefficient rests on about {math.floor(effective)} effective units an arm, and "
@@ -153,19 +125,26 @@ def _too_few_units(effective: float, n_terms: int, y: np.ndarray) -> list[str]:
         )
     else:
         return []
-    return [
-        f"{lack}: p-values may be too small and intervals too short. Use more units or fewer "
-        "modifiers and covariates, merge rare categories, or take logs of long-tailed modifiers."
-    ]
+    cures = ["Use more units"]
+    if sample.covariates.shape[1] > 1:
+        cures.append("fewer covariates")
+    if n_terms > 2:
+        cures.append("fewer modifiers")
+    advice = " or ".join(cures)
+    if n_terms > 1:
+        advice += ", merge rare categories, or take logs of long-tailed modifiers"
+    return [f"{lack}: p-values may be too small and intervals too short. {advice}."]
 
 
 def _too_few_compliers(x: np.ndarray, received: np.ndarray, arms: Arms) -> list[str]:
     strength = sample_size.instrument_strength(x, received, arms)
     if strength >= sample_size.LEAST_STRENGTH:
         return []
+    subject, cure = "Assignment", "more units"
+    if x.shape[1] > 1:
+        subject, cure = "For some values of the modifiers, assignment", "fewer modifiers"
     return [
-        "For some values of the modifiers, assignment barely changes who takes the treatment "
-        f"(F = {strength:.1f}, below {sample_size.LEAST_STRENGTH}), so the compliers' coefficients "
-        "and their errors are unreliable. Use fewer modifiers, or leave received out to analyse "
-        "the effect of being assigned."
+        f"{subject} barely changes who takes the treatment (F = {strength:.1f}, below "
+        f"{sample_size.LEAST_STRENGTH}), so the compliers' coefficients and their errors are "
+        f"unreliable. Use {cure}, or leave received out to analyse the effect of being assigned."
     ]

@@ -16,7 +16,7 @@ class Arms:
     """
 
     def __init__(self, z: np.ndarray, stratum: np.ndarray) -> None:
-        self.z, self._stratum, self._cell = z, stratum, 2 * stratum + z
+        self.z, self.stratum, self._cell = z, stratum, 2 * stratum + z
         self._shares = np.bincount(stratum) / len(z)
         self._cell_sizes = np.bincount(self._cell)
         self.weight = self._shares[stratum] / self._cell_sizes[self._cell]
@@ -38,7 +38,7 @@ class Arms:
         factors = self.weight * np.sqrt(sizes / np.maximum(sizes - 1, 1))
         within = ((values - cell_means[self._cell]) * factors[:, None])[~self.by_stratum]
 
-        contrasts = _totals(self._stratum, self.contrast[:, None] * values)
+        contrasts = _totals(self.stratum, self.contrast[:, None] * values)
         shares = self._shares[self.has_lone_unit, None]
         # For S pairs the divisor makes the usual S / (S - 1).
         between = contrasts[self.has_lone_unit] - shares * contrasts.sum(axis=0)

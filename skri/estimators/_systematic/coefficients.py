@@ -15,6 +15,10 @@ from skri.estimators._systematic.arms import Arms
 _SINGULAR = 1e-10
 
 
+class InestimableError(ValueError):
+    """An arm does not determine its coefficients."""
+
+
 @dataclass(frozen=True)
 class Regression:
     coefficients: np.ndarray
@@ -51,7 +55,7 @@ def moments(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _inverse(matrix: np.ndarray, fault: str) -> np.ndarray:
     if np.linalg.svd(matrix, compute_uv=False)[-1] < _SINGULAR:
-        raise ValueError(
+        raise InestimableError(
             f"The coefficients cannot be estimated: {fault}. Merge rare categories of the "
             "modifiers, or use fewer columns."
         )

@@ -1,5 +1,7 @@
 """The estimator: its parameters, `fit`, and what can be asked of a fit."""
 
+import sys
+from types import FrameType
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -15,6 +17,7 @@ from skri._data.leaks import check_no_leak
 from skri._data.params import check_choice
 from skri.design._randomized import check_design
 from skri.estimators._common.base import ExperimentEstimator
+from skri.estimators._common.cautions import warn_of_idle
 from skri.estimators._common.summary import Summary
 from skri.estimators._systematic import report
 from skri.estimators._systematic.analysis import SystematicAnalysis, as_received
@@ -44,7 +47,7 @@ class SystematicVariation(ExperimentEstimator):
     alpha : float in (0, 1), default=0.05
         One minus the confidence of each interval, and the level of the test.
     treated_label : hashable, default=None
-        Needed unless Z is 0/1 or boolean.
+        The value of Z that means treated. Needed unless Z is 0/1 or boolean.
 
     Attributes
     ----------
@@ -73,8 +76,17 @@ class SystematicVariation(ExperimentEstimator):
         About how many units of an arm carry the worst supported coefficient. Below 20 times the
         square root of the number of slopes, ``fit`` warns that the sample is too small.
     guarantee_ : "large-sample"
-    design_, n_units_, n_treated_
-        As in :class:`QuantileEffectCI`.
+    design_ : design
+        ``CRE()``, or ``SCRE()`` with strata.
+    n_units_, n_treated_ : int
+        The numbers of units, and of treated ones.
+
+    See Also
+    --------
+    SystematicFRT : The same test by redrawing the assignment, for few units or long tails.
+    HeterogeneityFRT : Whether the effect varies at all, or beyond the modifiers.
+    AverageEffect : The average effect alone, also with clusters.
+    SubgroupEffectCI : How many units were helped in each subgroup.
 
     Examples
     --------
@@ -114,6 +126,9 @@ class SystematicVariation(ExperimentEstimator):
     ) -> Self:
         """Estimate the coefficients, test them, and bound the share that they explain.
 
+        There is no ``clusters``. If whole clusters were assigned, analyse one row for each, or see
+        :class:`AverageEffect` and :class:`HeterogeneityFRT`, which take them.
+
         Parameters
         ----------
         Y, Z, strata : array-like of shape (n,)
@@ -140,6 +155,8 @@ class SystematicVariation(ExperimentEstimator):
         design = check_design(None, experiment)
         check_no_leak(experiment, design.bind(experiment).n_assignments)
         analysis = SystematicAnalysis(experiment, taken, method)
+        if len(analysis.terms.names) == 1:
+            warn_of_idle(self, ["method"], "without modifiers")
 
         self._record_fit(
             experiment,
@@ -194,6 +211,8 @@ class SystematicVariation(ExperimentEstimator):
     def predict(self, modifiers: Any) -> np.ndarray:
         """Return the fitted effect at each row of `modifiers`: a trend, not a unit's own effect.
 
+        ``cross_val_predict`` would pass the outcomes in their place, and is refused.
+
         Parameters
         ----------
         modifiers : array-like or DataFrame
@@ -204,6 +223,7 @@ class SystematicVariation(ExperimentEstimator):
         ndarray of shape (n_rows,)
         """
         check_is_fitted(self)
+        _refuse_outcomes(sys._getframe().f_back)
         return fitted_effects(modifiers, self._fit["details"]["coding"], self.coef_.to_dict())
 
     def score(
@@ -267,7 +287,18 @@ class SystematicVariation(ExperimentEstimator):
     ) -> CoefficientDisplay:
         """Draw the slopes with their intervals; the intercept only if there is nothing else.
 
-        `ax`, `name` and `style` are as in :meth:`skri.plotting.CoefficientDisplay.plot`.
+        Parameters
+        ----------
+        ax : Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The label in the legend.
+        **style
+            Passed to matplotlib, such as ``color``.
+
+        Returns
+        -------
+        CoefficientDisplay
         """
         table = self.to_frame()
         shown = table.iloc[1:] if len(table) > 1 else table
@@ -286,7 +317,18 @@ class SystematicVariation(ExperimentEstimator):
     ) -> R2Display:
         """Draw the share explained against how a unit's two residuals are paired.
 
-        `ax`, `name` and `style` are as in :meth:`skri.plotting.R2Display.plot`.
+        Parameters
+        ----------
+        ax : Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The label in the legend.
+        **style
+            Passed to matplotlib, such as ``color``.
+
+        Returns
+        -------
+        R2Display
         """
         check_is_fitted(self)
         curves = self._r2_at(np.arange(-200, 201) / 200)
@@ -304,3 +346,22 @@ class SystematicVariation(ExperimentEstimator):
         if self._has_compliers:
             return "2SLS" if method == "OLS" else "RI, compliers"
         return f"{method} with covariates" if "covariates" in self._fit["given"] else method
+
+
+def _refuse_outcomes(caller: FrameType | None) -> None:
+    """Refuse a call of `predict` whose argument scikit-learn chose, as it chooses Y.
+
+    Nothing in the numbers tells held-out outcomes from a modifier, so the callers must. The
+    `predict` of a search or a pipeline only hands on what its own caller gave.
+    """
+    modules, entry = [], "predict"
+    while caller and (module := caller.f_globals.get("__name__", "")).startswith("sklearn."):
+        modules.append(module)
+        entry, caller = caller.f_code.co_name, caller.f_back
+    if entry != "predict" and any(each.startswith("sklearn.model_selection.") for each in modules):
+        raise ValueError(
+            "predict takes the modifiers, but cross_val_predict would pass it the outcomes Y. For "
+            "out-of-fold effects, loop over skri.model_selection.DesignKFold().split(Y, Z, "
+            "strata=strata): fit on the training rows, and call predict with the modifiers of the "
+            "others."
+        )

@@ -35,6 +35,11 @@ class Distribution:
         return float(np.diff(self.shares, prepend=0) @ self.values)
 
     @property
+    def median(self) -> float:
+        """Halfway between two values, if the share 1/2 lies between them up to rounding."""
+        return float(self.values[np.searchsorted(self.shares, [0.5 - 1e-10, 0.5 + 1e-10])].mean())
+
+    @property
     def variance(self) -> float:
         return float(np.diff(self.shares, prepend=0) @ (self.values - self.mean) ** 2)
 

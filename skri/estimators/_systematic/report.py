@@ -1,11 +1,11 @@
 """An analysis of systematic variation in words."""
 
-import math
 from dataclasses import dataclass
 
 import pandas as pd
 
-from skri.estimators._common.summary import Summary
+from skri._data.columns import listing
+from skri.estimators._common.summary import Summary, share_about, share_down, share_up
 
 #: What each R^2 measures, when some units do not comply.
 MEASURES = {
@@ -43,10 +43,38 @@ class SystematicFinding:
         return len(self.coefficients) - 1
 
 
+@dataclass(frozen=True)
+class RedrawnFinding:
+    """The numbers of one randomization test of the slopes."""
+
+    slopes: list[str]
+    statistic: float
+    pvalue: float
+    alpha: float
+    #: How many assignments had a statistic.
+    n_draws: int
+    n_left_out: int
+
+
+def redrawn_summary(found: RedrawnFinding, first_rows: dict[str, str]) -> Summary:
+    rows = first_rows | {
+        "Slopes": listing(found.slopes),
+        "Statistic": f"{found.statistic:.4g}, against {found.n_draws:,} assignments",
+        "p-value": f"{found.pvalue:.4g}",
+    }
+    notes = _left_out(found.n_left_out)
+    if found.pvalue > found.alpha:
+        notes.append("Not rejecting does not show that the slopes are 0.")
+    else:
+        notes.append("A slope does not show that the modifier causes the difference.")
+    sentence = _verdict("the effect", found.pvalue, found.alpha)
+    return Summary("Randomization test of systematic variation", rows, sentence, tuple(notes))
+
+
 def summary(found: SystematicFinding, first_rows: dict[str, str]) -> Summary:
     rows = dict(first_rows)
-    if found.has_compliers:
-        rows["Compliers"] = f"{found.complier_share:.1%}"
+    if found.complier_share is not None:
+        rows["Compliers"] = share_about(found.complier_share)
     rows["Average effect"] = f"{found.average_effect:.4g}"
     for term, row in found.coefficients.iterrows():
         rows[f"Coefficient: {term}"] = f"{row.coef:.4g} ({row.lower:.4g} to {row.upper:.4g})"
@@ -61,8 +89,7 @@ def summary(found: SystematicFinding, first_rows: dict[str, str]) -> Summary:
 
 def _between(lower: float, upper: float) -> str:
     """Format bounds on a share, rounded outward."""
-    low, high = math.floor(round(1000 * lower, 6)), math.ceil(round(1000 * upper, 6))
-    return f"{low / 10:g}% to {high / 10:g}%"
+    return f"{share_down(lower)} to {share_up(upper)}"
 
 
 def _sentence(found: SystematicFinding) -> str:
@@ -70,23 +97,29 @@ def _sentence(found: SystematicFinding) -> str:
     if not found.n_slopes:
         average = f"{found.average_effect:.4g}"
         return f"With no modifiers there is nothing to test. On average, {effect} is {average}."
-    evidence = "evidence" if found.pvalue <= found.alpha else "no clear evidence"
     lower, upper = found.r2.loc["modifiers", ["lower", "upper"]]
     return (
-        f"There is {evidence} that {effect} varies with the modifiers (p = {found.pvalue:.3g}). "
+        f"{_verdict(effect, found.pvalue, found.alpha)} "
         f"They explain an estimated {_between(lower, upper)} of its variance."
     )
+
+
+def _verdict(effect: str, pvalue: float, alpha: float) -> str:
+    evidence = "evidence" if pvalue <= alpha else "no clear evidence"
+    return f"There is {evidence} that {effect} varies with the modifiers (p = {pvalue:.3g})."
+
+
+def _left_out(n_units: int) -> list[str]:
+    note = f"The results leave out the {n_units:,} units in strata with one arm."
+    return [note] if n_units else []
 
 
 def _notes(found: SystematicFinding) -> list[str]:
     notes = [
         *found.cautions,
         "The bounds on R^2 are estimates, not confidence limits. Chance alone puts them above 0.",
+        *_left_out(found.n_left_out),
     ]
-    if found.n_left_out:
-        notes.append(
-            f"The results leave out the {found.n_left_out:,} units in strata with one arm."
-        )
     if found.has_compliers:
         notes.append(
             "This assumes that assignment affects the outcome only through taking the treatment, "

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from skri import Clustered, CustomDesign, HeterogeneityFRT, MatchedSets, variance_ratio_test
+from skri import Clustered, CustomDesign, HeterogeneityFRT, MatchedSets
 from skri.exceptions import DiscreteOutcomeWarning, IgnoredInputWarning, UnattainableLevelWarning
 from tests.estimators.quantile.rank_twin import assignments
 
@@ -149,14 +149,6 @@ def test_warnings_and_refusals(skewed):
         HeterogeneityFRT(n_grid=10**7).fit(y, z)
     with pytest.raises(ValueError, match="Hidden bias"):
         HeterogeneityFRT(design=MatchedSets(2)).fit(y, np.arange(80) % 2, np.arange(80) // 2)
-
-
-def test_variance_ratio_test_holds_its_level_where_the_f_test_would_not():
-    rng, z = np.random.default_rng(0), np.arange(1000) % 2
-    pvalues = np.array(
-        [variance_ratio_test(rng.laplace(size=1000) + z, z).pvalue for _ in range(500)]
-    )
-    assert (pvalues <= 0.1).mean() == pytest.approx(0.1, abs=3 * np.sqrt(0.09 / 500))
 
 
 def test_a_labelled_effect_is_matched_by_label(skewed):

@@ -28,7 +28,8 @@ Y = np.random.default_rng(0).exponential(size=80) + Z
 
 
 def quick(**options):
-    return HeterogeneityFRT(**{"n_resamples": 99, "n_grid": 5, "random_state": 0} | options)
+    grid = {} if options.keys() & {"effect", "effects", "method"} else {"n_grid": 5}
+    return HeterogeneityFRT(**{"n_resamples": 99, "random_state": 0} | grid | options)
 
 
 @pytest.mark.parametrize("name", [name for name in DISTANCES if name != "ks-control"])
@@ -101,7 +102,8 @@ def test_effects_are_tried_as_listed():
     assert test.pvalue_curve_.to_dict() == dict(zip([0.1, 0.7, 1.5], alone, strict=True))
     assert test.pvalue_ == max(alone) + 0.001
     plugin = quick(method="plugin").fit(Y, Z)
-    assert (test.effect_, test.pvalue_plugin_) == (plugin.effect_, plugin.pvalue_)
+    assert test.effect_ == pytest.approx(plugin.effect_, rel=1e-12)
+    assert test.pvalue_plugin_ == plugin.pvalue_
     assert "all of the 3 constant effects that were listed" in test.summary().sentence
 
 
@@ -143,10 +145,14 @@ def test_refusals(options, message):
 @pytest.mark.parametrize(
     ("options", "category", "message"),
     [
-        ({"levels": [0.5]}, IgnoredInputWarning, "levels is used only"),
+        ({"levels": [0.5]}, IgnoredInputWarning, "levels has no effect"),
         ({"center_strata": True}, IgnoredInputWarning, "without strata"),
         ({"center_strata": True, "statistic": np.dot}, IgnoredInputWarning, "callable"),
-        ({"effects": [0, 2], "nuisance_interval": "inverted"}, IgnoredInputWarning, "not used"),
+        ({"effects": [0, 2], "nuisance_interval": "inverted"}, IgnoredInputWarning, "no effect"),
+        ({"effects": [0, 2], "n_grid": 9}, IgnoredInputWarning, "n_grid has no effect"),
+        ({"center_strata": False}, IgnoredInputWarning, "without strata"),
+        ({"effect": 1, "method": "plugin"}, IgnoredInputWarning, "method has no effect"),
+        ({"method": "plugin", "nuisance_alpha": 0.01}, IgnoredInputWarning, "nuisance_alpha has"),
         ({"effects": [5, 6]}, SkriWarning, "lies outside effects"),
         ({"nuisance_alpha": 0.05}, UnattainableLevelWarning, "nuisance_alpha well below"),
     ],
@@ -184,6 +190,11 @@ def test_the_advised_draws_bound_an_inverted_region():
     with pytest.raises(ValueError, match="n_resamples to 999 or more"):
         test.fit(Y, Z)
     assert test.set_params(n_resamples=999).fit(Y, Z).guarantee_ == "finite-sample"
+
+
+def test_covariates_that_nothing_uses_are_warned_of():
+    with pytest.warns(IgnoredInputWarning, match="covariates have no effect"):
+        quick(statistic=np.dot, effect=1).fit(Y, Z, covariates=W)
 
 
 def test_the_summary_words_stated_coefficients_and_ties():

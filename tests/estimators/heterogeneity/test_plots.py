@@ -11,7 +11,8 @@ X, NOISE = np.random.default_rng(0).normal(size=(2, 300))
 
 
 def fitted(y=NOISE, modifiers=None, **options):
-    test = HeterogeneityFRT(n_resamples=99, n_grid=31, random_state=0, **options)
+    grid = {} if options.keys() & {"effect", "method"} else {"n_grid": 31}
+    test = HeterogeneityFRT(n_resamples=99, random_state=0, **grid, **options)
     return test.fit(y, Z, modifiers=modifiers)
 
 

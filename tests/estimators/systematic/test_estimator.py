@@ -1,6 +1,7 @@
 """Input, predictions, words and plots, and scikit-learn's conventions."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import GridSearchCV, cross_validate
+from sklearn.model_selection import GridSearchCV, cross_val_predict, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import estimator_checks, estimator_html_repr
@@ -131,6 +132,33 @@ def test_score_refuses_what_it_cannot_honour():
         fitted(received=RECEIVED).score(Y, Z, modifiers=X)
     with pytest.raises(ValueError, match="sample_weight"):
         fitted().score(Y, Z, modifiers=X, sample_weight=Y)
+
+
+@small
+def test_scikit_learn_cannot_pass_the_outcomes_as_modifiers():
+    options, piped = {"cv": FOLDS}, make_pipeline(FunctionTransformer(), SystematicVariation())
+    for estimator, name in [(fitted(), "modifiers"), (piped, "systematicvariation__modifiers")]:
+        with pytest.raises(ValueError, match="pass it the outcomes"):
+            cross_val_predict(estimator, Y, Z, params={name: W}, **options)
+    with sklearn.config_context(enable_metadata_routing=True):
+        search = GridSearchCV(SystematicVariation(), {"alpha": [0.1]}, **options)
+        assert_allclose(search.fit(Y, Z, modifiers=X).predict(X), fitted().predict(X))
+
+
+def test_advice_names_only_what_the_fit_has():
+    def advice(n, **arguments):
+        with pytest.warns(SmallSampleWarning) as caught:
+            fitted(Y[:n], Z[:n], **arguments)
+        return " ".join(str(each.message) for each in caught)
+
+    assert not re.search("modifier|covariate|SystematicFRT", advice(20, modifiers=None))
+    assert "modifier" not in advice(N, modifiers=None, received=RECEIVED * (np.arange(N) < 12))
+    assert "SystematicFRT" not in advice(60, modifiers=X[:60], received=RECEIVED[:60])
+    assert re.search("fewer modifiers.*SystematicFRT", advice(60, modifiers=X[:60]))
+    with pytest.raises(ValueError, match=r"Use more units\.$"):
+        fitted(z=np.arange(N) < 1, modifiers=None)
+    with pytest.warns(IgnoredInputWarning, match="method has no effect without modifiers"):
+        SystematicVariation(method="ri").fit(Y, Z, modifiers=None)
 
 
 def test_categories_give_differences_of_subgroup_effects():
@@ -305,5 +333,5 @@ def test_long_tails_are_warned_of_only_with_unequal_arms():
     x, noise = np.random.default_rng(1).normal(size=(2, 1200))
     y, rows = np.exp(x + 1.5 * noise), np.arange(1200)
     assert not SystematicVariation().fit(y, rows % 2, modifiers=x)._fit["details"]["cautions"]
-    with pytest.warns(SmallSampleWarning, match="extreme outcomes"):
+    with pytest.warns(SmallSampleWarning, match=r"extreme outcomes.*SystematicFRT"):
         SystematicVariation().fit(y, rows % 6 == 0, modifiers=x)

@@ -1,0 +1,223 @@
+"""The randomization test of systematic variation: its parameters, `fit`, and results."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from skri._core.draws import resampling_pvalue
+from skri._data.params import NullMethod, RandomState
+from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.cautions import warn_if_slow, warn_if_unattainable
+from skri.estimators._common.summary import Summary
+from skri.estimators._systematic import redrawn, report
+from skri.estimators._systematic.sample import Sample
+from skri.plotting import NullDisplay
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PER_UNIT = {"modifiers": True, "covariates": True}
+
+
+class SystematicFRT(RandomizationEstimator):
+    """Test whether the effect varies with ``modifiers``, by redrawing the assignment.
+
+    The hypothesis and the statistic are those of :class:`SystematicVariation`: all slopes of the
+    units' effects on the modifiers are 0. Here the statistic is judged against other assignments,
+    and not against a chi-square curve. That holds the level far better with few units, unequal arms
+    or long tails. The effect that is taken off first is the difference in means or in medians,
+    whichever gives the larger p-value. Units were randomized completely, or within ``strata``.
+
+    Parameters
+    ----------
+    alpha : float in (0, 1), default=0.05
+        The level of the test.
+    n_resamples : int, default=999
+        How many assignments to draw.
+    null : {"auto", "exact", "monte-carlo"}, default="auto"
+        Whether to list all assignments or to draw some. "auto" lists up to 100,000.
+    treated_label : hashable, default=None
+        The value of Z that means treated. Needed unless Z is 0/1 or boolean.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the draws. None takes a seed from NumPy's global state.
+    n_jobs : int, default=None
+        How many workers share the draws; -1 is all cores. It changes no result.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    statistic_, pvalue_ : float
+        The chi-square statistic of the slopes, and its p-value.
+    null_statistics_ : ndarray
+        The statistic under each draw. Draws that leave an arm without some category of the
+        modifiers have none, and are left out.
+    guarantee_ : "large-sample"
+        The effect is estimated, so the test is not exact.
+    null_method_ : {"exact", "monte-carlo"}
+        Whether the assignments were listed or drawn.
+    design_ : design
+        ``CRE()``, or ``SCRE()`` with strata.
+    n_units_, n_treated_ : int
+        The numbers of units, and of treated ones.
+
+    See Also
+    --------
+    SystematicVariation : The slopes themselves, their intervals, and how much they explain.
+    HeterogeneityFRT : Whether the effect varies at all, or beyond the modifiers.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skri.estimators._systematic.randomization import SystematicFRT
+    >>> age, noise = np.random.default_rng(0).normal(size=(2, 60))
+    >>> Z = np.arange(60) % 3 == 0
+    >>> test = SystematicFRT(n_resamples=199, random_state=0)
+    >>> test.fit(noise + Z * (1 + 2 * age), Z, modifiers=age).pvalue_
+    0.005
+    """
+
+    __metadata_request__fit: ClassVar = _PER_UNIT
+    __metadata_request__score: ClassVar = _PER_UNIT
+
+    # The statistic's standard errors are those of the default designs.
+    design = None
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        n_resamples: int = 999,
+        null: NullMethod = "auto",
+        treated_label: Any = None,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.alpha = alpha
+        self.n_resamples = n_resamples
+        self.null = null
+        self.treated_label = treated_label
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        modifiers: Any,
+        covariates: Any = None,
+    ) -> Self:
+        """Run the test.
+
+        There is no ``clusters``: if whole clusters were assigned, analyse one row for each, or see
+        :class:`HeterogeneityFRT`. For ``received``, see :class:`SystematicVariation`.
+
+        Parameters
+        ----------
+        Y, Z, strata : array-like of shape (n,)
+            The outcomes, the assignment, and any strata within which it was randomized.
+        modifiers : array-like or DataFrame
+            Pre-treatment columns with which the effect may vary. Text and categories become
+            indicators.
+        covariates : array-like or DataFrame, default=None
+            Pre-treatment columns that may make the slopes more precise.
+
+        Returns
+        -------
+        self
+        """
+        setting = self._prepare(Y, Z, strata, modifiers=modifiers, covariates=covariates)
+        sample = Sample(setting.experiment)
+        if len(sample.terms.names) == 1:
+            raise ValueError(
+                "modifiers holds no column that varies, so there is no slope to test. Pass one, or "
+                "use HeterogeneityFRT to test whether the effect varies at all."
+            )
+        resampling = setting.mechanism.resolve(setting.resampling)
+        draws = setting.mechanism.draws(resampling)
+        cure = "use null='monte-carlo'" if draws.exact else "lower n_resamples"
+        warn_if_slow(redrawn.seconds(sample, draws.size), cure)
+        test = redrawn.redraw(sample, draws)
+
+        def pvalue(n_extreme: int) -> float:
+            share = resampling_pvalue(np.array(n_extreme), len(test.null), draws.exact)
+            return float(self._searched(share))
+
+        # A list holds the observed assignment, and with equal arms its mirror image, which ties.
+        least = (2 if setting.mechanism.is_balanced else 1) if draws.exact else 0
+        warn_if_unattainable(pvalue(least), self.alpha, resampling)
+        self.statistic_, self.null_statistics_ = test.observed, test.null
+        self.pvalue_ = pvalue(test.n_extreme)
+        self._record(setting, resampling, None, n_compared=len(sample.y), terms=sample.terms.names)
+        self.guarantee_ = "large-sample"
+        return self
+
+    def score(
+        self,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        modifiers: Any = None,
+        covariates: Any = None,
+        sample_weight: None = None,
+    ) -> float:
+        """Test these data afresh, and return -log10 of the p-value."""
+        per_unit = {"strata": strata, "modifiers": modifiers, "covariates": covariates}
+        return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the statistic and the p-value as one row."""
+        check_is_fitted(self)
+        return pd.DataFrame([{"statistic": self.statistic_, "pvalue": self.pvalue_}])
+
+    def summary(self) -> Summary:
+        """Return a small table and a sentence to quote."""
+        rows, details = self._summary_rows(), self._fit["details"]
+        found = report.RedrawnFinding(
+            slopes=details["terms"][1:],
+            statistic=self.statistic_,
+            pvalue=self.pvalue_,
+            alpha=self._alpha,
+            n_draws=len(self.null_statistics_),
+            n_left_out=self.n_units_ - details["n_compared"],
+        )
+        return self._with_conditions(report.redrawn_summary(found, rows))
+
+    def plot_null(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> NullDisplay:
+        """Draw the statistic's distribution over the draws, and its observed value.
+
+        Parameters
+        ----------
+        ax : Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The label in the legend.
+        **style
+            Passed to matplotlib, such as ``color``.
+
+        Returns
+        -------
+        NullDisplay
+        """
+        check_is_fitted(self)
+        drawn = self.null_statistics_
+        if self.null_method_ != "exact":
+            drawn = np.append(drawn, self.statistic_)
+        values, counts = np.unique(drawn, return_counts=True)
+        return NullDisplay(
+            values=values,
+            masses=counts / len(drawn),
+            observed=self.statistic_,
+            pvalue=self.pvalue_,
+            xlabel="Chi-square statistic of the slopes",
+        ).plot(ax, name=name, **style)
