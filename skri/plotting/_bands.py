@@ -7,15 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skri.plotting._base import GUIDE, LABEL_BOX, Display, percent_ticks
-from skri.plotting._text import capitalized, effect_on
+from skri.plotting._base import GUIDE, Display
+from skri.plotting._share_axis import set_share_axis
+from skri.plotting._text import capitalized, effect_on, share_in_words, size_in_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_EDGES = {1: "lower limits", -1: "upper limits"}
 _MARKERS = "osD^PX*v"
 _MARKED_LIMITS = 24
+#: The height of a line of findings, in points.
+_LINE = 14
 
 
 def _typical_largest(values: np.ndarray) -> float:
@@ -35,6 +39,7 @@ class _BandDisplay(Display):
     certified: dict[int, float] | None = None
     size: float = math.inf
     outcome: str | None = None
+    effect_range: tuple[float, float] = (-math.inf, math.inf)
 
     @property
     def _sides(self) -> list[tuple[int, np.ndarray]]:
@@ -47,13 +52,34 @@ class _BandDisplay(Display):
 
     def _finding(self, sign: int) -> str:
         """Return what is certified beyond the threshold on one side, rounded down."""
-        share = (self.certified or {})[sign]
+        share = self._certified(sign)
         beyond = f"{'above' if sign > 0 else 'below'} {self.threshold:g}"
         if not share:
             return f"none certified {beyond}"
         if self.size == math.inf:
-            return f"at least {math.floor(100 * share + 1e-9)}% {beyond}"
+            return f"at least {share_in_words(share)} {beyond}"
         return f"at least {round(share * self.size):,} of {self.size:,.0f} {beyond}"
+
+    def _certified(self, sign: int) -> float:
+        return (self.certified or {}).get(sign, 0.0)
+
+    def _write_finding(self, ax: "Axes", sign: int, color: Any) -> None:
+        """Write a finding between the axes and their title, where it can cover no curve."""
+        earlier = [text for text in ax.texts if text.get_gid() == "finding"]
+        side = "right" if sign > 0 else "left"
+        if size_in_points(ax)[0] > 380:  # The two sides can then share a line.
+            earlier = [text for text in earlier if text.get_horizontalalignment() == side]
+        ax.annotate(
+            self._finding(sign),
+            (float(sign > 0), 1),
+            (0, 5 + _LINE * len(earlier)),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            ha=side,
+            color=color,
+            fontweight="bold",
+            gid="finding",
+        )
 
     def _view(self, earlier: tuple[float, float] | None) -> tuple[float, float]:
         """Return the range of effects to show: the limits that matter, around the threshold.
@@ -70,14 +96,27 @@ class _BandDisplay(Display):
             room[sign] = max(room[sign], 1.35 * ahead[sign])
             room[-sign] = max(room[-sign], 1.1 * min(-own.min(initial=0.0), 1.5 * span))
         low, high = self.threshold - room[-1], self.threshold + room[1]
+        least, most = self.effect_range
+        if most - least <= 4 * span:
+            low, high = min(least, self.threshold) - span / 8, max(most, self.threshold) + span / 8
         return (low, high) if earlier is None else (min(low, earlier[0]), max(high, earlier[1]))
+
+
+def _set_title(ax: "Axes", title: str) -> None:
+    """Put the title above the findings."""
+    heights = [
+        getattr(text, "xyann", (0, 0))[1] for text in ax.texts if text.get_gid() == "finding"
+    ]
+    ax.set_title(title, pad=max(heights) + _LINE + 2 if heights else None)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class QuantileBandDisplay(_BandDisplay):
     """Confidence limits against the quantile level, with the region where the effects can lie.
 
-    Arrowheads on the edge mark infinite limits. The axis favours the range around the threshold.
+    Arrowheads on the edge mark infinite limits. The vertical axis favours the range around the
+    threshold, and the horizontal one is stretched at its ends if under 5% are certified. Several
+    bands on the same axes are each shaded along their edge only.
 
     Parameters
     ----------
@@ -99,6 +138,8 @@ class QuantileBandDisplay(_BandDisplay):
         For the lower (key 1) or upper (key -1) limits, the `s` that gave each.
     outcome : str, default=None
         The name of the outcome.
+    effect_range : tuple of float, default=(-inf, inf)
+        The effects that the outcome's scale allows, such as -1 to 1 for yes or no.
     label : str, default=None
 
     Examples
@@ -114,57 +155,54 @@ class QuantileBandDisplay(_BandDisplay):
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         levels = np.asarray(self.quantiles, float)
         n_earlier = sum(line.get_gid() == "band" for line in ax.lines)
-        view = self._with_room(self._view(ax.get_ylim() if n_earlier else None), n_earlier + 1)
+        view = self._view(ax.get_ylim() if n_earlier else None)
         line: dict[str, Any] = {"linewidth": 2.4, **style}
         color = line["color"] = ax.plot([], [], label=self._entry(name), gid="band", **line)[
             0
         ].get_color()
-        self._shade(ax, levels, view, color, n_earlier)
+        if not n_earlier:
+            self._shade(ax, levels, view, color)
+        ends = (self._certified(-1), self._certified(1))
+        stretch = set_share_axis(ax.xaxis, *((0, 0) if n_earlier else ends))
         for sign, limits in self._sides:
             # A lower limit holds for all higher quantiles, an upper one for all lower quantiles.
             edges = np.append(levels, 1.0) if sign > 0 else np.append(0.0, levels)
             finite = np.isfinite(limits)
-            ax.plot(
-                np.repeat(edges, 2)[1:-1], np.repeat(np.where(finite, limits, np.nan), 2), **line
-            )
+            steps = np.repeat(edges, 2)[1:-1], np.repeat(np.where(finite, limits, np.nan), 2)
+            ax.plot(*steps, **line)[0].set_gid(_EDGES[sign])
             if len(levels) <= 20:
                 ax.plot(levels[finite], limits[finite], "o", color=color)
             if sign > 0:
                 unknown = (0.0, levels[finite].min(initial=1.0))
             else:
                 unknown = (levels[finite].max(initial=0.0), 1.0)
-            self._mark_infinite(ax, sign, unknown, color, n_earlier)
+            if math.isinf(self.effect_range[sign < 0]):
+                self._mark_infinite(ax, sign, unknown, color, n_earlier)
             self._mark_carriers(ax, sign, levels, limits, color)
             if self.certified is not None:
                 self._mark_certified(ax, sign, color, n_earlier)
+                self._write_finding(ax, sign, color)
         ax.axhline(self.threshold, **GUIDE, linestyle="--", label=f"threshold {self.threshold:g}")
         ax.set(
-            xlim=(0, 1.01),
+            xlim=(0, 1 if stretch else 1.01),
             ylim=view,
-            xlabel=f"{capitalized(self.units)}, sorted by their effect",
+            xlabel=f"{capitalized(self.units)}, sorted by their effect{stretch}",
             ylabel=effect_on(self.outcome, "Individual treatment effect"),
-            title="The sorted effects lie in the shaded region",
         )
-        percent_ticks(ax.xaxis)
+        if n_earlier:
+            _shade_edges(ax)
+        where = "on the shaded side of each line" if n_earlier else "in the shaded region"
+        _set_title(ax, f"The sorted effects lie {where}")
 
     def _legend_placement(self) -> dict[str, Any]:
+        if len(self._sides) == 2:
+            return {"loc": "best"}
         return {"loc": "lower right" if self.lower is None else "upper left"}
 
-    def _with_room(self, view: tuple[float, float], n_labels: int) -> tuple[float, float]:
-        """Widen the view until the labels of all bands fit on the free side of the threshold."""
-        (low, high), c, share = view, self.threshold, min(0.06 + 0.125 * n_labels, 0.6)
-        if self.lower is not None:
-            low = min(low, c - (high - c) * share / (1 - share))
-        if self.upper is not None:
-            high = max(high, c + (c - view[0]) * share / (1 - share))
-        return low, high
-
-    def _shade(
-        self, ax: "Axes", levels: np.ndarray, view: tuple[float, float], color: Any, n_earlier: int
-    ) -> None:
-        # Far enough for any view that a second band, or the user, is likely to choose.
+    def _shade(self, ax: "Axes", levels: np.ndarray, view: tuple[float, float], color: Any) -> None:
+        # Far enough for any view that the user is likely to choose.
         reach = 1000 * (view[1] - view[0])
-        lowest, highest = view[0] - reach, view[1] + reach
+        lowest, highest = np.clip([view[0] - reach, view[1] + reach], *self.effect_range)
         lower = np.full(len(levels), -np.inf) if self.lower is None else np.asarray(self.lower)
         upper = np.full(len(levels), np.inf) if self.upper is None else np.asarray(self.upper)
         ax.fill_between(
@@ -172,15 +210,16 @@ class QuantileBandDisplay(_BandDisplay):
             np.repeat(np.append(-np.inf, lower).clip(lowest, highest), 2),
             np.repeat(np.append(upper, np.inf).clip(lowest, highest), 2),
             color=color,
-            alpha=0.08 if n_earlier else 0.14,
+            alpha=0.14,
             linewidth=0,
+            gid="region",
         )
 
     def _mark_certified(self, ax: "Axes", sign: int, color: Any, row: int) -> None:
-        """Span the certified units with a bar on the free side of the threshold, and name them."""
+        """Span the certified units with a bar on the free side of the threshold."""
         from matplotlib.transforms import offset_copy
 
-        share, end, points = (self.certified or {})[sign], float(sign > 0), -sign * (9 + 24 * row)
+        share, end, points = self._certified(sign), float(sign > 0), -sign * (9 + 10 * row)
         beside = offset_copy(ax.transData, ax.figure.figure, y=points, units="points")
         if share:
             span, height = [end - sign * share, end], [self.threshold] * 2
@@ -193,18 +232,8 @@ class QuantileBandDisplay(_BandDisplay):
                 markersize=9,
                 markeredgewidth=2,
                 transform=beside,
+                clip_on=False,
             )
-        ax.annotate(
-            self._finding(sign),
-            (end, self.threshold),
-            (0, points - 6 * sign),
-            textcoords="offset points",
-            ha="right" if sign > 0 else "left",
-            va="top" if sign > 0 else "bottom",
-            color=color,
-            fontweight="bold",
-            bbox=LABEL_BOX,
-        )
 
     def _mark_carriers(
         self, ax: "Axes", sign: int, levels: np.ndarray, limits: np.ndarray, color: Any
@@ -253,9 +282,23 @@ class QuantileBandDisplay(_BandDisplay):
             )
 
 
+def _shade_edges(ax: "Axes") -> None:
+    """Swap the shaded region for a fringe along each band, since regions would blend to grey."""
+    from matplotlib.patheffects import Normal, SimpleLineShadow
+
+    for region in [each for each in ax.collections if each.get_gid() == "region"]:
+        region.remove()
+    for sign, gid in _EDGES.items():
+        for line in [each for each in ax.lines if each.get_gid() == gid]:
+            fringe = SimpleLineShadow((-3 * sign, 3 * sign), line.get_color(), 0.2, linewidth=8)
+            line.set_path_effects([fringe, Normal()])
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class ShareDisplay(_BandDisplay):
     """The certified share of effects beyond each threshold.
+
+    Where under 5% are certified beyond `threshold`, the vertical axis is stretched near 0.
 
     Parameters
     ----------
@@ -275,6 +318,8 @@ class ShareDisplay(_BandDisplay):
         The number of units, to give that share as a count.
     outcome : str, default=None
         The name of the outcome.
+    effect_range : tuple of float, default=(-inf, inf)
+        The effects that the outcome's scale allows, such as -1 to 1 for yes or no.
     tail_above, tail_below : ndarray
         The share certified above anything below each lower limit, and below anything above each
         upper limit.
@@ -310,27 +355,23 @@ class ShareDisplay(_BandDisplay):
             if self.certified is not None:
                 point = (self.threshold, self.certified[sign])
                 ax.plot(*point, "o", color=color, markersize=8, clip_on=False)
-                ax.annotate(
-                    self._finding(sign),
-                    point,
-                    (8 * sign, 6),
-                    textcoords="offset points",
-                    ha="left" if sign > 0 else "right",
-                    color=color,
-                    fontweight="bold",
-                    bbox=LABEL_BOX,
-                )
+                self._write_finding(ax, sign, color)
             line |= {"color": color, "linestyle": "-.", "gid": None}
         ax.axvline(self.threshold, **GUIDE, linestyle="--", label=f"threshold {self.threshold:g}")
         beyond = " or ".join(words[sign] for sign, _ in self._sides)
+        found = 0.0 if n_earlier else max(self._certified(1), self._certified(-1))
+        stretch = set_share_axis(ax.yaxis, found, 0.0)
+        # A margin of 2% of the axis, whatever its scale.
+        scale = ax.yaxis.get_transform()
+        start, end = scale.transform(np.array([0.0, 1.0]))
+        bottom = scale.inverted().transform(np.array([start - 0.02 * (end - start)]))[0]
         ax.set(
             xlim=view,
-            ylim=(-0.02, 1.05),
+            ylim=(bottom, 1.05),
             xlabel=effect_on(self.outcome, "Threshold c for the effect"),
-            ylabel=f"Share of {self.units}, at least",
-            title=f"Certified share of effects {beyond} c",
+            ylabel=f"Share of {self.units}, at least{stretch}",
         )
-        percent_ticks(ax.yaxis)
+        _set_title(ax, f"Certified share of effects {beyond} c")
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -358,7 +399,7 @@ class SensitivityDisplay(Display):
         for gamma, band in zip(self.gammas, self.bands, strict=True):
             entry = (f"{name}, " if name else "") + rf"$\Gamma$ = {gamma:g}"
             band.plot(ax, name=entry, **style)
-        ax.set_title("Confidence limits under hidden bias")
+        _set_title(ax, "Confidence limits under hidden bias")
 
     def _legend_placement(self) -> dict[str, Any]:
         return self.bands[0]._legend_placement()

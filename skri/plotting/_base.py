@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from skri.plotting._text import as_typed, as_typed_unless_formula, keep_in_legend
 
@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 1.2, "zorder": 1.5, "gid": "guide"}
 SIDE_COLORS = {"above": "tab:blue", "below": "tab:orange"}
-LABEL_BOX: dict[str, Any] = {"facecolor": "white", "alpha": 0.92, "edgecolor": "none", "pad": 1.5}
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -20,8 +19,6 @@ class Display(ABC):
     """Holds the numbers of a plot; `plot` draws them and sets ``ax_`` and ``figure_``."""
 
     label: str | None = None
-
-    _figure_size: ClassVar[tuple[float, float]] = (7.5, 4.8)
 
     def plot(self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any) -> Self:
         r"""Draw the plot. The text in the display's fields shows as typed.
@@ -44,7 +41,7 @@ class Display(ABC):
         from matplotlib.lines import Line2D
 
         if ax is None:
-            _, ax = plt.subplots(figsize=self._figure_size, layout="constrained")
+            _, ax = plt.subplots(figsize=(7.5, self._figure_height()), layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
         earlier = set(map(id, _artists(ax)))
         typed = copy.copy(self)
@@ -62,6 +59,9 @@ class Display(ABC):
             placement = {"framealpha": 0.85, "edgecolor": "none", **self._legend_placement()}
             ax.legend(entries.values(), entries.keys(), **placement)
         return self
+
+    def _figure_height(self) -> float:
+        return 4.8
 
     def _legend_placement(self) -> dict[str, Any]:
         return {}
@@ -89,6 +89,15 @@ def _legend_entries(ax: "Axes") -> dict[str, Any]:
             entry = f"{label}, fit {copies}"
         results[entry] = handle
     return results | guides
+
+
+def legend_below(ax: "Axes", n_columns: int) -> dict[str, Any]:
+    """Return the placement of a legend just under the label of the horizontal axis."""
+    from matplotlib.transforms import offset_copy
+
+    lowered = offset_copy(ax.transAxes, ax.figure.figure, y=-36, units="points")
+    anchor = {"bbox_to_anchor": (0.5, 0), "bbox_transform": lowered}
+    return {"loc": "upper center", "ncols": n_columns, "columnspacing": 1, **anchor}
 
 
 def percent_ticks(axis: Any) -> None:

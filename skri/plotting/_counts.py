@@ -64,7 +64,8 @@ class CountDisplay(Display):
     names: Sequence[str] | None = None
     outcome: str | None = None
 
-    _figure_size = (7.5, 3.2)
+    def _figure_height(self) -> float:
+        return 3.2
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         first_row = sum(line.get_gid() == "limits" for line in ax.lines)

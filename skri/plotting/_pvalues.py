@@ -5,17 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skri.plotting._base import GUIDE, Display
+from skri.plotting._base import GUIDE, Display, legend_below
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BINS = 60
+_MOST_ROWS = 11
+#: How much of its row a p-value of 1 fills.
+_ROW_HEIGHT = 0.8
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class PValueDisplay(Display):
     """P-values against the hypothesised value.
+
+    Several curves get a row each if they would tangle, as two-sided ones do, or mostly coincide.
 
     Parameters
     ----------
@@ -34,6 +39,9 @@ class PValueDisplay(Display):
         Confidence limits, at which a curve is drawn to cross `alpha`. Those of a single curve are
         marked. Infinite ones are skipped.
     limit_name : str, default="confidence limit"
+    by_side : dict of str to ndarray of shape (n_values,), default=None
+        For a two-sided test, each side's hypothesis in words, and its p-values on the scale of
+        `alpha`. They are drawn in place of `pvalues`, their minimum, which can be 0 throughout.
     title : str, optional
     label : str, default=None
 
@@ -55,25 +63,48 @@ class PValueDisplay(Display):
     steps: bool = False
     limits: np.ndarray | None = None
     limit_name: str = "confidence limit"
+    by_side: dict[str, np.ndarray] | None = None
     title: str = "Values with a p-value up to the dotted line are rejected"
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
-        if self.curve_names is None:
-            self._draw_curve(ax, name, style)
-        else:
-            self._draw_curves(ax, name, style, self.curve_names)
         level = rf"$\alpha$ = {self.alpha:g} ({100 * (1 - self.alpha):g}% confidence)"
-        ax.axhline(self.alpha, **GUIDE, linestyle=":", label=level)
+        if self._has_rows:
+            rows = self._draw_rows(ax, name, style, np.asarray(self.curve_names))
+            heights, across = rows + _ROW_HEIGHT * self.alpha, ax.get_yaxis_transform()
+            ax.hlines(heights, 0, 1, transform=across, **GUIDE, linestyle=":", label=level)
+        else:
+            if self.curve_names is None:
+                self._draw_curve(ax, name, style)
+            else:
+                self._draw_curves(ax, name, style, self.curve_names)
+            ax.axhline(self.alpha, **GUIDE, linestyle=":", label=level)
+            ax.set(ylabel="p-value", ylim=(-0.02, 1.02))
         if self.reference is not None:
             marked = f"{self.reference_name} {self.reference:.6g}"
             ax.axvline(self.reference, **GUIDE, linestyle="--", label=marked)
-        ax.set(xlabel=self.xlabel, ylabel="p-value", ylim=(-0.02, 1.02))
-        ax.set_title(self.title)
+        ax.set(xlabel=self.xlabel, title=self.title)
 
-    def _path(self, curve: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    @property
+    def _has_rows(self) -> bool:
+        if self.curve_names is None:
+            return False
+        is_two_sided = np.shape(np.asarray(self.limits))[:-1] == (2,)
+        n_distinct = np.unique(np.asarray(self.pvalues) <= self.alpha, axis=-1).shape[-1]
+        # A second fit follows the first, since the two forms cannot share an axis.
+        forms = {line.get_gid() for line in self.ax_.lines} & {"rows", "curves"}
+        return "rows" in forms if forms else is_two_sided or 4 * n_distinct <= len(self.curve_names)
+
+    def _legend_placement(self) -> dict[str, Any]:
+        is_full = self._has_rows or self.by_side
+        # Only a layout engine makes room outside the axes.
+        has_room = self.ax_.figure.figure.get_layout_engine() is not None
+        return legend_below(self.ax_, 2) if is_full and has_room else {}
+
+    def _path(self, curve: int, pvalues: Any = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the corners of a curve, and those of its limits that lie on it."""
         values = np.asarray(self.values, dtype=float)
-        pvalues = np.asarray(self.pvalues, dtype=float).reshape(len(values), -1)[:, curve]
+        pvalues = np.asarray(self.pvalues if pvalues is None else pvalues, dtype=float)
+        pvalues = pvalues.reshape(len(values), -1)[:, curve]
         limits = np.asarray([] if self.limits is None else self.limits, dtype=float)
         limits = limits[:, curve] if limits.ndim == 2 else limits
         rejected = pvalues <= self.alpha
@@ -93,17 +124,45 @@ class PValueDisplay(Display):
         return np.repeat(edges, 2)[1:-1], np.repeat(pvalues, 2), at
 
     def _draw_curve(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
-        x, y, limits = self._path(0)
-        defaults: dict[str, Any] = {
-            "linewidth": 2.4,
-            "marker": "o" if len(self.values) == 1 else "none",
-        }
-        defaults["label"] = name
-        (line,) = ax.plot(x, y, **defaults | style)
+        marker = "o" if len(self.values) == 1 else "none"
+        look: dict[str, Any] = {"linewidth": 2.4, "marker": marker} | style
+        for side, pvalues in (self.by_side or {"": self.pvalues}).items():
+            x, y, limits = self._path(0, pvalues)
+            entry: dict[str, Any] = {"label": ": ".join(filter(None, [name, side])) or None}
+            (line,) = ax.plot(x, y, **entry | look)
+            self._mark_limits(ax, limits, self.alpha, line.get_color(), 60)
+            look |= {"color": line.get_color(), "linestyle": "-."}
+
+    def _mark_limits(
+        self, ax: "Axes", limits: np.ndarray, height: float, color: Any, size: float
+    ) -> None:
         if len(limits):
-            heights = np.full(len(limits), self.alpha)
-            ax.scatter(limits, heights, 60, color=line.get_color(), edgecolor="white", zorder=3)
+            ax.scatter(limits, [height] * len(limits), size, color=color, ec="white", zorder=3)
             ax.scatter([], [], 40, color=GUIDE["color"], label=self.limit_name, gid="guide")
+
+    def _draw_rows(
+        self, ax: "Axes", name: str | None, style: dict[str, Any], levels: np.ndarray
+    ) -> np.ndarray:
+        """Draw some quantiles' curves above each other, and return their rows."""
+        has_rows = any(line.get_gid() == "rows" for line in ax.lines)
+        names = [tick.get_text() for tick in ax.get_yticklabels()] if has_rows else []
+        step = -(-(len(levels) - 1) // (_MOST_ROWS - 1)) or 1
+        curves = np.union1d(0, np.arange(len(levels))[::-step])
+        own = [f"{100 * level:.4g}%" for level in levels[curves]]
+        names += [each for each in own if each not in names]
+        rows = np.array([names.index(each) for each in own])
+        look: dict[str, Any] = {"linewidth": 1.6, "label": name} | style | {"gid": "rows"}
+        color = ax.plot([], [], **look)[0].get_color()
+        look |= {"color": color, "label": None}
+        for row, curve in zip(rows, curves, strict=True):
+            x, y, limits = self._path(curve)
+            ax.plot(x, row + _ROW_HEIGHT * y, **look)
+            ax.fill_between(x, row, row + _ROW_HEIGHT * y, color=color, alpha=0.2, linewidth=0)
+            self._mark_limits(ax, limits, row + _ROW_HEIGHT * self.alpha, color, 36)
+        ax.set_yticks(range(len(names)), names)
+        ax.set_ylim(-0.2, len(names))
+        ax.set_ylabel("p-value, from 0 to 1 for each quantile")
+        return rows
 
     def _draw_curves(
         self, ax: "Axes", name: str | None, style: dict[str, Any], levels: np.ndarray

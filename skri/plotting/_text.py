@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"(?<![\w$])\$[^\s\d$][^$]*(?<!\s)\$(?![\w$])")
 #: matplotlib's own labels for artists that have none.
 _UNLABELLED = re.compile(r"_(child|container)\d+$|_nolegend_")
+#: Where a line may end, the best first.
+_BREAKS = [r"(?<=[,:] )", r"(?<= )", r"(?<=\()", r"(?<==)"]
+#: The average width of a character, as a share of the font's size.
+_CHARACTER = 0.55
 
 
 def as_typed(value: Any) -> Any:
@@ -62,14 +66,24 @@ def size_in_points(ax: "Axes") -> tuple[float, float]:
     return points * ax.bbox.width, points * ax.bbox.height
 
 
+def text_width(text: str, font_size: float) -> float:
+    """Estimate the width in points of the longest line."""
+    return _CHARACTER * font_size * max(map(len, text.split("\n")))
+
+
 def wrapped(text: str, points: float, font_size: float) -> str:
-    """Break text into lines about `points` wide: after commas if that is enough, else at spaces."""
-    columns = max(int(points / (0.55 * font_size)), 8)
-    lines: list[str] = []
-    for clause in re.split(r"(?<=[,:]) ", text):
-        for piece in [clause] if len(clause) <= columns else clause.split(" "):
-            if lines and len(lines[-1]) + 1 + len(piece) <= columns:
-                lines[-1] += f" {piece}"
-            else:
-                lines.append(piece)
-    return "\n".join(lines)
+    """Break text into lines about `points` wide, at the most natural places that are enough."""
+    columns = max(int(points / (_CHARACTER * font_size)), 8)
+    lines = [""]
+    for piece in _pieces(text, columns, _BREAKS):
+        if lines[-1] and len((lines[-1] + piece).rstrip()) > columns:
+            lines.append("")
+        lines[-1] += piece
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _pieces(text: str, columns: int, breaks: list[str]) -> list[str]:
+    if len(text.rstrip()) <= columns or not breaks or _FORMULA.search(text):
+        return [text]
+    parts = re.split(breaks[0], text)
+    return [piece for part in parts for piece in _pieces(part, columns, breaks[1:])]
