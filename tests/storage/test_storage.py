@@ -41,6 +41,12 @@ CORRECTED = set()
 #: With several s and averaged ties the p-value could dip, and so disagree with the limit. The curve
 #: is now a running maximum. No stored result changed with it.
 REDRAWN_CURVE = ("format1.tar.xz", "BoundedNullTest, several s", "curve")
+#: Plots are slow, so one case of each kind draws them all.
+FULLY_DRAWN = {
+    *("QuantileEffectCI, pilot", "BoundedNullTest, pilot", "HeterogeneityFRT, modifiers"),
+    *("Makarov, biased pairs", "Makarov, booleans", "Makarov, missing", "test, time stamps"),
+    *("attributable band", "subgroups, learnt", "search, models", "systematic, compliers"),
+}
 EARLIER = [(path, name, answers) for path in ARCHIVES for name in CASES]
 EARLIER += [(ARCHIVES[1], name, cases_0_2.answers) for name in cases_0_2.CASES]
 every_archive = pytest.mark.parametrize("path", ARCHIVES, ids=lambda path: path.name)
@@ -99,10 +105,10 @@ def test_an_earlier_fit_gives_its_answers_or_says_that_it_is_outdated(path, name
         elif is_stored(key) or not outdated:
             assert_allclose(found[key], expected[key], rtol=1e-9, atol=1e-12, err_msg=key)
     assert f"{cases_0_2.winner(fit).n_units_} (" in str(summary)
-    if ask is answers:
-        assert fit.plot_pvalues().ax_.lines
-    if ask is not answers or "default" in name or "pilot" in name:
+    if name in FULLY_DRAWN:
         draw_every_plot(fit)
+    elif ask is answers:
+        assert fit.plot_pvalues().ax_.lines
 
 
 @every_archive
