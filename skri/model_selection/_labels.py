@@ -2,7 +2,7 @@
 
 from typing import Any
 
-_LONGEST = 40
+_SHORT, _LONGEST = 40, 90
 
 
 def value_in_words(value: Any) -> str:
@@ -10,13 +10,15 @@ def value_in_words(value: Any) -> str:
         text = " ".join(str(value).split())
     except AttributeError:  # A model that an older scikit-learn saved lacks newer parameters.
         return type(value).__name__
-    if len(text) <= _LONGEST:
+    if len(text) <= _SHORT:
         return text
     if hasattr(value, "steps"):
         return " + ".join(name for name, _ in value.steps)
     if hasattr(value, "transformers"):
         return ", ".join(str(columns) for _, _, columns in value.transformers)
-    return getattr(value, "__name__", text[: _LONGEST - 3] + "...")
+    if len(text) > _LONGEST:
+        text = f"{text[: _LONGEST // 2]}...{text[-_LONGEST // 2 :]}"
+    return getattr(value, "__name__", text)
 
 
 def setting_in_words(params: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ import sklearn
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
+from sklearn.ensemble import RandomForestRegressor
 from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -25,6 +26,7 @@ from skri import (
 from skri.datasets import make_experiment
 from skri.exceptions import IgnoredInputWarning
 from skri.model_selection import SimultaneousSearch
+from skri.model_selection._labels import value_in_words
 from tests.estimators.quantile.rank_twin import assignments
 from tests.estimators.quantile.test_validity import TAU, Y0, misses
 
@@ -194,3 +196,8 @@ def test_a_search_inside_the_default_band_of_subgroups_says_how():
         SimultaneousSearch(SubgroupEffectCI(), grid).fit(data.Y, data.Z, **halves)
     who = SubgroupEffectCI(QuantileEffectCI(statistic="makarov", alternative="two-sided"))
     assert len(SimultaneousSearch(who, grid).fit(data.Y, data.Z, **halves).to_frame()) == 2
+
+
+def test_long_models_keep_names_of_their_own():
+    forests = [RandomForestRegressor(min_samples_leaf=leaf) for leaf in (5, 50)]
+    assert [value_in_words(forest) for forest in forests] == [repr(forest) for forest in forests]
