@@ -8,6 +8,7 @@ sys.path.insert(0, os.path.dirname(__file__))
 project, release = "skri", skri.__version__
 copyright = "2026, the skri developers"
 extensions = [
+    "course_notebooks",
     "example_links",
     "manual_figures",
     "myst_parser",
@@ -20,6 +21,8 @@ extensions = [
 templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates"]
 html_theme = "furo"
+html_static_path = ["_static"]
+html_css_files = ["skri.css"]
 default_role = "literal"
 smartquotes = False  # Parameter values must paste into code.
 toc_object_entries_show_parents = "hide"

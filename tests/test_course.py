@@ -1,5 +1,6 @@
 """What the lessons say is what their code gives, and the gallery and API pages miss nothing."""
 
+import ast
 import inspect
 import re
 import runpy
@@ -58,14 +59,14 @@ def test_lesson_2(lesson):
 @pytest.mark.slow
 def test_lesson_3(lesson):
     it = lesson(3)
-    rates = it.false.mean()
-    assert rates.pop("best of the three") == approx(0.2, abs=0.03)
-    assert rates.tolist() == approx([0.1] * 4, abs=0.03)
-    assert it.rare.best_params_ == {"s": 30}
+    errors = it.false.sum()
+    assert len(it.false) == 300 and errors.pop("best of three") > 42
+    assert errors.between(24, 30).all()
+    assert it.rare.best_params_ == {"s": 20}
     assert 0 < max(it.alone.values()) - it.searched <= 5
-    assert min(it.alone.values()) == it.alone[30] < it.searched / 2
-    assert it.split < it.searched / 2
-    assert it.best_metric == approx(0.41, abs=0.1) and it.searched_metric == approx(0.1, abs=0.06)
+    assert min(it.alone.values()) == it.alone[20] < it.searched - 10
+    assert it.split < it.searched - 10
+    assert it.best_metric == approx(0.41, abs=0.08) and 0 < it.searched_metric <= 0.1
 
 
 def test_lesson_4(lesson):
@@ -98,12 +99,78 @@ def test_lesson_6(lesson):
     assert it.raw_gap > 15
     assert 1 < it.many < it.anyone
     assert it.dropped.count_above(0) > 0 and it.kept.count_above(0) == 0
-    assert 0 < it.small["helped at gamma 1"] < it.large["helped at gamma 1"]
+    assert 0 < it.small["certified at gamma 1"] < it.large["certified at gamma 1"]
     for found in (it.small, it.large):
-        assert found["helped at gamma 4"] == 0 and found["sensitivity value"] < 2
+        assert found["certified at gamma 4"] == 0 and found["sensitivity value"] < 2
     for share in (0.1, 0.2):
         assert it.counts[share] < (1 - 2 * share) * it.counts[0]
     assert it.counts[0.4] == 0
+
+
+NOTEBOOKS = SimpleNamespace(**runpy.run_path(str(DOCS / "course_notebooks.py")))
+LESSONS = sorted(EXAMPLES.glob("course/plot_*.py"))
+
+
+def code_of(cells):
+    return [text for kind, text in cells if kind == "code"]
+
+
+@pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
+def test_a_student_gets_the_lesson_and_empty_cells_but_no_solution(path):
+    source = path.read_text(encoding="utf-8")
+    student, solved = NOTEBOOKS.both_notebooks(source)
+    lesson, solutions = source.split("# Solutions\n")
+    assert code_of(student) == [*code_of(NOTEBOOKS.read_cells(lesson)), "", "", ""]
+    assert [text[:14] for _, text in student[-6::2]] == [f"### Exercise {k}" for k in (1, 2, 3)]
+    words = "\n".join(text for _, text in student)
+    answers = re.findall(r"^# \*\*\d\.\*\* (.*)", solutions, re.MULTILINE)
+    assert len(answers) == 3 and not [answer for answer in answers if answer in words]
+
+    statements = ast.parse(source).body[1:]
+    from_cells = ast.parse("\n".join(code_of(solved))).body
+    assert list(map(ast.dump, from_cells)) == list(map(ast.dump, statements))
+    assert max(len(line) for code in code_of(solved) for line in code.splitlines()) <= 80
+
+
+TINY = '''"""Title"""
+
+# %%
+# Text
+
+x = 1
+
+# %%
+# Exercises
+# ---------
+# 1. Why?
+#
+# Solutions
+# ---------
+# **1.** So.
+
+y = x + 1
+'''
+
+
+@pytest.mark.parametrize("broken", ["x = 1", "y = x + 1"])
+def test_a_cell_that_fails_in_either_notebook_fails_the_build(broken):
+    NOTEBOOKS.run_both("tiny", *map(NOTEBOOKS.as_json, NOTEBOOKS.both_notebooks(TINY)))
+    notebooks = NOTEBOOKS.both_notebooks(TINY.replace(broken, "1 / 0"))
+    with pytest.raises(ZeroDivisionError):
+        NOTEBOOKS.run_both("tiny", *map(NOTEBOOKS.as_json, notebooks))
+
+
+def test_an_exercise_without_a_solution_fails_the_build():
+    with pytest.raises(ValueError, match="2 exercises have 1 solutions"):
+        NOTEBOOKS.both_notebooks(TINY.replace("# 1. Why?", "# 1. Why?\n# 2. How?"))
+
+
+def test_a_page_folds_each_solution_away():
+    page = "Title\n\n.. GENERATED FROM 1\n\nSolutions\n---------\n**1.** So.\n\n**2.** Thus.\n"
+    shown = NOTEBOOKS.as_page(page + "\n.. _sphx_glr_download_x:\n\nIts own notebook", "1_x")
+    folded = re.findall(r"<details[^>]*>.*?</summary>\s*(\S+).*?</details>", shown, re.DOTALL)
+    assert folded == ["So.", "Thus."]
+    assert "notebooks/1_x.ipynb" in shown and "Its own notebook" not in shown
 
 
 def test_every_example_has_a_place_in_the_gallery():

@@ -14,6 +14,11 @@ with no model and no large sample. All its data are simulated.
 # one. The student's *effect* is `Y1 - Y0`. The lottery sets the *assignment* `Z`, which decides the
 # one score that we see, `Y`. Those who got a tutor are the *treated*, and the others the
 # *controls*. These are the two *arms* of the experiment.
+#
+# To give each student just two scores is already to assume something. There must be *no
+# interference*: a student's score does not depend on who else got a tutor, as it would if friends
+# shared their notes. And "a tutor" must mean one thing. Together these are called *SUTVA*, the
+# stable unit treatment value assumption. Everything in this course rests on it.
 
 from itertools import combinations
 
@@ -31,9 +36,10 @@ Y = np.where(Z, Y1, Y0)
 student = np.arange(1, 13)
 _, ax = plt.subplots(figsize=(7.5, 4.5), layout="constrained")
 ax.vlines(student, Y0, Y1, color="0.85", label="the effect")
-ax.plot(student[Z], Y[Z], "o", color="tab:blue", ms=10, label="seen, with a tutor")
+ax.plot(student[Z], Y[Z], "o", color="C0", ms=10, label="seen, with a tutor")
 ax.plot(student[~Z], Y[~Z], "s", color="0.3", ms=9, label="seen, without")
-ax.plot(student, np.where(Z, Y0, Y1), "o", color="0.5", mfc="white", ms=10, label="never seen")
+unseen = np.where(Z, Y0, Y1)
+ax.plot(student, unseen, "o", color="0.5", mfc="w", ms=10, label="never seen")
 ax.set(xlabel="Student", ylabel="Exam score", xticks=student)
 ax.set_title("We see one end of each line, so we never see an effect")
 ax.figure.legend(loc="outside lower center", ncols=4, frameon=False)
@@ -45,17 +51,20 @@ plt.show()
 #
 # A test by hand
 # --------------
-# Suppose that the tutor did nothing. Then each student would have had the same score under any
-# assignment. So we can replay all 924 ways to choose six of twelve, and see how large a gap between
-# the arms luck alone produces. The *p-value* is the share of replays with a gap at least as large
-# as the real one.
+# The gap between the arms' means estimates the *average treatment effect*, or ATE. A t-test would
+# ask whether that average is 0, and needs a bell curve or a large sample. We ask about individuals.
+#
+# Suppose that the tutor did nothing *for anyone*. This is Fisher's *sharp null* hypothesis: sharp,
+# because it fills in every unseen score. Each student would then have had the same score under any
+# assignment. So we can replay all 924 ways to choose six of twelve, and see how large a gap luck
+# alone produces. The *p-value* is the share of replays with a gap at least as large as ours.
 
 
 def gap(Y, Z):
     return Y[Z].mean() - Y[~Z].mean()
 
 
-assignments = [np.isin(range(12), chosen) for chosen in combinations(range(12), 6)]
+assignments = [np.isin(range(12), six) for six in combinations(range(12), 6)]
 gaps = np.array([gap(Y, other) for other in assignments])
 by_hand = np.mean(gaps >= gap(Y, Z))
 print(f"The real gap is {gap(Y, Z):.1f} points, and p = {by_hand:.4f}.")
@@ -72,9 +81,9 @@ test.plot_null()
 plt.show()
 
 # %%
-# The p-value is below 0.05, the usual level `alpha`, so we *reject* the idea that the tutor did
-# nothing. We can say more. If the tutor had harmed some students and helped none, a large gap would
-# be harder still to get. So the same p-value rejects "no effect is above 0": somebody was helped.
+# The p-value is below 0.05, the usual level `alpha`, so we *reject* the sharp null. We can say
+# more. If the tutor had harmed some students and helped none, a large gap would be harder still to
+# get. So the same p-value rejects the *bounded null* "no effect is above 0": somebody was helped.
 #
 # By how much?
 # ------------
@@ -82,8 +91,9 @@ plt.show()
 # raising the bound until the test no longer rejects. Where it stops is a *confidence limit* for the
 # largest effect: a number that is too high in at most 5% of lotteries.
 
-print(f"With 95% confidence, someone gained at least {test.max_effect_lower_:.1f} points.")
-print(f"The truth, which only a simulation knows: the largest gain is {max(Y1 - Y0):.1f}.")
+limit = test.max_effect_lower_
+print(f"With 95% confidence, someone gained at least {limit:.1f} points.")
+print(f"Only a simulation knows the true largest gain: {max(Y1 - Y0):.1f}.")
 test.plot_pvalues().ax_.set_xlabel("Bound on the effects, in points")
 plt.show()
 
@@ -106,7 +116,8 @@ plt.show()
 # all 924, and the lottery makes each rank equally likely. Nothing here needs a bell curve.
 
 false_rates = {}
-for name, scores in {"as they are": Y0, "with an outlier": np.append(Y0[1:], 1000)}.items():
+wild = np.append(Y0[1:], 1000)
+for name, scores in {"as they are": Y0, "with an outlier": wild}.items():
     gaps = np.array([gap(scores, other) for other in assignments])
     pvalues = np.array([np.mean(gaps >= real) for real in gaps])
     false_rates[name] = np.mean(pvalues <= 0.05)
@@ -136,4 +147,5 @@ for chosen in combinations(range(8), 4):
     by_class.fit(scores, tutored, clusters=classroom)
     pvalues.append([by_student.pvalue_, by_class.pvalue_])
 wrong_design, right_design = np.mean(np.array(pvalues) <= 0.05, axis=0)
-print(f"False findings: {wrong_design:.0%} shuffling students, {right_design:.0%} classes")
+print(f"False findings by shuffling students: {wrong_design:.0%}")
+print(f"False findings by shuffling classes:  {right_design:.0%}")

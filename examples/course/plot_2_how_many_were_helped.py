@@ -22,11 +22,18 @@ from skri import QuantileEffectCI
 from skri.datasets import load_laryngoscope, make_experiment
 
 Y0 = np.arange(1, 11)
-worlds = {"All ten gain 2": Y0 + 2, "Two gain 10, eight gain nothing": Y0 + 10 * (Y0 <= 2)}
+worlds = {
+    "All ten gain 2": Y0 + 2,
+    "Two gain 10, eight gain nothing": Y0 + 10 * (Y0 <= 2),
+}
 _, axes = plt.subplots(1, 2, figsize=(8, 4), sharey=True, layout="constrained")
 for ax, (title, Y1) in zip(axes, worlds.items(), strict=True):
     for without, with_it in zip(Y0, Y1, strict=True):
-        ax.plot([without, with_it], "o-", color="tab:blue" if with_it > without else "0.7")
+        ax.plot(
+            [without, with_it],
+            "o-",
+            color="tab:blue" if with_it > without else "0.7",
+        )
     ax.set_xticks([0, 1], ["without treatment", "with treatment"])
     ax.set(title=title, xlim=(-0.3, 1.3))
 axes[0].set_ylabel("Outcome")
@@ -48,7 +55,9 @@ plt.show()
 
 data = make_experiment(400, effect="normal", effect_size=1.5, random_state=0)
 band = QuantileEffectCI(alpha=0.1, random_state=0).fit(data.Y, data.Z)
-print(f"Certified as helped: {band.count_above(0)} of 400. Truth: {sum(data.effects > 0)}.")
+print(
+    f"Certified: {band.count_above(0)} of 400. Truth: {sum(data.effects > 0)}."
+)
 
 # %%
 # To *certify* is to state with the chosen confidence, here 90%. The same argument works for "helped
@@ -56,7 +65,9 @@ print(f"Certified as helped: {band.count_above(0)} of 400. Truth: {sum(data.effe
 # lower limit. In a simulation we can lay the true effects over it.
 
 ax = band.plot_quantiles(name="lower limits").ax_
-ax.plot(band.quantiles_, np.sort(data.effects), "k", label="true effects, sorted")
+ax.plot(
+    band.quantiles_, np.sort(data.effects), "k", label="true effects, sorted"
+)
 ax.set_ylim(-2.5, 5)
 ax.legend(loc="upper left")
 plt.show()
@@ -106,7 +117,9 @@ for n in (100, 1000, 10_000):
 # **2.** The curves now hardly overlap, and about nine in ten are certified. Less noise does what
 # more data cannot. Lesson 4 uses a model to remove noise.
 
-quiet = make_experiment(1000, control=lambda rng, n: rng.normal(0, 0.25, n), random_state=0)
+quiet = make_experiment(
+    1000, control=lambda rng, n: rng.normal(0, 0.25, n), random_state=0
+)
 quiet_share = makarov.fit(quiet.Y, quiet.Z).share_above(0)
 print(f"{quiet_share:.0%} certified")
 

@@ -15,6 +15,10 @@ loses. Neither job needs the model to be right. All data are simulated.
 # a prediction changes nobody's effect, since it comes off both potential outcomes. It only makes
 # the arms overlap less, which raises the ceiling of lesson 2.
 #
+# A/B testers know this step as *CUPED*, where the prediction is a straight line in the same metric
+# before the test. There it narrows the interval for the ATE, as more customers would. Here it does
+# what more customers cannot.
+#
 # In this shop, past spending predicts spending. The new page suits phones and is awkward on wide
 # screens, so the effect falls with the width of the screen. The analysis is told neither fact.
 
@@ -36,12 +40,16 @@ Z = rng.permutation(n) < n / 2
 Y = Y0 + Z * effects
 
 model = GradientBoostingRegressor(n_estimators=50, random_state=0)
-plain = QuantileEffectCI(statistic="makarov", alternative="two-sided", random_state=0).fit(Y, Z)
-adjusted = clone(plain).set_params(adjuster=model, cv=2).fit(Y, Z, covariates=X)
+band = QuantileEffectCI(statistic="makarov", alternative="two-sided")
+plain = clone(band).fit(Y, Z)
+adjusted = clone(band).set_params(adjuster=model, cv=2, random_state=0)
+adjusted.fit(Y, Z, covariates=X)
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 plain.plot_outcomes(left).ax_.set(title="Spending: the arms overlap")
-adjusted.plot_outcomes(right).ax_.set(title="Less a prediction: they overlap less")
+adjusted.plot_outcomes(right).ax_.set(
+    title="Less a prediction: they overlap less"
+)
 plt.show()
 
 # %%
@@ -51,16 +59,21 @@ plt.show()
 # which here means that they spent less.
 
 print(f"Truth:    {sum(effects > 0)} helped, {sum(effects < 0)} harmed")
-print(f"Plain:    at least {plain.count_above(0)} and {plain.count_below(0)}")
-print(f"Adjusted: at least {adjusted.count_above(0)} and {adjusted.count_below(0)}")
+for name, fit in {"Plain:": plain, "Adjusted:": adjusted}.items():
+    print(f"{name:9} at least {fit.count_above(0)} and {fit.count_below(0)}")
 
 # %%
 # Who was helped?
 # ---------------
-# In a single band, winners and losers partly cancel. `SubgroupEffectCI` fits the model to each arm,
-# and takes the difference of the two predictions as a guess at each effect. It sorts the customers
-# into predicted losers and winners, always by a model of the other half, and fits a band to each
-# group. The model only proposes. The lottery still does the proving.
+# In a single band, winners and losers partly cancel. To part them, fit the model to each arm and
+# subtract the two predictions. That is the *T-learner*. It estimates the *conditional average
+# treatment effect* (CATE), which marketers call *uplift*: the average effect among customers with
+# the same features. An uplift is still an average, and a model's guess at one. A positive uplift
+# may hide many who lose.
+#
+# `SubgroupEffectCI` uses the guess only to sort the customers into predicted losers and winners,
+# always by a model of the other half. It then fits a band to each group, which counts individuals.
+# The model only proposes. The lottery still does the proving.
 
 who = SubgroupEffectCI(learner=model, random_state=0).fit(Y, Z, covariates=X)
 print(who.to_frame().round(1))
@@ -80,8 +93,8 @@ print(X.groupby(who.groups_).mean().round(2))
 # Predict first, then check.
 #
 # 1. Give the adjuster covariates that are pure noise. Is the result now false, or just weaker?
-# 2. Let the page do nothing, so that `Y` is `Y0`. Fit a nearest-neighbour model to each arm, keep
-#    the customers whose predicted effect is positive, and fit a plain band to them. How many are
+# 2. Let the page do nothing, so that `Y` is `Y0`. Fit a T-learner of nearest neighbours, keep
+#    the customers whose predicted uplift is positive, and fit a plain band to them. How many are
 #    certified as helped? How many by `SubgroupEffectCI`, with the same model?
 # 3. Again the page does nothing to spending, but it saves everyone two minutes. Time on the site
 #    predicts spending very well, so you use it as a covariate. What does the band say?
@@ -93,7 +106,8 @@ print(X.groupby(who.groups_).mean().round(2))
 # it had been used.
 
 useless = clone(adjusted).fit(Y, Z, covariates=rng.normal(size=(n, 2)))
-print(f"Helped: at least {useless.count_above(0)}, against {plain.count_above(0)} with no model")
+print(f"Helped, with a useless model: at least {useless.count_above(0)}")
+print(f"Helped, with no model:        at least {plain.count_above(0)}")
 
 # %%
 # **2.** Dozens, and all are false. The model has memorised each customer's own outcome, so it
@@ -101,11 +115,14 @@ print(f"Helped: at least {useless.count_above(0)}, against {plain.count_above(0)
 # training set. `SubgroupEffectCI` certifies nobody.
 
 nearest = KNeighborsRegressor(1)
-with_page, without = (clone(nearest).fit(X[arm], Y0[arm]).predict(X) for arm in (Z, ~Z))
+with_page = clone(nearest).fit(X[Z], Y0[Z]).predict(X)
+without = clone(nearest).fit(X[~Z], Y0[~Z]).predict(X)
 kept = with_page > without
 leaky = clone(plain).fit(Y0[kept], Z[kept])
-honest = SubgroupEffectCI(learner=nearest, random_state=0).fit(Y0, Z, covariates=X)
-print(f"Helped: {leaky.count_above(0)} by hand, {honest.count_above(0)} by SubgroupEffectCI")
+honest = SubgroupEffectCI(learner=nearest, random_state=0)
+honest.fit(Y0, Z, covariates=X)
+print(f"Certified by hand:             {leaky.count_above(0)}")
+print(f"Certified by SubgroupEffectCI: {honest.count_above(0)}")
 
 # %%
 # **3.** It certifies most customers as helped, and again all are false. The treatment lowered the
@@ -114,4 +131,4 @@ print(f"Helped: {leaky.count_above(0)} by hand, {honest.count_above(0)} by Subgr
 
 minutes = Y0 / 2 + rng.normal(0, 0.5, n) - 2 * Z
 too_late = clone(adjusted).fit(Y0, Z, covariates=minutes.to_frame("minutes"))
-print(f"Helped: {too_late.count_above(0)}, where the truth is 0")
+print(f"Certified as helped: {too_late.count_above(0)}, where the truth is 0")

@@ -2,7 +2,7 @@
 5. Does the effect vary, and with what?
 =======================================
 
-A model of individual effects will always predict some variation, even where there is none. Before
+A model of uplift will always predict some variation, even where there is none. Before
 you personalise a treatment, ask three questions. Does the effect vary at all? With what? And how
 much of the variation does that explain? All data in this lesson are simulated.
 """
@@ -22,18 +22,22 @@ from skri import HeterogeneityFRT, SystematicVariation
 
 rng = np.random.default_rng(0)
 n = 600
-X = pd.DataFrame({"age": rng.uniform(20, 60, n), "commute": rng.uniform(0, 40, n)})
+age, commute = rng.uniform(20, 60, n), rng.uniform(0, 40, n)
+X = pd.DataFrame({"age": age, "commute": commute})
 Y0 = rng.normal(50, 4, n)
 trend = 8 - 0.5 * (X.age - 40)
 effects = trend + rng.normal(0, 6, n)
 Z = rng.permutation(n) < n / 2
 Y = Y0 + Z * effects
 
-_, axes = plt.subplots(1, 2, figsize=(9, 3.8), sharey=True, layout="constrained")
-worlds = {"Everyone gains 8: the same shape": Y0 + 8 * Z, "Effects vary: a wider shape": Y}
+_, axes = plt.subplots(
+    1, 2, figsize=(9, 3.8), sharey=True, layout="constrained"
+)
+worlds = {"All gain 8: one shape": Y0 + 8 * Z, "Effects vary: a wider shape": Y}
+bins = np.arange(30, 90, 2)
 for ax, (title, scores) in zip(axes, worlds.items(), strict=True):
-    ax.hist(scores[~Z], np.arange(30, 90, 2), color="0.4", alpha=0.5, label="control")
-    ax.hist(scores[Z], np.arange(30, 90, 2), color="tab:blue", alpha=0.6, label="treated")
+    ax.hist(scores[~Z], bins, color="0.4", alpha=0.5, label="control")
+    ax.hist(scores[Z], bins, color="tab:blue", alpha=0.6, label="treated")
     ax.set(title=title, xlabel="Score")
     ax.legend(frameon=False)
 axes[0].set_ylabel("People")
@@ -48,17 +52,20 @@ plt.show()
 # unknown. So it tries the plausible sizes, and keeps the largest p-value.
 
 constant = HeterogeneityFRT(random_state=0).fit(Y, Z)
-print(f"One effect for all: p = {constant.pvalue_:.3f}")
+print(f"Test of 'one effect for all': p = {constant.pvalue_:.3f}")
 constant.plot_ecdfs()
 plt.show()
 
 # %%
+# The p-value is small, so we reject that hypothesis: the effect varies.
+#
 # With what?
 # ----------
 # We would like to regress each person's effect on their features, but we never see an effect. We
-# can, however, regress the outcome on the features in each arm, and subtract. That estimates the
-# same coefficients. Features that may predict the *effect* are called *modifiers*. Unlike the
-# earlier lessons' methods, the two in this lesson are approximate, and need a large sample.
+# can, however, regress the outcome on the features in each arm, and subtract. This linear T-learner
+# estimates the same coefficients, those of the best straight line for the CATE. Features that may
+# predict the *effect* are called *modifiers*. Unlike the earlier lessons' methods, the two in this
+# lesson are approximate, and need a large sample.
 
 fit = SystematicVariation().fit(Y, Z, modifiers=X)
 print(fit.to_frame().round(2))
@@ -78,12 +85,13 @@ plt.show()
 
 low, high = fit.r2_bounds_
 true_r2 = trend.var() / effects.var()
-print(f"R² is estimated to lie between {low:.2f} and {high:.2f}. Truth: {true_r2:.2f}.")
+print(f"R² is estimated at {low:.2f} to {high:.2f}. Truth: {true_r2:.2f}.")
 beyond_age = HeterogeneityFRT(random_state=0).fit(Y, Z, modifiers=X.age)
-print(f"The effect is a straight line in age, and nothing else: p = {beyond_age.pvalue_:.3f}")
+print(f"Test of 'a line in age explains it all': p = {beyond_age.pvalue_:.3f}")
 
 # %%
-# So the effect varies, it falls with age, and age is not the whole story.
+# That hypothesis is rejected too. So the effect varies, it falls with age, and age is not the whole
+# story: people of one age share a CATE, but not an effect.
 #
 # Exercises
 # ---------
@@ -115,9 +123,11 @@ print(f"p = {in_money:.3f} in money, {in_logs:.3f} in logarithms")
 squared = (X.age - 40) ** 2
 hump = Y0 + Z * (20 - squared / 20)
 line = SystematicVariation().fit(hump, Z, modifiers=X.age).pvalue_
-curve = SystematicVariation().fit(hump, Z, modifiers=X[["age"]].assign(squared=squared)).pvalue_
+both = X[["age"]].assign(squared=squared)
+curve = SystematicVariation().fit(hump, Z, modifiers=both).pvalue_
 shape = HeterogeneityFRT(random_state=0).fit(hump, Z).pvalue_
-print(f"p = {line:.2g} for a line, {curve:.2g} for a curve, {shape:.2g} for the shapes")
+print(f"p = {line:.2g} for a line, {curve:.2g} for a curve")
+print(f"p = {shape:.2g} for the shapes")
 
 # %%
 # **3.** No. A bell curve looks the same upside down, so the arms have one shape. A large p-value
@@ -125,7 +135,7 @@ print(f"p = {line:.2g} for a line, {curve:.2g} for a curve, {shape:.2g} for the 
 # from before the experiment.
 
 flipped = np.where(Z, 100 - Y0, Y0)
-earlier_score = Y0 + rng.normal(0, 2, n)
+earlier = Y0 + rng.normal(0, 2, n)
 unseen = HeterogeneityFRT(random_state=0).fit(flipped, Z).pvalue_
-revealed = SystematicVariation().fit(flipped, Z, modifiers=earlier_score).pvalue_
-print(f"p = {unseen:.2g} for the shapes, {revealed:.2g} with the earlier score")
+revealed = SystematicVariation().fit(flipped, Z, modifiers=earlier).pvalue_
+print(f"p = {unseen:.2g} for the shapes, {revealed:.2g} with the modifier")

@@ -12,12 +12,13 @@ state them, and measure how wrong they may be before the finding falls. All data
 # -------------------------------------------------
 # Students may sign up for a revision class. Those with better grades last year sign up more often,
 # and would have scored higher anyway. Last year's grade is a *confounder*. Here the class adds 10
-# points for everyone, but the gap between the arms is much larger.
+# points for everyone, but the gap between the arms is much larger: it no longer estimates the ATE.
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from sklearn.base import clone
 
 from skri import MatchedSets, QuantileEffectCI
 from skri.datasets import make_experiment
@@ -26,16 +27,18 @@ rng = np.random.default_rng(0)
 n = 2000
 grade = rng.integers(1, 11, n)
 Z = rng.random(n) < expit(0.4 * grade - 3.5)
-students = pd.DataFrame({"grade": grade, "Z": Z, "Y": rng.normal(30 + 4 * grade + 10 * Z, 5)})
-raw_gap = students.Y[Z].mean() - students.Y[~Z].mean()
+Y = rng.normal(30 + 4 * grade + 10 * Z, 5)
+students = pd.DataFrame({"grade": grade, "Z": Z, "Y": Y})
+raw_gap = Y[Z].mean() - Y[~Z].mean()
 
 _, ax = plt.subplots(figsize=(7.5, 4.5), layout="constrained")
-for arm, name, color, side in [(Z, "took the class", "tab:blue", 1), (~Z, "did not", "0.4", -1)]:
+arms = [(Z, "took the class", "tab:blue", 1), (~Z, "did not", "0.4", -1)]
+for arm, name, color, side in arms:
     across = grade[arm] + side * rng.uniform(0.03, 0.3, arm.sum())
-    ax.plot(across, students.Y[arm], ".", color=color, alpha=0.4, label=name)
-    ax.axhline(students.Y[arm].mean(), color=color, linestyle="--", label="their mean")
+    ax.plot(across, Y[arm], ".", color=color, alpha=0.4, label=name)
+    ax.axhline(Y[arm].mean(), color=color, linestyle="--", label="their mean")
 ax.set(xlabel="Last year's grade", ylabel="Exam score", xticks=range(1, 11))
-ax.set_title(f"The arms differ by {raw_gap:.0f} points, but within a grade by about 10")
+ax.set_title(f"The arms differ by {raw_gap:.0f}, but within a grade by 10")
 ax.legend(ncols=2)
 plt.show()
 
@@ -58,7 +61,7 @@ def match(students):
 pairs = match(students)
 band = QuantileEffectCI(design=MatchedSets(), target="treated", random_state=0)
 band.fit(pairs.Y, pairs.Z, strata=pairs.pair)
-print(f"Of {band.n_treated_} matched takers, at least {band.count_above(0)} were helped.")
+print(f"Helped: at least {band.count_above(0)} of {band.n_treated_} takers.")
 
 # %%
 # Hidden bias
@@ -74,7 +77,8 @@ plt.show()
 # %%
 # The *sensitivity value* is the largest gamma that a finding survives. A bolder claim falls sooner.
 
-anyone, many = band.sensitivity_value(), band.sensitivity_value(quantile=0.75)
+anyone = band.sensitivity_value()
+many = band.sensitivity_value(quantile=0.75)
 print(f"'Someone was helped' survives a bias of {anyone:.1f}.")
 print(f"'Over a quarter were helped' survives a bias of {many:.1f}.")
 
@@ -92,9 +96,11 @@ trial = make_experiment(1000, effect_size=0, random_state=0)
 left = (trial.Z == 1) & (trial.Y < -0.5)
 Y = np.where(left, np.nan, trial.Y)
 dropped = QuantileEffectCI(statistic="makarov").fit(Y[~left], trial.Z[~left])
-kept = QuantileEffectCI(statistic="makarov", missing="worst-case").fit(Y, trial.Z)
+worst_case = QuantileEffectCI(statistic="makarov", missing="worst-case")
+kept = clone(worst_case).fit(Y, trial.Z)
 print(f"{left.sum()} left, and nobody was helped.")
-print(f"Certified: {dropped.count_above(0)} without them, {kept.count_above(0)} with them.")
+print(f"Certified as helped without them: {dropped.count_above(0)}")
+print(f"Certified as helped with them:    {kept.count_above(0)}")
 
 # %%
 # Exercises
@@ -122,9 +128,10 @@ def analyse_a_useless_class(n):
     pairs = match(pd.DataFrame({"grade": grade, "Z": Z, "Y": Y}))
     found = {}
     for gamma in (1, 4):
-        band = QuantileEffectCI(design=MatchedSets(gamma), target="treated", random_state=0)
-        found[f"helped at gamma {gamma}"] = band.fit(pairs.Y, pairs.Z, pairs.pair).count_above(0)
-    return found | {"sensitivity value": round(band.sensitivity_value(), 2)}
+        fit = clone(band).set_params(design=MatchedSets(gamma))
+        fit.fit(pairs.Y, pairs.Z, strata=pairs.pair)
+        found[f"certified at gamma {gamma}"] = fit.count_above(0)
+    return found | {"sensitivity value": round(fit.sensitivity_value(), 2)}
 
 
 small = analyse_a_useless_class(2000)
@@ -144,7 +151,7 @@ print(large)
 
 trial = make_experiment(1000, effect_size=2, random_state=0)
 luck, counts = rng.random(1000), {}
-worst_case = QuantileEffectCI(statistic="makarov", missing="worst-case")
 for share in (0, 0.1, 0.2, 0.4):
-    counts[share] = worst_case.fit(np.where(luck < share, np.nan, trial.Y), trial.Z).count_above(0)
+    seen = np.where(luck < share, np.nan, trial.Y)
+    counts[share] = worst_case.fit(seen, trial.Z).count_above(0)
     print(f"{share:>4.0%} missing: at least {counts[share]} helped")
