@@ -14,6 +14,7 @@ from skri.estimators._common.user_statistic import call_user_statistic
 from skri.estimators._heterogeneity import distances
 from skri.estimators._heterogeneity.effect_model import EffectModel
 from skri.estimators._heterogeneity.ks_bounds import KSBounds
+from skri.estimators._heterogeneity.ks_histogram import KSHistogram
 from skri.estimators._heterogeneity.propensity import inverse_propensities
 from skri.estimators._heterogeneity.quantile_regression import QuantileRegressions
 
@@ -36,6 +37,8 @@ _BATCH_ENTRIES = 2**17
 _COUNTED_ENTRIES = 2**20
 # With fewer units or effects, sorting is as quick as bounding.
 _BOUNDED_UNITS, _BOUNDED_EFFECTS = 400, 3
+# The same holds for histograms, with fewer units or fewer residuals in one draw.
+_HISTOGRAM_UNITS, _HISTOGRAM_ENTRIES = 2000, 50_000
 # A draw that is below the observed value by this share of the statistic's size is equal to it.
 _ROUNDING = 1e-9
 #: Measured seconds for one unit in one statistic.
@@ -65,6 +68,8 @@ def make_statistic(
         return _Distance(model, statistic, groups=groups)
     if statistic != "variance-ratio" and model.is_plain and len(model.y) >= _BOUNDED_UNITS:
         return _BoundedKS(model, statistic)
+    if statistic != "variance-ratio" and len(model.y) >= _HISTOGRAM_UNITS:
+        return _CountedKS(model, statistic)
     return _Distance(model, statistic)
 
 
@@ -167,6 +172,33 @@ class _BoundedKS(_Distance):
         if n_betas < _BOUNDED_EFFECTS:
             return super().seconds(n_betas)
         return 50e-9 * n + n_betas * 250e-9 * np.sqrt(n)
+
+
+class _CountedKS(_Distance):
+    """The same p-values again, for any regression, from histograms of the residuals."""
+
+    def pvalues(self, draws: Draws, betas: np.ndarray) -> np.ndarray:
+        if len(betas) * len(self.model.y) < _HISTOGRAM_ENTRIES:
+            return super().pvalues(draws, betas)
+        rows = max(1, _BATCH_ENTRIES // (2 * self.model.modifiers.size))
+        reached = draws.map(partial(self._reached, self.observed * (1 - _ROUNDING), betas), rows)
+        return draws.pvalue(reached.sum(axis=0))
+
+    def _reached(self, threshold: float, betas: np.ndarray, assignments: np.ndarray) -> np.ndarray:
+        found = []
+        for residuals, treated in zip(self.residuals(assignments), assignments, strict=True):
+            reached, doubtful = KSHistogram(residuals, betas, treated, self._noise).reached(
+                threshold
+            )
+            if doubtful.any():
+                distance = partial(self._distance, treated=treated[None])
+                exact = _in_batches(distance, betas[doubtful], residuals[None])[0]
+                reached[doubtful] = exact >= threshold
+            found.append(reached)
+        return np.array(found)
+
+    def seconds(self, n_betas: int) -> float:
+        return n_betas * 5e-9 * len(self.model.y) + self._regression_seconds()
 
 
 class _RegressionQuantiles(Statistic):

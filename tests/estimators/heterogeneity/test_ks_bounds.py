@@ -9,7 +9,9 @@ from pandas.testing import assert_series_equal
 
 from skri import CustomDesign, HeterogeneityFRT
 from skri.estimators._heterogeneity import statistics
+from skri.estimators._heterogeneity.distances import kolmogorov_smirnov
 from skri.estimators._heterogeneity.ks_bounds import KSBounds, _SortedList
+from skri.estimators._heterogeneity.ks_histogram import KSHistogram
 from tests.strategies import rngs
 
 OUTCOMES = {
@@ -74,3 +76,38 @@ def test_draws_may_treat_any_number():
     test = HeterogeneityFRT(design=design, n_resamples=199, n_grid=11, random_state=0)
     y = np.random.default_rng(0).normal(size=30)
     assert_series_equal(*both_ways(test, y, np.arange(30) % 2), check_exact=True)
+
+
+@every_outcome
+@settings(max_examples=12)
+@given(rngs, st.sampled_from([7, 300, 3000]), st.sampled_from([1e-100, 1, 1e90]))
+def test_histograms_decide_as_sorting_does(outcome, rng, n, scale):
+    treated, slides = rng.permutation(n) < 0.4 * n, rng.integers(-1, 2, (2, n))
+    residuals = scale * np.vstack([OUTCOMES[outcome](rng, n), slides])
+    # Whole tenths make ties that rounding hides.
+    betas = rng.integers(-3, 4, (20, 2)) / 10 * rng.choice([1e-3, 1])
+    noise, rows = 1e-11 * scale, np.c_[np.ones(20), -betas] @ residuals
+    distances = kolmogorov_smirnov(rows[None], treated[None], noise)[0]
+    histogram = KSHistogram(residuals, betas, treated, noise)
+    # A threshold just beside a distance is the hardest to decide.
+    for threshold in np.outer(rng.choice(distances, 3), [1 - 1e-9, 1 + 1e-9]).ravel():
+        reached, doubtful = histogram.reached(threshold)
+        assert_array_equal(reached[~doubtful], (distances >= threshold)[~doubtful])
+        if outcome == "normal" and n == 3000:
+            assert not doubtful.any()
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
+@every_outcome
+@pytest.mark.parametrize(
+    ("given", "statistic"), [("covariates", "ks-control"), ("strata", "ks"), ("modifiers", "ks")]
+)
+def test_histograms_give_the_curve_of_sorting(outcome, given, statistic, monkeypatch):
+    rng = np.random.default_rng(0)
+    z, column = rng.permutation(400) < 150, rng.integers(0, 4, 400)
+    y = OUTCOMES[outcome](rng, 400) + 0.3 * z
+    test = HeterogeneityFRT(statistic=statistic, n_resamples=19, n_grid=11, random_state=0)
+    by_sorting = test.fit(y, z, **{given: column}).pvalue_curve_
+    monkeypatch.setattr(statistics, "_HISTOGRAM_UNITS", 0)
+    monkeypatch.setattr(statistics, "_HISTOGRAM_ENTRIES", 0)
+    assert_series_equal(test.fit(y, z, **{given: column}).pvalue_curve_, by_sorting)
