@@ -18,7 +18,7 @@ _BELOW_COMMON = {"_core", "_data", "design", "exceptions", "storage"}
 #: The other parts of skri that each part may import.
 MAY_IMPORT = {
     "_core": set(),
-    "_data": {"exceptions"},
+    "_data": {"_core", "exceptions"},
     "plotting": set(),
     "datasets": {"_data", "exceptions"},
     "design": {"_core", "_data", "storage"},

@@ -113,6 +113,27 @@ class ScanBound(CutBound):
 
 
 @dataclass(frozen=True)
+class OneBiasedSet:
+    """A bound for a single matched set, where bias multiplies any event's odds by at most gamma."""
+
+    bound: Bound
+    gamma: float
+
+    def count(self, c: float, level: float) -> int:
+        return self.bound.count(c, self._unbiased(level))
+
+    def limits(self, spares: np.ndarray, level: float) -> np.ndarray:
+        return self.bound.limits(spares, self._unbiased(level))
+
+    def pvalues(self, c: float) -> PValues:
+        unbiased = self.bound.pvalues(c)
+        return lambda spares: self.gamma / (self.gamma - 1 + 1 / unbiased(spares))
+
+    def _unbiased(self, level: float) -> float:
+        return level / (level + self.gamma * (1 - level))
+
+
+@dataclass(frozen=True)
 class MakarovArm:
     """The best of several `bounds`, each at its share of the level."""
 

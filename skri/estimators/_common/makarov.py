@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from skri._core.makarov.across import AcrossBound, Imbalance, cutoff_tails
+from skri._core.makarov.across import AcrossBound, BiasedImbalance, Imbalance, cutoff_tails
 from skri._core.makarov.boundary import Boundary
 from skri._core.makarov.cutoffs import CutoffBound, Cutoffs
-from skri._core.makarov.cuts import Bound, MakarovArm, Outcomes, ScanBound
+from skri._core.makarov.cuts import Bound, MakarovArm, OneBiasedSet, Outcomes, ScanBound
 from skri._core.makarov.lattice_paths import SMALLEST_CHANCE, Paths
 from skri._core.makarov.within import Luck, WithinBound
 from skri._core.pooling import Band, pooled
@@ -62,7 +62,7 @@ class MakarovArms:
         self._stratum = (np.cumsum(experiment.has_both_arms) - 1)[experiment.stratum[self._used]]
         self._y, self._z = experiment.y[self._used], experiment.z[self._used]
         self._carried = experiment.carried
-        self._is_single = not self._stratum.any() and self._gamma == 1
+        self._is_single = not self._stratum.any()
         self.resampling = replace(setting.resampling, method="exact")
         if self._is_single and self._gaps is None:
             self.resampling = resolve_boundary(setting.resampling, len(self._z))
@@ -91,9 +91,8 @@ class MakarovArms:
 
         bounds: list[tuple[Bound, float]]
         if self._is_single:
-            bounds = [(self._single(outcomes, z, cutoffs), 1.0)]
-        elif self._gamma > 1:
-            bounds = [(self._within(outcomes, z, flipped), 1.0)]
+            single = self._single(outcomes, z, cutoffs)
+            bounds = [(single if self._gamma == 1 else OneBiasedSet(single, self._gamma), 1.0)]
         else:
             share = _within_share(len(z) / (self._stratum.max() + 1))
             bounds = [
@@ -125,7 +124,8 @@ class MakarovArms:
 
     def _across(self, outcomes: Outcomes, z: np.ndarray, cutoffs: Cutoffs | None) -> Bound:
         m, k = self._sizes(z)
-        odds, imbalance = (m / k)[self._stratum], Imbalance(m, k)
+        odds = (m / k)[self._stratum]
+        imbalance = Imbalance(m, k) if self._gamma == 1 else BiasedImbalance(m, k, self._gamma)
         # Any fixed order of ties is valid, and the lightest controls first certifies most.
         order = np.lexsort((odds, -outcomes.values))
         treated, controls = _arms(outcomes, z, order)

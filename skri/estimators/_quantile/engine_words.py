@@ -36,7 +36,7 @@ class MakarovWords:
         setting = self.result.analysis.setting
         if self._cutoffs is not None or self.result.adjusted:
             return []
-        if setting.mechanism.gamma > 1 or not np.isin(setting.experiment.observed, (0, 1)).all():
+        if not np.isin(setting.experiment.observed, (0, 1)).all():
             return []
         return [
             "For an outcome that can only be 0 or 1, cutoffs=[0.5] saves the price of other cuts. "

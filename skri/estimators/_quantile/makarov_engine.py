@@ -42,13 +42,7 @@ class MakarovEngine:
         if self.cutoffs is None:
             return
         y = setting.experiment.observed
-        if setting.mechanism.gamma > 1:
-            warn(
-                "cutoffs have no effect under hidden bias, where each set is cut at its own "
-                "outcomes. Leave them out.",
-                IgnoredInputWarning,
-            )
-        elif len(idle := self.cutoffs[(self.cutoffs < y.min()) | (self.cutoffs >= y.max())]):
+        if len(idle := self.cutoffs[(self.cutoffs < y.min()) | (self.cutoffs >= y.max())]):
             warn(
                 f"All outcomes lie on one side of the cutoffs {listing(idle)}, which still take "
                 "their share of alpha. Check that cutoffs are on the scale of Y.",

@@ -78,15 +78,17 @@ def across_pvalues(y, z, stratum, c, bound):
         y0 = y - c * z
         y0[np.flatnonzero(z)[np.argsort(-y[z])[:spare]]] = -np.inf
         order = sorted(range(len(y)), key=lambda i, y0=y0: (-y0[i], z[i], p[i]))
-        imbalance = np.cumsum(((z - p) / (1 - p))[order])[bound.sets - 1]
-        tails = bound.imbalance.tail(bound.sets, imbalance, bound.log_mgf)
+        n_treated = np.cumsum(z[order])[bound.sets - 1]
+        weight = np.cumsum((~z * p / (1 - p))[order])[bound.sets - 1]
+        tails = bound.imbalance.tail(bound.sets, n_treated, weight, bound.log_mgf)
         pvalues.append(min(len(tails) * tails.min(), 1))
     return pvalues
 
 
-def stratified_pvalues(y, z, stratum, c, bound):
+def stratified_pvalues(y, z, stratum, c, bound, gamma=1):
     share = _within_share(len(y) / len(np.unique(stratum)))
-    within, across = within_pvalues(y, z, stratum, c), across_pvalues(y, z, stratum, c, bound)
+    within = within_pvalues(y, z, stratum, c, gamma)
+    across = across_pvalues(y, z, stratum, c, bound)
     return np.minimum(np.minimum(np.divide(within, share), np.divide(across, 1 - share)), 1)
 
 

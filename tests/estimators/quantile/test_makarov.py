@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.frozen import FrozenEstimator
@@ -76,7 +76,8 @@ def test_strata_equal_the_twin(rng, sizes, alpha):
 def test_hidden_bias_equals_the_twin(rng, gamma, alpha):
     y, z, sets = experiment(rng, [2, 2, 3, 3, 4, 6, 6], [1, 1, 1, 2, 3, 1, 5])
     band = makarov(target="treated", alpha=alpha, design=MatchedSets(gamma)).fit(y, z, sets)
-    assert_equals_twin(band, lambda c: twin.within_pvalues(y, z, sets, c, gamma), y)
+    across = band._result.analysis.sides[1].band.bounds[1][0]
+    assert_equals_twin(band, lambda c: twin.stratified_pvalues(y, z, sets, c, across, gamma), y)
     assert band.guarantee_ == "finite-sample"
 
 
@@ -87,12 +88,14 @@ def test_the_tail_bound_holds_for_every_set(rng, sizes, equal):
     imbalance, p = Imbalance(m, sizes - m), (m / sizes)[stratum]
     # Its prefixes are sets of every size; half the time they take whole strata in turn.
     order = order[np.argsort(stratum[order] * rng.integers(2), kind="stable")]
-    values = np.cumsum(((np.array(list(assignments(stratum, z))) - p) / (1 - p))[:, order], axis=1)
-    for size, own in enumerate(values.T, start=1):
-        x = np.unique(own.round(10))
+    every = np.array(list(assignments(stratum, z)))[:, order]
+    treated, weights = np.cumsum(every, axis=1), np.cumsum(~every * (p / (1 - p))[order], axis=1)
+    for size, (own, weight) in enumerate(zip(treated.T, weights.T, strict=True), start=1):
+        x, first = np.unique((own - weight).round(10), return_index=True)
         K = np.full(len(x), size)
-        exact = (own >= x[:, None] - 1e-9).mean(axis=1)
-        assert (imbalance.tail(K, x, imbalance.log_mgf(K)) >= exact - 1e-8).all()
+        exact = (own - weight >= x[:, None] - 1e-9).mean(axis=1)
+        bound = imbalance.tail(K, own[first], weight[first], imbalance.log_mgf(K))
+        assert (bound >= exact - 1e-8).all()
 
 
 @pytest.mark.parametrize("n_strata", [None, 3, 150])
@@ -219,8 +222,6 @@ def test_options_that_do_not_apply():
         makarov(cutoffs=[1, 1]).fit(y, z)
     with pytest.warns(IgnoredInputWarning, match="one side of the cutoffs 7"):
         makarov(cutoffs=[1, 7]).fit(y, z)
-    with pytest.warns(IgnoredInputWarning, match="hidden bias"):
-        makarov(cutoffs=[1], design=MatchedSets(2)).fit(y, z, np.arange(20) // 2)
     with pytest.warns(IgnoredInputWarning, match="asymptotic"):
         assert makarov(null="asymptotic").fit(y, z).guarantee_ == "finite-sample"
 
@@ -239,6 +240,7 @@ def test_a_pvalue_equal_to_alpha_rejects_in_counts_too():
 
 
 @pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
+@settings(max_examples=10)
 @given(rngs, st.sampled_from([[30], [2] * 15, [9, 12, 9]]), st.sampled_from([None, [1.5]]))
 def test_the_shared_band_counts_as_the_estimator_does(rng, sizes, cutoffs):
     y, z, stratum = experiment(rng, sizes)

@@ -70,7 +70,7 @@ def test_the_across_bound_covers_where_every_stratum_straddles_one_cut(
     size, treated, cutoffs, runs, monkeypatch
 ):
     # All but nothing of the level goes to that bound.
-    monkeypatch.setattr(makarov, "_within_share", lambda _: 1e-9)
+    monkeypatch.setattr(makarov, "_within_share", lambda *_: 1e-9)
     rng, (stratum, place) = np.random.default_rng(0), np.divmod(np.arange(300 * size), size)
     y = 1.0 * (place >= size // 2) + (0 if cutoffs else rng.random(len(place)) / 2)
     chosen = (place < np.resize(treated, 300)[stratum]).reshape(-1, size)

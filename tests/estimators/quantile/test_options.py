@@ -174,8 +174,8 @@ def test_a_sensitivity_value_per_stratum_names_the_cure(kind):
 
 
 @pytest.mark.parametrize("gamma", [1, 1.5])
-def test_cutoffs_are_advised_only_where_they_act(gamma):
+def test_cutoffs_are_advised_under_any_hidden_bias(gamma):
     z = np.arange(60) % 2
     band = QuantileEffectCI(statistic="makarov", design=MatchedSets(gamma))
     notes = band.fit(z * (np.arange(60) < 50), z, np.arange(60) // 2).summary().notes
-    assert any("cutoffs" in note for note in notes) == (gamma == 1)
+    assert any("cutoffs" in note for note in notes)
