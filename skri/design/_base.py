@@ -12,7 +12,9 @@ from skri.storage import Storable
 class Design(Storable, BaseEstimator, ABC):
     """Base class of the designs, which hold parameters only."""
 
-    _has_exchangeable_units = True
+    #: Known before any data, so that a refusal can come first. None leaves it to the mechanism,
+    #: which has the last word in any case.
+    _has_exchangeable_units: bool | None = None
 
     @abstractmethod
     def bind(self, experiment: Experiment) -> Mechanism:

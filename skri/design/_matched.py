@@ -7,7 +7,7 @@ from skri._data.experiment import Experiment
 from skri._data.params import check_number
 from skri.design._base import Design
 from skri.design._mechanism import Mechanism
-from skri.design._stratified_mechanisms import matched
+from skri.design._stratified_mechanisms import Randomized
 
 
 class MatchedSets(Design):
@@ -23,11 +23,12 @@ class MatchedSets(Design):
 
     Notes
     -----
-    ``null="exact"`` and ``"monte-carlo"`` add per-set distributions that dominate every possible
-    one, which is valid in finite samples. That is the exact worst case where a set's scores take
-    two values: in pairs, and with a Stephenson `s` that is at least the size of every set.
-    Elsewhere it is cautious, so with more than 100 sets, unless a few of them carry the statistic,
-    ``"auto"`` takes the large-sample Gaussian bound of Gastwirth, Krieger and Rosenbaum (2000).
+    For rank sums, ``null="exact"`` and ``"monte-carlo"`` add per-set distributions that dominate
+    every possible one, which is valid in finite samples. That is the exact worst case where a set's
+    scores take two values: in pairs, and with a Stephenson `s` that is at least the size of every
+    set. Elsewhere it is cautious, so with more than 100 sets, unless a few of them carry the
+    statistic, ``"auto"`` takes the large-sample Gaussian bound of Gastwirth, Krieger and Rosenbaum
+    (2000). The Makarov band is always finite-sample.
 
     Examples
     --------
@@ -37,6 +38,8 @@ class MatchedSets(Design):
     >>> round(band.fit(Y, Z, strata=pair).pvalue(0), 4)  # (2 / 3) ** 10
     0.0173
     """
+
+    _has_exchangeable_units = True
 
     def __init__(self, gamma: float = 1.0) -> None:
         self.gamma = gamma
@@ -59,4 +62,4 @@ class MatchedSets(Design):
                 f"{treated[misfits[0]]} treated and {controls[misfits[0]]} controls). Split such "
                 "sets, or use SCRE() if treatment was randomized within them."
             )
-        return matched(experiment.z, experiment.stratum, gamma)
+        return Randomized(experiment.z, experiment.stratum).with_gamma(gamma)

@@ -66,8 +66,8 @@ class Mechanism(ABC):
 
     z: np.ndarray
     stratum: np.ndarray
-    #: Each unit's cluster, if whole clusters are assigned.
-    cluster: np.ndarray | None = None
+    #: Whether units, or whole clusters, were drawn completely at random within strata.
+    is_complete_lottery = False
     #: Whether units are exchangeable within strata, so that rank statistics are distribution free.
     exchangeable = False
     #: The bound on hidden bias; above 1 there are no `draws`, only `sum_null` and `rank_nulls`.
@@ -93,11 +93,17 @@ class Mechanism(ABC):
 
         A mechanism that can only be sampled estimates them from `draws`, which are its own.
         """
-        assigned = np.arange(len(self.z))
-        if self.cluster is not None:
-            assigned = np.unique(self.cluster, return_index=True)[1]
-        stratum = self.stratum[assigned]
-        return (np.bincount(stratum, self.z[assigned]) / np.bincount(stratum))[self.stratum]
+        raise ValueError("This design does not say what each unit's chance of treatment was.")
+
+    def for_units(
+        self, z: np.ndarray, stratum: np.ndarray, cluster: np.ndarray | None = None
+    ) -> "Mechanism":
+        """Return the mechanism of a fixed subset of the units, given its numbers treated."""
+        raise ValueError("This design does not say how a subset of its units was assigned.")
+
+    def with_gamma(self, gamma: float) -> "Mechanism":
+        """Return the mechanism of the same matched sets under another bound on hidden bias."""
+        raise ValueError("Hidden bias needs matched sets. Use design=MatchedSets().")
 
     def resolve(self, resampling: Resampling, total: ScoreSum | None = None) -> Resampling:
         """Settle the null method, or refuse one that is not possible.

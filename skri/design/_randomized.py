@@ -23,6 +23,8 @@ class CRE(Design):
     'exact'
     """
 
+    _has_exchangeable_units = True
+
     def bind(self, experiment: Experiment) -> Mechanism:
         self._refuse_clusters(experiment)
         if experiment.strata is not None:
@@ -47,6 +49,8 @@ class SCRE(Design):
     0.0078125
     """
 
+    _has_exchangeable_units = True
+
     def bind(self, experiment: Experiment) -> Mechanism:
         self._refuse_clusters(experiment)
         self._require_strata(experiment)
@@ -56,8 +60,9 @@ class SCRE(Design):
 class Clustered(Design):
     """Whole ``clusters`` were randomized, within ``strata`` if those are given.
 
-    It serves :class:`BoundedNullTest` and :class:`HeterogeneityFRT`. Quantile bands need
-    exchangeable units and refuse it.
+    This is the default design when ``clusters`` are given. It serves :class:`EffectCountCI`,
+    :class:`BoundedNullTest` and :class:`HeterogeneityFRT`. Quantile bands need exchangeable units
+    and refuse it.
 
     Examples
     --------
@@ -75,7 +80,7 @@ class Clustered(Design):
         if clusters is None:
             raise ValueError(
                 "design=Clustered() needs clusters: call fit(Y, Z, clusters=...) with each unit's "
-                "cluster. BoundedNullTest and HeterogeneityFRT take them."
+                "cluster. EffectCountCI, BoundedNullTest and HeterogeneityFRT take them."
             )
         first = np.unique(clusters.codes, return_index=True)[1][clusters.codes]
         for values, fault in [
@@ -92,6 +97,8 @@ class Clustered(Design):
 
 def check_design(design: object, experiment: Experiment) -> Design:
     """Return `design`, or the default for this experiment."""
+    if design is None and experiment.clusters is not None:
+        return Clustered()
     if design is None:
         return CRE() if experiment.strata is None else SCRE()
     if not isinstance(design, Design):

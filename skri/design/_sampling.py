@@ -39,6 +39,8 @@ class Sampling(Design):
     [500, 600, 700, 800, 900]
     """
 
+    _has_exchangeable_units = True
+
     def __init__(self, design: Design | None = None, population_size: int | None = None) -> None:
         self.design = design
         self.population_size = population_size

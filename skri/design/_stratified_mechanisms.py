@@ -31,6 +31,7 @@ _SMOOTH_TERMS = 100
 class Randomized(Mechanism):
     """Complete randomization within strata, of units or of whole clusters (codes from 0)."""
 
+    is_complete_lottery = True
     _has_moments = True
 
     def __init__(
@@ -129,11 +130,30 @@ class Randomized(Mechanism):
         return self.within(stratum) if nested else self
 
     def within(self, stratum: np.ndarray) -> Mechanism:
-        return Randomized(self.z, stratum, self.cluster)
+        return self.for_units(self.z, stratum, self.cluster)
+
+    def for_units(
+        self, z: np.ndarray, stratum: np.ndarray, cluster: np.ndarray | None = None
+    ) -> Mechanism:
+        if (cluster is None) != (self.cluster is None):
+            raise TypeError("A subset has clusters if, and only if, the design assigned clusters.")
+        return Randomized(z, stratum, cluster).with_gamma(self.gamma)
+
+    def with_gamma(self, gamma: float) -> Mechanism:
+        if gamma == 1:
+            return Randomized(self.z, self.stratum, self.cluster)
+        if not self.exchangeable or (np.minimum(self.chosen, self.sizes - self.chosen) > 1).any():
+            return super().with_gamma(gamma)
+        return Biased(self.z, self.stratum, gamma)
+
+    def treatment_chances(self, draws: Draws) -> np.ndarray:
+        return (self.chosen / self.sizes)[self.stratum]
 
 
 class Biased(Randomized):
     """Matched sets whose units' odds of treatment differ by a factor of at most `gamma`."""
+
+    is_complete_lottery = False
 
     def __init__(self, z: np.ndarray, stratum: np.ndarray, gamma: float) -> None:
         super().__init__(z, stratum)
@@ -221,8 +241,8 @@ class Biased(Randomized):
         sums, tolerances = draws.sums(ordered), sum_tolerance(ordered)
         return nulls_from_draws(sums, draws.exact, tolerances, draws.masses)
 
-    def within(self, stratum: np.ndarray) -> Mechanism:
-        return Biased(self.z, stratum, self.gamma)
+    def treatment_chances(self, draws: Draws) -> np.ndarray:
+        raise TypeError("Under hidden bias the chances of treatment are unknown.")
 
     def _sum(self, ordered: np.ndarray) -> BiasedSum:
         return BiasedSum(ordered, self.sizes, self.chosen, self.gamma)
@@ -239,8 +259,3 @@ class Biased(Randomized):
         if resampling.method == "exact" and not resampling.convolve:
             return self._sum(ordered).enumerated()
         return super()._marginal_null(ordered, resampling)
-
-
-def matched(z: np.ndarray, stratum: np.ndarray, gamma: float) -> Mechanism:
-    """Return the mechanism of matched sets with hidden bias up to `gamma`."""
-    return Biased(z, stratum, gamma) if gamma > 1 else Randomized(z, stratum)

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from skri._data.warn import warn
 from skri.design._base import Design
-from skri.design._stratified_mechanisms import matched
 from skri.estimators._common.setting import Setting
 from skri.exceptions import NotRejectedWarning
 
@@ -24,8 +23,7 @@ def check_matched(design: Design, method_name: str) -> None:
 
 def with_gamma(setting: Setting, gamma: float) -> Setting:
     """Return the same setting, with the same random numbers, under another hidden bias."""
-    experiment = setting.experiment
-    return replace(setting, mechanism=matched(experiment.z, experiment.stratum, gamma))
+    return replace(setting, mechanism=setting.mechanism.with_gamma(gamma))
 
 
 def sensitivity_value(pvalue_under: Callable[[float], float], alpha: float) -> float:

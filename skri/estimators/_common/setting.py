@@ -16,7 +16,6 @@ from skri._data.params import (
 )
 from skri.design._base import Design
 from skri.design._mechanism import NULL_METHODS, Mechanism, Resampling
-from skri.design._stratified_mechanisms import matched
 
 _MOST_RESAMPLES = 10**8
 
@@ -56,9 +55,10 @@ class Setting:
         return list(zip(parts, self.fold_shares, strict=True))
 
     def subset(self, rows: np.ndarray) -> "Setting":
-        """Return the setting of some exchangeable units, given their numbers treated."""
+        """Return the setting of a fixed subset of the units, given their numbers treated."""
         experiment = self.experiment.subset(rows)
-        mechanism = matched(experiment.z, experiment.stratum, self.mechanism.gamma)
+        cluster = None if experiment.clusters is None else experiment.clusters.codes
+        mechanism = self.mechanism.for_units(experiment.z, experiment.stratum, cluster)
         return Setting(
             experiment, self.design, mechanism, self.resampling, self.alpha, joint_s=self.joint_s
         )
