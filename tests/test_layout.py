@@ -19,7 +19,7 @@ _BELOW_COMMON = {"_core", "_data", "design", "exceptions", "storage"}
 MAY_IMPORT = {
     "_core": set(),
     "_data": {"_core", "exceptions"},
-    "plotting": set(),
+    "plotting": {"_data"},
     "datasets": {"_data", "exceptions"},
     "design": {"_core", "_data", "storage"},
     "estimators._common": _BELOW_COMMON,
@@ -108,3 +108,14 @@ def test_the_core_keeps_nothing_that_one_method_alone_uses(module):
         part for part in MAY_IMPORT if any(n.startswith(f"{module}.") for n in imports_of(part))
     ]
     assert len(users) > 1 or (users and users[0] not in METHODS)
+
+
+def test_no_two_files_import_each_other():
+    mutual = [(a, b) for a in MODULES for b in modules_used_by(a) if a in modules_used_by(b)]
+    assert not mutual
+
+
+def test_mechanisms_are_built_by_designs_alone():
+    for module in MODULES:
+        if "skri.design._stratified_mechanisms" in modules_used_by(module):
+            assert module.startswith(("skri.design", "skri.estimators._attributable"))

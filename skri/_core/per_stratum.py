@@ -1,19 +1,46 @@
 """Several rank scores, of which each stratum takes its best (Kim, Su, Bowers and Li).
 
-Within a stratum, each score is standardised over the ranks to variance 1. The statistic is the sum
-over strata of the number treated times the largest lead of their mean score over the controls'. So
-a treated unit weighs about the same in every stratum, whatever the share treated there.
+The score of rank r among n is (r / (n + 1)) ** (s - 1), over its standard deviation in a large
+stratum. In a small one the top rank falls well short of 1, which mutes an s too large for it.
+
+The statistic is the sum over strata of the number treated times the largest lead of their mean
+score over the controls'. So a treated unit weighs about the same in every stratum, whatever the
+share treated there.
 """
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from skri._core.runs import offsets
+from skri._core.runs import offsets, positions_within
+from skri._core.scores import RankScores
+
+
+@dataclass(frozen=True)
+class PolynomialScores(RankScores):
+    """The scores that stand in for Stephenson's when strata choose among them."""
+
+    def degree(self, n: int) -> int:
+        """Return d: these scores are a multiple of r ** d."""
+        return self.s - 1
+
+    def by_stratum(self, sizes: np.ndarray) -> np.ndarray:
+        shares = (positions_within(sizes) + 1) / np.repeat(sizes + 1, sizes)
+        # For a uniform U, U ** (s - 1) has mean 1 / s and mean square 1 / (2 s - 1).
+        return shares ** (self.s - 1) / math.sqrt(1 / (2 * self.s - 1) - 1 / self.s**2)
+
+
+def for_each_stratum(scores: list[RankScores]) -> list[RankScores]:
+    return [PolynomialScores(each.statistic, each.s) for each in scores]
 
 
 class PerStratum:
     """`scores` has a column for each score function, and runs stratum after stratum."""
 
-    def __init__(self, scores: np.ndarray, sizes: np.ndarray, treated: np.ndarray) -> None:
+    def __init__(
+        self, scores: np.ndarray, sizes: np.ndarray, treated: np.ndarray, scaled: bool = False
+    ) -> None:
         self._starts = offsets(sizes)
         n, m = sizes[:, None], treated[:, None]
         average = np.add.reduceat(scores, self._starts) / n
@@ -21,8 +48,12 @@ class PerStratum:
         sd = np.sqrt(squares / np.maximum(n - 1, 1))
         #: For each stratum (rows) and score: its term is the largest `weight * (total - mean)`.
         self.mean = m * average
-        self.weight = n / np.maximum(n - m, 1) / np.where(sd > 0, sd, np.inf)
-        self.tolerance = 1e-12 * float((self.weight * n).max(axis=1).sum())
+        self.weight = (
+            n
+            / np.maximum(n - m, 1)
+            / (np.ones_like(sd) if scaled else np.where(sd > 0, sd, np.inf))
+        )
+        self.tolerance = 1e-12 * float((self.weight * n).max(axis=1).sum() * scores.max())
 
     def __call__(self, scores: np.ndarray, treated: np.ndarray) -> np.ndarray:
         """Return the statistic of each row of `treated`. Units run stratum after stratum."""

@@ -44,7 +44,10 @@ class Band(Protocol):
         """Return the `LIMITS` of these hypotheses, each tested at its level."""
 
     def pvalues(self, c: float) -> PValues:
-        """Return the function from spares to their p-values at threshold c."""
+        """Return the function from spares to their p-values at threshold c.
+
+        A c of -inf asks for the least p-values that the design can give.
+        """
 
 
 def unknown_limits(size: int) -> np.ndarray:
@@ -64,8 +67,14 @@ def share_of(level: float, share: float) -> float:
 
 
 def combined(pvalues: np.ndarray) -> np.ndarray:
-    """Finish p-values that were divided by a share: ten digits hide the rounding of each part."""
-    return round_probability(np.minimum(pvalues, 1.0), 10)
+    """Finish p-values that were divided by a share.
+
+    One that misses a short decimal, as alpha is, only by its parts' rounding becomes that decimal.
+    Any other stays as it is: it may be divided again, which would carry a new rounding along.
+    """
+    pvalues = np.minimum(pvalues, 1.0)
+    short = round_probability(pvalues, 7)
+    return np.where(np.abs(short - pvalues) <= 5e-11 * pvalues, short, pvalues)
 
 
 def _split_among(sequences: Sequence[PValues], positions: np.ndarray) -> np.ndarray:

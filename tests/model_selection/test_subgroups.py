@@ -12,7 +12,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from skri import MatchedSets, QuantileEffectCI, Sampling, SubgroupEffectCI
 from skri.datasets import make_experiment
-from skri.exceptions import OneArmStratumWarning, UnattainableLevelWarning
+from skri.exceptions import IgnoredInputWarning, OneArmStratumWarning, UnattainableLevelWarning
 from tests.estimators.quantile.rank_twin import assignments
 
 DATA = make_experiment(400, effect_size=0, effect_slope=2, r_squared=0.8, random_state=0)
@@ -141,8 +141,8 @@ def test_refusals_and_warnings():
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             who.fit(Y, Z, **per_unit)
-    with pytest.raises(ValueError, match=r"Set treated_label.*estimator=QuantileEffectCI"):
-        SubgroupEffectCI().fit(Y, Z + 1, subgroups=halves)
+    with pytest.raises(ValueError, match=r"missing=.*estimator=QuantileEffectCI"):
+        SubgroupEffectCI().fit(np.append(np.nan, Y[1:]), Z, subgroups=halves)
     with pytest.warns(OneArmStratumWarning, match="groups 1 hold"):
         who = SubgroupEffectCI().fit(Y, Z, subgroups=1 * (np.arange(400) == 0))
     with pytest.raises(ValueError, match="one of 0, 1"):
@@ -156,3 +156,53 @@ def test_a_one_sided_band_spends_its_level_where_the_effect_is_predicted(alterna
     who = learnt(estimator=band(0.1).set_params(alternative=alternative)).fit(Y, Z, covariates=X)
     levels = [each.alpha for group in (favoured, 1 - favoured) for each in who.bands_[group]]
     assert levels == pytest.approx([0.045, 0.045, 0.005, 0.005])
+
+
+def test_a_group_too_small_to_test_takes_no_share_of_alpha():
+    z = np.arange(80) % 2
+    y, groups = np.arange(80) + 100 * z, np.append(np.zeros(40, int), 1 + np.arange(40) // 4)
+    who = SubgroupEffectCI().fit(y, z, subgroups=groups)
+    assert who.count_above(0) == band(0.05).fit(y[:40], z[:40]).count_above(0) == 28
+    assert sum(own[0].alpha for own in who.bands_.values()) == pytest.approx(0.05)
+    assert "any of the 40 units in 10 of the groups" in " ".join(who.summary().notes)
+    with pytest.warns(OneArmStratumWarning):
+        who.fit(y[:60], z[:60], subgroups=np.append(np.zeros(40, int), 1 + np.arange(20)))
+    assert who.count_above(0) == 28
+
+
+def test_the_summary_says_where_small_groups_hold_the_total_down():
+    z = np.arange(200) % 2
+    y = np.arange(200) + 1000 * z
+    with pytest.warns(UnattainableLevelWarning):
+        who = SubgroupEffectCI().fit(y, z, subgroups=np.arange(200) // 10)
+    assert "any of the 200 units" in " ".join(who.summary().notes)
+    who.fit(y, z, subgroups=np.arange(200) // 20)
+    assert "could certify more in 10 of the groups" in " ".join(who.summary().notes)
+    assert "Small groups" not in str(who.fit(Y, Z, subgroups=X[:, 3] > 0).summary())
+
+
+def test_alpha_and_the_treated_label_need_no_estimator():
+    halves, arms = X[:, 3] > 0, np.where(Z, "B", "A")
+    who = SubgroupEffectCI(alpha=0.1, treated_label="B").fit(Y, arms, subgroups=halves)
+    spelt_out = SubgroupEffectCI(band(0.1)).fit(Y, Z, subgroups=halves)
+    pd.testing.assert_frame_equal(who.to_frame(), spelt_out.to_frame())
+    assert who.summary().rows["Arms"].startswith("B (treated)")
+    one_sided = SubgroupEffectCI(QuantileEffectCI(treated_label="B", n_resamples=99))
+    assert "below 0 were not tested" in one_sided.fit(Y, arms, subgroups=halves).summary().sentence
+    with pytest.warns(IgnoredInputWarning, match="alpha has no effect on the estimator"):
+        SubgroupEffectCI(band(0.2), alpha=0.1).fit(Y, Z, subgroups=halves)
+
+
+def test_groups_keep_their_own_order_and_have_plain_names():
+    age = pd.Categorical.from_codes(1 * (X[:, 3] > 0), ["young", "old"], ordered=True)
+    for labels in (age, pd.Series(age)):
+        assert list(SubgroupEffectCI().fit(Y, Z, subgroups=labels).bands_) == ["young", "old"]
+    table = pd.DataFrame({"age": age, "sex": np.resize(["m", "f"], 400)})
+    who = SubgroupEffectCI().fit(Y, Z, subgroups=table)
+    titles = [row for row in who.summary().rows if row.startswith("Group ")]
+    assert titles[:3] == [
+        "Group age: young, sex: f",
+        "Group age: young, sex: m",
+        "Group age: old, sex: f",
+    ]
+    assert who.groups_.tolist() == list(table.itertuples(index=False, name=None))

@@ -37,7 +37,16 @@ CASES = {name: (estimator, data) for name, estimator, data in cases()}
 #: format1 was written by release 0.1.0 (commit 38ad8f5), and format2 by 0.2.0 (commit 5e487e0).
 ARCHIVES = sorted(Path(__file__).parent.glob("format*.tar.xz"))
 #: The cases whose stored results a correction changes. These, and no others, warn when loaded.
-CORRECTED = set()
+CORRECTED = {
+    "Makarov, biased pairs",
+    "Makarov, biased triples",
+    "Makarov, cutoffs in sites",
+    "Makarov, cutoff on a value",
+    "Makarov, booleans",
+    "Makarov, booleans in sites",
+    "band, per stratum",
+    "subgroups, biased pairs",
+}
 #: With several s and averaged ties the p-value could dip, and so disagree with the limit. The curve
 #: is now a running maximum. No stored result changed with it.
 REDRAWN_CURVE = ("format1.tar.xz", "BoundedNullTest, several s", "curve")

@@ -5,12 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from skri._core.makarov.cuts import CutBound, Outcomes
+from skri._core.makarov.lattice_paths import SMALLEST_CHANCE
 from skri._core.pooling import PValues, share_of
+from skri._core.ties import FAR
 
 
 @dataclass(frozen=True)
 class Cutoffs:
-    """Cutoffs as a test sees them. Each parts Y > cutoff from Y <= cutoff, whatever the sign."""
+    """Cutoffs as a test sees them. Each parts Y > cutoff from Y <= cutoff, whatever the sign.
+
+    So where outcomes are negated the upper part includes its edge, and the rest lie strictly below.
+    """
 
     edges: Outcomes
     includes_edge: bool
@@ -24,6 +29,11 @@ class Cutoffs:
     def n_above(self, controls: Outcomes) -> list[int]:
         ties = controls.winning_ties() if self.includes_edge else controls.losing_ties()
         return ties.count_above(self.edges, 0).tolist()
+
+    def bound(self, treated: Outcomes, tails: np.ndarray) -> "CutoffBound":
+        # From strictly below the edge, it takes over c to reach exactly the edge plus c.
+        ties = treated.winning_ties() if self.includes_edge else treated
+        return CutoffBound(ties, self.edges, tails)
 
 
 @dataclass(frozen=True)
@@ -49,3 +59,19 @@ class CutoffBound(CutBound):
             return np.minimum(len(rows) * smallest, 1.0)
 
         return pvalues
+
+
+@dataclass(frozen=True)
+class TopBound(CutBound):
+    """A cut at the top of the scale. No unit lies above it, so it cannot err and is free."""
+
+    treated: Outcomes
+    top: float
+
+    def cuts(self, level: float) -> tuple[Outcomes, np.ndarray]:
+        return Outcomes(np.array([self.top]), np.zeros(1)), np.zeros(1, dtype=np.intp)
+
+    def pvalues(self, c: float) -> PValues:
+        # It owes nothing to the design, so it has no part in the least p-value of that.
+        certain = self.count(c, 0.0) if c > -FAR else 0
+        return lambda spares: np.where(spares < certain, SMALLEST_CHANCE, 1.0)

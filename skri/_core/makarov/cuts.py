@@ -135,7 +135,7 @@ class OneBiasedSet:
 
 @dataclass(frozen=True)
 class MakarovArm:
-    """The best of several `bounds`, each at its share of the level."""
+    """The best of several `bounds`, each at its share of the level. One that cannot err has 1."""
 
     size: int
     bounds: Sequence[tuple[Bound, float]]

@@ -60,6 +60,7 @@ class Details(TypedDict, total=False):
 
     # QuantileEffectCI
     carriers: dict[int, np.ndarray]
+    top_of_scale: float | None
 
     # BoundedNullTest
     arm: str
@@ -88,6 +89,7 @@ class Details(TypedDict, total=False):
     sizes: list[int]
     predicted: np.ndarray
     counts: dict[str, list[int]]
+    too_small: list[int]
 
 
 class FitRecord(TypedDict):

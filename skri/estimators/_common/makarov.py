@@ -6,13 +6,14 @@ import numpy as np
 
 from skri._core.makarov.across import AcrossBound, BiasedImbalance, Imbalance, cutoff_tails
 from skri._core.makarov.boundary import Boundary
-from skri._core.makarov.cutoffs import CutoffBound, Cutoffs
+from skri._core.makarov.cutoffs import Cutoffs, TopBound
 from skri._core.makarov.cuts import Bound, MakarovArm, OneBiasedSet, Outcomes, ScanBound
 from skri._core.makarov.lattice_paths import SMALLEST_CHANCE, Paths
 from skri._core.makarov.within import Luck, WithinBound
 from skri._core.pooling import Band, pooled
 from skri._core.ties import merge_ties, round_probability, slack
 from skri._data.experiment import Experiment
+from skri._data.scale import Scale
 from skri.estimators._common.boundaries import make_boundary, resolve_boundary
 from skri.estimators._common.missing import place_missing
 from skri.estimators._common.missing_band import allowing_for_missing
@@ -20,6 +21,7 @@ from skri.estimators._common.setting import Setting
 
 # A draw takes a step for each place of the boundary.
 _MOST_STEPS, _SECONDS_PER_STEP = 1300, 1.2e-7
+_WITHIN_SHARE_BESIDE_CUTOFFS = 0.1
 
 
 def makarov_band(
@@ -45,7 +47,12 @@ def makarov_band(
 
 def cutoffs_in_use(experiment: Experiment, named: np.ndarray | None) -> np.ndarray | None:
     """Return the cutoffs, of which boolean outcomes imply one."""
-    return np.array([0.5]) if named is None and experiment.scale == "boolean" else named
+    return np.array([0.5]) if named is None and experiment.scale == Scale.BOOLEAN else named
+
+
+def top_of_scale(experiment: Experiment) -> float | None:
+    """Return the largest possible outcome, if the scale runs from 0 to a known end."""
+    return 1.0 if experiment.scale == Scale.BOOLEAN else None
 
 
 class MakarovArms:
@@ -61,7 +68,7 @@ class MakarovArms:
         self._used = experiment.has_both_arms[experiment.stratum]
         self._stratum = (np.cumsum(experiment.has_both_arms) - 1)[experiment.stratum[self._used]]
         self._y, self._z = experiment.y[self._used], experiment.z[self._used]
-        self._carried = experiment.carried
+        self._carried, self._top = experiment.carried, top_of_scale(experiment)
         self._is_single = not self._stratum.any()
         self.resampling = replace(setting.resampling, method="exact")
         if self._is_single and self._gaps is None:
@@ -94,11 +101,15 @@ class MakarovArms:
             single = self._single(outcomes, z, cutoffs)
             bounds = [(single if self._gamma == 1 else OneBiasedSet(single, self._gamma), 1.0)]
         else:
-            share = _within_share(len(z) / (self._stratum.max() + 1))
+            share = _within_share(len(z) / (self._stratum.max() + 1), cutoffs is not None)
             bounds = [
                 (self._within(outcomes, z, flipped), share),
                 (self._across(outcomes, z, cutoffs), 1 - share),
             ]
+        if self._top is not None:
+            seen = np.flatnonzero(z & ~np.isnan(self._y))
+            treated = outcomes[seen[np.argsort(-values[seen])]]
+            bounds.append((TopBound(treated, max(direction * self._top, 0.0)), 1.0))
         return MakarovArm(int(z.sum()), bounds)
 
     def _single(self, outcomes: Outcomes, z: np.ndarray, cutoffs: Cutoffs | None) -> Bound:
@@ -112,9 +123,7 @@ class MakarovArms:
         paths = Paths(m, k, np.arange(0))
         above = cutoffs.n_above(controls)
         tails = np.array([paths.tail(j) if j < k else np.ones(m + 1) for j in above])
-        return CutoffBound(
-            treated, cutoffs.edges, np.maximum(round_probability(tails), SMALLEST_CHANCE)
-        )
+        return cutoffs.bound(treated, np.maximum(round_probability(tails), SMALLEST_CHANCE))
 
     def _within(self, outcomes: Outcomes, z: np.ndarray, flipped: bool) -> Bound:
         if flipped not in self._lucks:
@@ -134,14 +143,16 @@ class MakarovArms:
             return AcrossBound.of(treated, controls, weights, imbalance)
         above = cutoffs.n_above(controls)
         tails = [cutoff_tails(imbalance, j, weights[j], len(treated)) for j in above]
-        return CutoffBound(treated, cutoffs.edges, np.array(tails))
+        return cutoffs.bound(treated, np.array(tails))
 
     def _sizes(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.bincount(self._stratum[z]), np.bincount(self._stratum[~z])
 
 
-def _within_share(mean_size: float) -> float:
+def _within_share(mean_size: float, has_cutoffs: bool = False) -> float:
     """Return the within bound's share of the level. It wins more often the larger the strata."""
+    if has_cutoffs:
+        return _WITHIN_SHARE_BESIDE_CUTOFFS
     if mean_size <= 5:
         return 0.5
     return 0.75 if mean_size <= 20 else 0.9
@@ -156,7 +167,7 @@ def cutoff_gaps(cutoffs: np.ndarray, scale: str) -> np.ndarray:
 
     If all outcomes are whole numbers, the unseen ones are taken to be so too.
     """
-    if scale == "numbers":
+    if scale == Scale.NUMBERS:
         return np.column_stack([cutoffs, cutoffs])
     below = np.unique(np.floor(cutoffs))
     return np.column_stack([below, below + 1])

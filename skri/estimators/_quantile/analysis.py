@@ -15,7 +15,7 @@ from skri.estimators._common.missing_band import allowing_for_missing
 from skri.estimators._common.sample_to_population import Sample
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
-from skri.estimators._quantile.at_level import BandAtLevel, DirectBand, SampledBand
+from skri.estimators._quantile.at_level import BandAtLevel, DirectBand, SampledBand, WithinRange
 from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
 
@@ -54,7 +54,11 @@ class BandAnalysis:
 
     @cached_property
     def sides(self) -> dict[int, BandAtLevel]:
-        return {sign: self._side(sign) for sign in self.options.signs}
+        sides = {sign: self._side(sign) for sign in self.options.signs}
+        if (widest := self.options.engine.widest_effect) is None:
+            return sides
+        last_tail = self.size - 1 if self.size < math.inf else 1.0
+        return {sign: WithinRange(side, widest, last_tail) for sign, side in sides.items()}
 
     @property
     def solver(self) -> str:

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from skri._core.makarov.lattice_paths import SMALLEST_CHANCE
 from skri._core.parallel import Workers
 from skri._core.pooling import Band, best_limits, combined, share_of, unknown_limits
 from skri.estimators._common.sample_to_population import Sample
@@ -93,3 +94,34 @@ class SampledBand:
 
     def _nearest(self, tails: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.tails, tails)
+
+
+@dataclass(frozen=True)
+class WithinRange:
+    """A band for effects that cannot lie beyond `widest` on either side, as with yes or no."""
+
+    band: BandAtLevel
+    widest: float
+    #: The tail of the lowest effect.
+    last_tail: float
+
+    def limits(self, tails: np.ndarray, workers: Workers) -> np.ndarray:
+        limits = self.band.limits(tails, workers)
+        # A limit of +inf shows that an assumption failed, so it stays.
+        values = limits["value"]
+        limits["value"] = np.where(values < np.inf, values.clip(-self.widest, self.widest), values)
+        return limits
+
+    def pvalues(self, c: float, tails: np.ndarray) -> np.ndarray:
+        if self._is_open(c):
+            return self.band.pvalues(c, tails)
+        return np.full(len(tails), SMALLEST_CHANCE if c < 0 else 1.0)
+
+    def largest_rejected(self, c: float) -> float | None:
+        if self._is_open(c):
+            return self.band.largest_rejected(c)
+        return self.last_tail if c < 0 else None
+
+    def _is_open(self, c: float) -> bool:
+        """Return whether the scale leaves the answer to the data. See `Band.pvalues` for -inf."""
+        return c == -np.inf or -self.widest <= c < self.widest

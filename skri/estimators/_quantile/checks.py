@@ -1,21 +1,30 @@
 """Refuses options that do not suit the design, and warns of those that do nothing."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 from sklearn.frozen import FrozenEstimator
 
 from skri._data.params import check_integer
-from skri._data.warn import warn
+from skri.design._base import Design
 from skri.estimators._common.setting import Setting
 from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.options import BandOptions
-from skri.exceptions import IgnoredInputWarning
 
 
 def check_against_design(options: BandOptions, setting: Setting) -> None:
     if options.method == "berger-boos":
-        _check_berger_boos(options, setting)
+        _check_berger_boos(setting)
     _check_sampled_arm(options, setting)
+    options.engine.check(setting)
+
+
+def refuse_design(design: Design) -> NoReturn:
+    raise ValueError(
+        f"Quantile bands need exchangeable units, which {type(design).__name__} does not give. If "
+        "clusters were randomized, EffectCountCI().fit(Y, Z, clusters=...) counts the units helped "
+        "in large samples, and a band of one outcome for each cluster counts clusters. Under any "
+        "design, BoundedNullTest bounds the largest and smallest effect."
+    )
 
 
 def check_cv(cv: Any, adjuster: Any) -> int:
@@ -25,28 +34,32 @@ def check_cv(cv: Any, adjuster: Any) -> int:
     return n_folds
 
 
-def warn_of_idle_options(analysis: BandAnalysis) -> None:
-    options, setting = analysis.options, analysis.setting
-    if options.arm != "larger" and (options.method == "pooled" or options.target != "all"):
-        warn(
-            f"arm={options.arm!r} is the arm from which 'caughey' or 'berger-boos' reaches all "
-            "units, so it has no effect here. For the effects within one arm, set target.",
-            IgnoredInputWarning,
+def idle_options(params: Any, analysis: BandAnalysis) -> dict[str, str]:
+    """Return the parameters that have no effect on this analysis, each with the reason."""
+    options = analysis.options
+    idle = options.engine.idle_options(analysis.setting, analysis.resampling.method)
+    if options.target != "all":
+        idle["method"] = f"with target={options.target!r}, as it is how one arm reaches all units"
+    if options.method == "pooled" or options.target != "all":
+        idle["arm"] = (
+            "unless method 'caughey' or 'berger-boos' reaches all units from it; for the effects "
+            "within one arm, set target"
         )
-    options.engine.warn_of_idle_options(setting, analysis.resampling.method)
+    if not analysis.is_sampled:
+        reason = "without a step from a sample, as under Sampling or method='berger-boos'"
+        idle |= dict.fromkeys(["nuisance_share"], reason)
+    if params.adjuster is None:
+        idle |= dict.fromkeys(["pilot_size", "cv"], "without an adjuster")
+    elif params.cv is not None or isinstance(params.adjuster, FrozenEstimator):
+        idle["pilot_size"] = "with cv or a frozen adjuster, which need no pilot"
+    return idle
 
 
-def _check_berger_boos(options: BandOptions, setting: Setting) -> None:
+def _check_berger_boos(setting: Setting) -> None:
     if len(setting.experiment.stratum_sizes) > 1 or setting.mechanism.gamma > 1:
         raise ValueError(
             "method='berger-boos' needs each arm to be a simple random sample of all units, which "
             "is not so with strata or hidden bias. Use method='pooled'."
-        )
-    if options.target != "all":
-        warn(
-            f"method='berger-boos' extends limits from one arm to all units, so it has no effect "
-            f"with target={options.target!r}.",
-            IgnoredInputWarning,
         )
 
 

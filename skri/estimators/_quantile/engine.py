@@ -38,7 +38,17 @@ class Engine(Protocol):
     def spans_strata(self) -> bool:
         """Whether outcomes of different strata are compared with each other."""
 
+    @property
+    def widest_effect(self) -> float | None:
+        """The size of effect at which limits stop, if the outcome's scale is known to set one."""
+
     def arms(self, setting: Setting, wanted: tuple[str, ...], missing: str) -> Arms: ...
 
-    def warn_of_idle_options(self, setting: Setting, null_method: str) -> None:
-        """Warn of what has no effect in this setting, whose null was settled as `null_method`."""
+    def idle_options(self, setting: Setting, null_method: str) -> dict[str, str]:
+        """Return the parameters that have no effect in this setting, each with the reason.
+
+        A reason completes "s has no effect ...". `null_method` is the one that was settled on.
+        """
+
+    def check(self, setting: Setting) -> None:
+        """Warn of parameters that do not suit these data."""

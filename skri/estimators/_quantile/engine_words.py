@@ -6,8 +6,10 @@ import numpy as np
 
 from skri._core.ties import slack
 from skri._data.columns import listing
+from skri._data.scale import Scale
 from skri.estimators._common.makarov import cutoffs_in_use
 from skri.estimators._common.rank_options import TIE_RULES
+from skri.estimators._common.summary import share_about
 from skri.estimators._quantile.makarov_engine import MakarovEngine
 from skri.estimators._quantile.ranks.engine import RankEngine
 from skri.estimators._quantile.result import BandResult
@@ -29,23 +31,67 @@ class MakarovWords:
 
     def side_rows(self, sign: int) -> dict[str, str]:
         c = self.result.threshold
-        ceiling = f"about {self.result.analysis.ceiling(sign, c):.0%} (an estimate, biased upward)"
-        return {f"Ceiling {BEYOND[sign]} {c:g}": ceiling}
+        ceiling = share_about(self.result.analysis.ceiling(sign, c))
+        words = f"about {ceiling} (an estimate, biased upward)"
+        return {f"Ceiling {BEYOND[sign]} {c:g}": words}
 
     def notes(self) -> list[str]:
-        setting = self.result.analysis.setting
-        if self._cutoffs is not None or self.result.adjusted:
-            return []
-        if not np.isin(setting.experiment.observed, (0, 1)).all():
-            return []
-        return [
-            "For an outcome that can only be 0 or 1, cutoffs=[0.5] saves the price of other cuts. "
-            "Choose that before seeing the band."
-        ]
+        analysis, c = self.result.analysis, self.result.threshold
+        notes = scale_notes(self.result)
+        empty = [sign for sign in analysis.sides if not analysis.share(sign, c)]
+        if empty:
+            notes.append(
+                "A ceiling is what the two arms' distributions could prove, and not how many had "
+                "such an effect. Gains and losses can cancel in them, so that number may be far "
+                "larger."
+            )
+        if self.engine.cutoffs is not None and self.result.counts_limits_at_threshold:
+            notes.append(
+                f"Some limits equal the threshold {c:g} and still count: they are measured from a "
+                "cutoff that the other outcome strictly exceeds."
+            )
+        if analysis.setting.alpha < self.result.alpha:
+            return notes  # A search has made its choices already.
+        if len(empty) == len(analysis.sides) and self._one_count_could_do_better(empty):
+            notes.append(
+                "A band pays for all thresholds at once. EffectCountCI tests one, and usually "
+                "certifies more, above all for a rare outcome"
+                + (" (with strata, set guarantee='large-sample'). " if self._has_strata else ". ")
+                + "Choose between them before seeing the outcomes: switching now overstates the "
+                "confidence."
+            )
+        elif self._could_name_a_cutoff:
+            notes.append(
+                "For an outcome that can only be 0 or 1, cutoffs=[0.5] saves the price of other "
+                "cuts. Choose that before seeing the band."
+            )
+        return notes
 
     @property
     def _cutoffs(self) -> np.ndarray | None:
-        return cutoffs_in_use(self.result.analysis.setting.experiment, self.engine.cutoffs)
+        """Those in use, if only in a fold that the adjuster left alone."""
+        folds = self.result.analysis.setting.by_fold()
+        by_fold = (cutoffs_in_use(fold.experiment, self.engine.cutoffs) for fold, _ in folds)
+        return next((cutoffs for cutoffs in by_fold if cutoffs is not None), None)
+
+    @property
+    def _has_strata(self) -> bool:
+        setting = self.result.analysis.setting
+        # A pilot or folds split even an experiment without strata.
+        return len(setting.experiment.stratum_sizes) > len(setting.fold_shares)
+
+    def _one_count_could_do_better(self, signs: list[int]) -> bool:
+        analysis = self.result.analysis
+        if analysis.setting.mechanism.gamma > 1 or analysis.options.target != "all":
+            return False
+        return any(analysis.ceiling(sign, self.result.threshold) for sign in signs)
+
+    @property
+    def _could_name_a_cutoff(self) -> bool:
+        setting = self.result.analysis.setting
+        has_adjuster = self.result.adjusted or setting.folds is not None
+        is_0_or_1 = np.isin(setting.experiment.observed, (0, 1)).all()
+        return bool(is_0_or_1) and self._cutoffs is None and not has_adjuster
 
 
 @dataclass(frozen=True)
@@ -64,6 +110,15 @@ class RankWords:
 
     def notes(self) -> list[str]:
         return _rank_notes(self.result, self.engine.options.ties)
+
+
+def scale_notes(result: BandResult) -> list[str]:
+    """Say what named cutoffs assume of a column of 0s and 1s."""
+    engine, experiment = result.analysis.options.engine, result.analysis.setting.experiment
+    is_named = isinstance(engine, MakarovEngine) and engine.cutoffs is not None
+    if is_named and experiment.scale == Scale.BOOLEAN:
+        return ["All outcomes are 0 or 1, and the limits assume that unseen ones are."]
+    return []
 
 
 def engine_words(result: BandResult) -> MakarovWords | RankWords:

@@ -21,15 +21,24 @@ from skri._data.params import (
     check_number,
     check_sequence,
 )
+from skri._data.scale import Scale
 from skri._data.warn import warn
 from skri.design._base import Design
 from skri.estimators._common import sensitivity
-from skri.estimators._common.adjustment import Adjustment, adjust, check_adjuster, warn_if_useless
+from skri.estimators._common.adjustment import (
+    Adjustment,
+    adjust,
+    check_adjuster,
+    warn_if_useless,
+    was_applied,
+)
 from skri.estimators._common.base import RandomizationEstimator
-from skri.estimators._common.cautions import warn_if_unattainable
+from skri.estimators._common.cautions import warn_if_unattainable, warn_of_idle
 from skri.estimators._common.cross_fit import cross_fit
 from skri.estimators._common.fit_record import inputs_of
+from skri.estimators._common.makarov import top_of_scale
 from skri.estimators._common.missing import Missing, outcome_rules
+from skri.estimators._common.outdated import outdated_in_words
 from skri.estimators._common.setting import Setting, check_resampling
 from skri.estimators._common.summary import Summary
 from skri.estimators._quantile import report
@@ -37,12 +46,14 @@ from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.checks import (
     check_against_design,
     check_cv,
-    warn_of_idle_options,
+    idle_options,
+    refuse_design,
 )
+from skri.estimators._quantile.engine_words import scale_notes
 from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.result import BandResult
-from skri.exceptions import IgnoredInputWarning
+from skri.exceptions import OutdatedFitWarning
 from skri.plotting import (
     OutcomeDisplay,
     PValueDisplay,
@@ -61,6 +72,23 @@ class QuantileEffectCI(RandomizationEstimator):
     It says how many units were helped, or harmed, and by how much. The only assumptions are the
     design, and that no unit's treatment affects another.
 
+    Most analyses need only the first three rows. An option that is changed and has no effect warns.
+
+    ========================  =============================================================
+    what they serve           parameters
+    ========================  =============================================================
+    The question              `alternative`, `threshold`, `alpha`, `target`, `quantiles`
+    The data                  `treated_label`, `design`, `missing`
+    The statistic             `statistic`
+    Rank sums only            `s`, `ties`, and with strata `stratum_weights`, `combine`,
+                              `solver`
+    The Makarov band only     `cutoffs`
+    From one arm to all       `method`, `arm`
+    From a sample to all      `simultaneous`, `nuisance_share`
+    Covariates                `adjuster`, with `pilot_size` or `cv`
+    Computing                 `null`, `n_resamples`, `random_state`, `n_jobs`, `verbose`
+    ========================  =============================================================
+
     Parameters
     ----------
     s : int, list of int or "auto", default=6
@@ -73,9 +101,8 @@ class QuantileEffectCI(RandomizationEstimator):
     statistic : {"stephenson", "wilcoxon", "makarov"} or callable, default="stephenson"
         The first two are sums of rank scores, and a callable maps n to the nondecreasing scores of
         the ranks 1 to n. "makarov" compares the arms' distributions at their best cut. It usually
-        certifies more, above all with ties, strata or many units, and has no use for `s`, `ties`,
-        `stratum_weights` or `solver`. Its null is never asymptotic. Choose before seeing the
-        outcomes.
+        certifies more, above all with ties, strata or many units, and its null is never
+        asymptotic. Choose before seeing the outcomes.
     method : {"pooled", "caughey", "berger-boos"}, default="pooled"
         How to reach all units when ``target="all"``. "pooled" merges the limits of the two arms
         (Chen and Li, Theorem 2). "caughey" works from the larger arm of each stratum (Caughey et
@@ -90,7 +117,8 @@ class QuantileEffectCI(RandomizationEstimator):
         Lower limits, upper limits, or both at ``alpha / 2`` each.
     cutoffs : array-like of float, default=None
         For "makarov": the only places at which to cut the outcomes, named beforehand, such as
-        ``[0.5]`` for yes or no. Boolean outcomes imply that one. None tries all places, at a price.
+        ``[0.5]`` for yes or no. Boolean outcomes imply that one. Each parts the outcomes above it
+        from the rest. None tries all places, at a price.
     quantiles : array-like of float in (0, 1], default=None
         The levels to report; a level q names the rank ``ceil(q * n)``. None is every rank up to
         10,000 units and about 100 above. With :class:`Sampling` or "berger-boos" only these levels
@@ -156,8 +184,9 @@ class QuantileEffectCI(RandomizationEstimator):
     ranks_ : ndarray of shape (n_quantiles,) or None
         Their ranks, from 1; None for an infinite population.
     lower_, upper_ : ndarray of shape (n_quantiles,)
-        The limits, infinite where nothing is known. Above 10,000 units, pooled limits may be
-        conservative by one step of the grid; their counts and p-values are not.
+        The limits, infinite where nothing is known and on a side that was not tested. The Makarov
+        band keeps them within what a yes-or-no scale allows. Above 10,000 units, pooled limits may
+        be conservative by one step of the grid; their counts and p-values are not.
     null_method_ : str
         The null distribution that was used.
     guarantee_ : {"finite-sample", "large-sample"}
@@ -174,6 +203,13 @@ class QuantileEffectCI(RandomizationEstimator):
         Each unit's fold, with `cv`.
     n_units_, n_treated_ : int
         The sizes of the experiment and of its treated arm.
+
+    See Also
+    --------
+    EffectCountCI : A stronger count for one threshold, also with clusters or censored times.
+    SubgroupEffectCI : A band for each group that you name or a model finds.
+    BoundedNullTest : Whether anyone was helped, under any design.
+    AverageEffect : The average effect, with its standard error.
 
     References
     ----------
@@ -261,6 +297,9 @@ class QuantileEffectCI(RandomizationEstimator):
     ) -> Self:
         """Compute the band.
 
+        If whole clusters were assigned, or the outcomes are censored times, use
+        :class:`EffectCountCI`, whose `fit` takes ``clusters`` and ``event``.
+
         Parameters
         ----------
         Y : array-like of shape (n,) or (n, 1)
@@ -278,6 +317,7 @@ class QuantileEffectCI(RandomizationEstimator):
         """
         setting = self._prepare(Y, Z, strata, covariates=covariates)
         analysis, adjustment = self._analyse(setting)
+        self._warn_of_idle(idle_options(self, analysis))
         analysis.warn_if_slow()
         self._warn_if_unattainable(analysis)
         if not self._is_compared:
@@ -449,10 +489,18 @@ class QuantileEffectCI(RandomizationEstimator):
     ) -> float:
         """Return the largest hidden bias gamma under which :meth:`pvalue` still rejects.
 
-        It needs :class:`MatchedSets`, and takes the arguments of :meth:`pvalue`. If the hypothesis
-        stands even without hidden bias, it warns; if no gamma rejects, the value is NaN. Where
-        :class:`MatchedSets` takes the Gaussian bound, the value is large-sample, even if this fit
-        had no hidden bias and `guarantee_` says "finite-sample".
+        It needs :class:`MatchedSets`. If the hypothesis stands even without hidden bias, it warns;
+        if no gamma rejects, the value is NaN. Where a rank sum takes the Gaussian bound, the value
+        is large-sample, even if this fit had no hidden bias and `guarantee_` says "finite-sample".
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold.
+        k : int, default=None
+            The quantile's rank within the target, from 1.
+        quantile : float in (0, 1], default=None
+            Or its level. With neither, the test is about the most extreme effect on each side.
 
         Returns
         -------
@@ -486,7 +534,22 @@ class QuantileEffectCI(RandomizationEstimator):
     ) -> float:
         """Analyse these data afresh, and return the share certified beyond `threshold`.
 
-        It takes the arguments of :meth:`fit`. `sample_weight` must be None.
+        Parameters
+        ----------
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata : array-like of shape (n,), default=None
+            Each unit's stratum or matched set.
+        covariates : array-like of shape (n, n_features), default=None
+            Pre-treatment data, for `adjuster`.
+        sample_weight : None
+            Every unit counts once, so weights are refused.
+
+        Returns
+        -------
+        float
         """
         fresh = self._for_scoring(sample_weight, Y, strata=strata, covariates=covariates)
         analysis, _ = fresh._analyse(fresh._prepare(Y, Z, strata, covariates=covariates))
@@ -509,7 +572,18 @@ class QuantileEffectCI(RandomizationEstimator):
     ) -> OutcomeDisplay:
         """Draw the outcomes of each arm; with an adjuster, the residuals.
 
-        `ax`, `name` and `style` are as in :meth:`skri.plotting.OutcomeDisplay.plot`.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            A name for this band in the plot.
+        **style
+            Matplotlib properties, such as ``color``.
+
+        Returns
+        -------
+        OutcomeDisplay
         """
         return OutcomeDisplay(**self._outcomes_by_arm()).plot(ax, name=name, **style)
 
@@ -518,7 +592,18 @@ class QuantileEffectCI(RandomizationEstimator):
     ) -> QuantileBandDisplay:
         """Draw the band: where the sorted effects can lie, and how many pass the threshold.
 
-        `ax`, `name` and `style` are as in :meth:`skri.plotting.QuantileBandDisplay.plot`.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            A name for this band in the plot.
+        **style
+            Matplotlib properties, such as ``color``.
+
+        Returns
+        -------
+        QuantileBandDisplay
         """
         return self._result.band_display().plot(ax, name=name, **style)
 
@@ -527,7 +612,18 @@ class QuantileEffectCI(RandomizationEstimator):
     ) -> ShareDisplay:
         """Draw the certified share of effects beyond each threshold.
 
-        `ax`, `name` and `style` are as in :meth:`skri.plotting.ShareDisplay.plot`.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            A name for this band in the plot.
+        **style
+            Matplotlib properties, such as ``color``.
+
+        Returns
+        -------
+        ShareDisplay
         """
         return self._result.share_display().plot(ax, name=name, **style)
 
@@ -536,7 +632,18 @@ class QuantileEffectCI(RandomizationEstimator):
     ) -> PValueDisplay:
         """Draw `pvalue_curves_`; with long tails, the same near the threshold.
 
-        `ax`, `name` and `style` are as in :meth:`skri.plotting.PValueDisplay.plot`.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            A name for this band in the plot.
+        **style
+            Matplotlib properties, such as ``color``.
+
+        Returns
+        -------
+        PValueDisplay
         """
         return self._result.pvalue_display().plot(ax, name=name, **style)
 
@@ -551,8 +658,12 @@ class QuantileEffectCI(RandomizationEstimator):
         ----------
         gammas : array-like of float
             Bounds on hidden bias, each at least 1.
-        ax, name, **style
-            As in :meth:`skri.plotting.SensitivityDisplay.plot`.
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            A name for this band in the plot.
+        **style
+            Matplotlib properties, such as ``color``.
 
         Returns
         -------
@@ -571,16 +682,28 @@ class QuantileEffectCI(RandomizationEstimator):
     def _result(self) -> BandResult:
         params, setting = self._as_fitted, self._stored_setting()
         # What "auto" chooses can differ between releases, so a loaded fit keeps what it chose.
-        analysis = BandAnalysis(BandOptions.of(params, setting), setting, self.null_method_)
+        top = self._fit["details"].get("top_of_scale", top_of_scale(setting.experiment))
+        analysis = BandAnalysis(BandOptions.of(params, setting, top), setting, self.null_method_)
         return BandResult(
             analysis,
             float(params.threshold),
             self._alpha,
-            "covariates" in self._fit["given"],
+            self._is_adjusted,
             Quantiles(analysis.size, self.quantiles_, self.ranks_),
             {sign: self.lower_ if sign > 0 else self.upper_ for sign in analysis.options.signs},
             self._fit["details"]["carriers"],
         )
+
+    @cached_property
+    def _outdated_notes(self) -> list[str]:
+        """Up to 0.2.0, a cutoff on an observed value lost counts, which no stored limit shows."""
+        notes = super()._outdated_notes  # Caches its answer, so that `_result` does not come back.
+        if notes or "release" in self._fit or self._as_fitted.cutoffs is None:
+            return notes
+        if self._result.counts_limits_at_threshold:
+            notes = [outdated_in_words(["the count at the threshold"])]
+            warn(notes[0], OutdatedFitWarning)
+        return notes
 
     def _results_afresh(self) -> dict[str, Any]:
         stored = self._result
@@ -625,13 +748,23 @@ class QuantileEffectCI(RandomizationEstimator):
         sensitivity.check_matched(self.design_, name)
         return analysis
 
+    def _prepare(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Setting:
+        setting = super()._prepare(Y, Z, strata, **per_unit)
+        if not setting.mechanism.exchangeable:
+            refuse_design(setting.design)
+        experiment = setting.experiment
+        is_0_or_1 = experiment.scale == Scale.WHOLE and np.isin(experiment.observed, (0, 1)).all()
+        if is_0_or_1 and self.cutoffs is not None:
+            # Decided here, from all units: a subgroup may hold only 0s and 1s by chance.
+            return replace(setting, experiment=replace(experiment, scale=Scale.BOOLEAN))
+        return setting
+
     def _analyse(self, setting: Setting) -> tuple[BandAnalysis, Adjustment]:
         check_number("threshold", self.threshold)
-        options = BandOptions.of(self, setting)
+        options = BandOptions.of(self, setting, top_of_scale(setting.experiment))
         check_against_design(options, setting)
         adjustment = self._adjust(setting, options)
         analysis = BandAnalysis(options, adjustment.setting)
-        warn_of_idle_options(analysis)
         return analysis, adjustment
 
     def _adjust(self, setting: Setting, options: BandOptions) -> Adjustment:
@@ -640,8 +773,6 @@ class QuantileEffectCI(RandomizationEstimator):
             check_adjuster(self.adjuster, setting.experiment.covariates)
             if self.adjuster is not None:
                 return cross_fit(setting, self.adjuster, n_folds, options.signs, self.threshold)
-            if not self._is_compared:
-                warn("cv has no effect without an adjuster. Set one.", IgnoredInputWarning)
         adjustment = adjust(setting, self.adjuster, self.pilot_size)
         if not options.engine.spans_strata or adjustment.pilot is None:
             return adjustment
@@ -649,6 +780,23 @@ class QuantileEffectCI(RandomizationEstimator):
         share, folds = float(adjustment.pilot.mean()), adjustment.pilot.astype(np.intp)
         apart = replace(adjustment.setting, folds=folds, fold_shares=(1 - share, share))
         return replace(adjustment, setting=apart)
+
+    def _warn_of_idle(self, idle: dict[str, str]) -> None:
+        for reason in dict.fromkeys(idle.values()):
+            warn_of_idle(self, [name for name in idle if idle[name] == reason], reason)
+
+    @property
+    def _idle_options(self) -> dict[str, str]:
+        return idle_options(self._as_fitted, self._result.analysis)
+
+    def _least_pvalue(self, setting: Setting) -> float:
+        """Return a p-value below which no outcomes could go with these numbers treated."""
+        options = BandOptions.of(self, setting, None)
+        return len(options.signs) * len(options.arms) / setting.mechanism.n_assignments
+
+    @property
+    def _scale_notes(self) -> list[str]:
+        return scale_notes(self._result)
 
     def _warn_if_unattainable(self, analysis: BandAnalysis) -> None:
         warn_if_unattainable(
@@ -660,14 +808,18 @@ class QuantileEffectCI(RandomizationEstimator):
         )
 
     def _store(self, setting: Setting, analysis: BandAnalysis, adjustment: Adjustment) -> None:
-        adjusted = self.adjuster is not None
+        adjusted = was_applied(adjustment.report)
         result = BandResult.compute(analysis, float(self.threshold), float(self.alpha), adjusted)
         self.quantiles_, self.ranks_ = analysis.quantiles.levels, analysis.quantiles.ranks
         self.lower_, self.upper_ = result.bound(1), result.bound(-1)
         self.solver_ = analysis.solver
         self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
         inputs = inputs_of(setting, analysis.setting)
-        details = {"carriers": result.carriers, "adjuster": adjustment.report}
+        details = {
+            "carriers": result.carriers,
+            "adjuster": adjustment.report,
+            "top_of_scale": top_of_scale(setting.experiment),
+        }
         self._record(setting, analysis.resampling, inputs, **details)
         self._result = result
 
@@ -683,6 +835,15 @@ class QuantileEffectCI(RandomizationEstimator):
     @property
     def _can_reject(self) -> bool:
         return self._result.analysis.smallest_pvalue <= self._alpha
+
+    @property
+    def _is_at_its_most(self) -> bool:
+        """Whether no outcomes could certify more on some side, though units are left."""
+        analysis, c = self._result.analysis, self._result.threshold
+        if self._as_fitted.cutoffs is not None:
+            return False  # What cutoffs can certify depends on the other arm's outcomes too.
+        shares = [(analysis.share(s, c), analysis.share(s, -s * np.inf)) for s in analysis.sides]
+        return any(0 < found == most < 1 for found, most in shares)
 
     _score_name = "Share certified beyond the threshold"
 
@@ -701,12 +862,8 @@ class QuantileEffectCI(RandomizationEstimator):
         return target_size(experiment, self.target) if design._is_matched else experiment.n
 
     def _check_design(self, design: Design) -> None:
-        if not design._has_exchangeable_units:
-            raise ValueError(
-                f"Quantile bands need exchangeable units, which {type(design).__name__} does not "
-                "give. Use BoundedNullTest for the largest and smallest effect; with clusters, "
-                "you can also analyse one outcome for each cluster."
-            )
+        if design._has_exchangeable_units is False:
+            refuse_design(design)
 
 
 def _certified_share(analysis: BandAnalysis, c: float) -> float:

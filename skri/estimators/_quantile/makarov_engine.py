@@ -12,17 +12,20 @@ from skri.estimators._common.makarov import MakarovArms
 from skri.estimators._common.setting import Setting
 from skri.exceptions import IgnoredInputWarning
 
+_OF_RANK_SUMS = ("s", "ties", "stratum_weights", "combine", "solver")
+
 
 @dataclass(frozen=True)
 class MakarovEngine:
     cutoffs: np.ndarray | None
+    widest_effect: float | None
 
     label = "Makarov"
     spans_strata = True
 
     @classmethod
-    def of(cls, params: Any) -> "MakarovEngine":
-        return cls(None if params.cutoffs is None else _check_cutoffs(params))
+    def of(cls, params: Any, top: float | None) -> "MakarovEngine":
+        return cls(None if params.cutoffs is None else _check_cutoffs(params), top)
 
     @property
     def carriers(self) -> list[int]:
@@ -31,14 +34,16 @@ class MakarovEngine:
     def arms(self, setting: Setting, wanted: tuple[str, ...], missing: str) -> MakarovArms:
         return MakarovArms(setting, missing, self.cutoffs)
 
-    def warn_of_idle_options(self, setting: Setting, null_method: str) -> None:
-        asked, used = setting.resampling.method, null_method
-        if asked not in ("auto", used):
-            warn(
-                f"null={asked!r} has no effect here: the null of this Makarov band is {used}, "
-                "which holds in finite samples. Leave null='auto'.",
-                IgnoredInputWarning,
+    def idle_options(self, setting: Setting, null_method: str) -> dict[str, str]:
+        idle = dict.fromkeys(_OF_RANK_SUMS, "with statistic='makarov'")
+        asked = setting.resampling.method
+        if asked not in ("auto", null_method):
+            idle["null"] = (
+                f"here, as the null of this Makarov band is {null_method} and not {asked}"
             )
+        return idle
+
+    def check(self, setting: Setting) -> None:
         if self.cutoffs is None:
             return
         y = setting.experiment.observed

@@ -31,9 +31,10 @@ class BandOptions:
     missing: str
 
     @classmethod
-    def of(cls, params: Any, setting: Setting) -> "BandOptions":
+    def of(cls, params: Any, setting: Setting, top: float | None) -> "BandOptions":
+        """`top` is the `top_of_scale` of the outcomes before any adjustment."""
         return cls(
-            _choose_engine(params, setting),
+            _choose_engine(params, setting, top),
             check_choice("method", params.method, ("pooled", "caughey", "berger-boos")),
             check_choice("arm", params.arm, ("larger", "treated", "control")),
             check_choice("target", params.target, ("all", "treated", "control")),
@@ -60,14 +61,14 @@ def target_size(experiment: Experiment, target: str) -> int:
     return experiment.n - (experiment.n_treated if target == "control" else 0)
 
 
-def _choose_engine(params: Any, setting: Setting) -> Engine:
+def _choose_engine(params: Any, setting: Setting, top: float | None) -> Engine:
     if not callable(params.statistic):
         check_choice("statistic", params.statistic, STATISTICS, other="a callable")
     from_controls = "control" in (params.target, params.arm)
     n_in_arm = target_size(setting.experiment, "control" if from_controls else "treated")
     if params.statistic == "makarov":
         RankOptions.of(params, "wilcoxon", setting, n_in_arm)  # Idle, but a typo is still refused.
-        return MakarovEngine.of(params)
+        return MakarovEngine.of(params, top)
     if params.cutoffs is not None:
         raise ValueError(
             "cutoffs are the places where the Makarov band cuts the outcomes; rank sums have none. "

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skri.estimators._common.sides import other_side_hint
-from skri.estimators._common.summary import Summary
+from skri.estimators._common.summary import Summary, share_down
 from skri.estimators._quantile.engine_words import BEYOND, engine_words
 from skri.estimators._quantile.result import BandResult
 
@@ -16,7 +16,10 @@ def summary(result: BandResult, rows: dict[str, str]) -> Summary:
     rows |= _method_rows(result) | words.rows()
     findings, nothing = [], []
     for sign, side in analysis.sides.items():
-        row, beyond = f"Effects {BEYOND[sign]} {c:g}", f"an effect {BEYOND[sign]} {c:g}"
+        row, beyond = (
+            f"Effects {BEYOND[sign]} {c:g}",
+            f"an effect {BEYOND[sign]} {c:g}{result.on_outcome}",
+        )
         tail = side.largest_rejected(sign * c)
         if tail is None:
             rows[row] = "none certified"
@@ -27,6 +30,10 @@ def summary(result: BandResult, rows: dict[str, str]) -> Summary:
         rows |= words.side_rows(sign)
     confidence = result.confidence_in_words(result.alpha)
     sentence = f"With {confidence}, {' and '.join(findings)}."
+    if findings and nothing:
+        sentence += (
+            f" None can be certified as having {nothing[0]}, which does not show that none had."
+        )
     if not findings:
         sentence = (
             f"With {confidence}, none of the {result.units} can be certified as having "
@@ -62,8 +69,7 @@ def _arm_in_words(result: BandResult) -> str:
 def _certified_in_words(result: BandResult, tail: float) -> tuple[str, str]:
     """Return the units that rejecting `tail` certifies, for the table and for the sentence."""
     size, units = result.quantiles.size, result.units
-    # Rounded down: a lower limit must not be rounded up.
-    share = f"{math.floor(1000 * result.quantiles.share(tail) + 1e-9) / 10:g}%"
+    share = share_down(result.quantiles.share(tail))
     if size == math.inf:
         amount = f"{'more than' if tail == 0 else 'at least'} {share}"
         return amount, f"{amount} of the {units}"

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from skri._core.pooling import EVERY_RANK_UNITS
 from skri.estimators._common.curve_thresholds import curve_thresholds
 from skri.estimators._common.search_share import searched
 from skri.estimators._common.summary import percent
@@ -31,16 +32,22 @@ class BandResult:
 
     @classmethod
     def compute(
-        cls, analysis: BandAnalysis, threshold: float, alpha: float, adjusted: bool
+        cls,
+        analysis: BandAnalysis,
+        threshold: float,
+        alpha: float,
+        adjusted: bool,
+        quantiles: Quantiles | None = None,
     ) -> "BandResult":
+        quantiles = quantiles or analysis.quantiles
         limits, carriers = {}, {}
         s = np.array(analysis.options.engine.carriers)
         for sign, side in analysis.sides.items():
-            found = side.limits(analysis.quantiles.tails(sign), analysis.resampling.workers)
+            found = side.limits(quantiles.tails(sign), analysis.resampling.workers)
             limits[sign] = sign * found["value"] + 0.0  # adding 0 turns -0.0 into 0.0
             if len(s):
                 carriers[sign] = np.where(found["value"] > -np.inf, s[found["carrier"]], np.nan)
-        return cls(analysis, threshold, alpha, adjusted, analysis.quantiles, limits, carriers)
+        return cls(analysis, threshold, alpha, adjusted, quantiles, limits, carriers)
 
     def bound(self, sign: int) -> np.ndarray:
         return self.limits.get(sign, np.full(len(self.quantiles.levels), -sign * np.inf))
@@ -49,6 +56,16 @@ class BandResult:
         """Return p-values that allow for any search, and so compare with `alpha`."""
         share = self.analysis.setting.alpha / self.alpha
         return searched(self.analysis.pvalues(c, quantiles), share)
+
+    @property
+    def counts_limits_at_threshold(self) -> bool:
+        """Whether a limit that only equals the threshold is among those certified beyond it."""
+        c = self.threshold
+        for sign, limits in self.limits.items():
+            shares = self.quantiles.share(self.quantiles.tails(sign)[limits == c])
+            if (shares <= self.analysis.share(sign, c)).any():
+                return True
+        return False
 
     def confidence_in_words(self, alpha: float) -> str:
         gamma = self.analysis.setting.mechanism.gamma
@@ -103,6 +120,15 @@ class BandResult:
         return f"{units if design._is_matched else 'units'} in the population"
 
     @property
+    def outcome(self) -> str | None:
+        return self.analysis.setting.experiment.names.outcome
+
+    @property
+    def on_outcome(self) -> str:
+        """The words that follow "an effect", if the outcome has a name."""
+        return "" if self.outcome is None else f" on {self.outcome}"
+
+    @property
     def label(self) -> str:
         options, gamma = self.analysis.options, self.analysis.setting.mechanism.gamma
         parts = [
@@ -116,7 +142,11 @@ class BandResult:
         return ", ".join(parts)
 
     def _shared_fields(self) -> dict:
+        is_yes_or_no = (
+            not self.adjusted and np.isin(self.analysis.setting.experiment.observed, (0, 1)).all()
+        )
         return {
+            "effect_range": (-1.0, 1.0) if is_yes_or_no else (-np.inf, np.inf),
             "quantiles": self.quantiles.levels,
             "lower": self.limits.get(1),
             "upper": self.limits.get(-1),
@@ -127,14 +157,33 @@ class BandResult:
             "certified": {sign: self.analysis.share(sign, self.threshold) for sign in self.limits},
             "size": self.quantiles.size,
             "label": self.label,
+            "outcome": self.outcome,
         }
 
+    @cached_property
+    def _drawn(self) -> "BandResult":
+        """This band, with more limits at an end where the percentiles pass over a finding."""
+        size = self.quantiles.size
+        is_thinned = self.analysis.options.quantiles is None and EVERY_RANK_UNITS < size < np.inf
+        if not is_thinned or len(self.quantiles.levels) <= 20:
+            return self
+        finer = self.quantiles
+        for sign in self.limits:
+            count = round(size * self.analysis.share(sign, self.threshold))
+            if 0 < count < size / 20:
+                tails = np.append(np.geomspace(1, 2 * count, 20).astype(int), [count, count + 1])
+                finer |= Quantiles.at_ranks(size, int(size) + 1 - tails if sign > 0 else tails)
+        if finer is self.quantiles:
+            return self
+        return self.compute(self.analysis, self.threshold, self.alpha, self.adjusted, finer)
+
     def band_display(self) -> QuantileBandDisplay:
-        return QuantileBandDisplay(**self._shared_fields(), carriers=self.carriers)
+        return QuantileBandDisplay(**self._drawn._shared_fields(), carriers=self._drawn.carriers)
 
     def share_display(self) -> ShareDisplay:
-        above, below = (self.quantiles.share(self.quantiles.tails(sign)) for sign in (1, -1))
-        return ShareDisplay(**self._shared_fields(), tail_above=above, tail_below=below)
+        quantiles = self._drawn.quantiles
+        above, below = (quantiles.share(quantiles.tails(sign)) for sign in (1, -1))
+        return ShareDisplay(**self._drawn._shared_fields(), tail_above=above, tail_below=below)
 
     def pvalue_display(self) -> PValueDisplay:
         # With long tails a few far limits would squeeze all that matters onto one line.
@@ -145,7 +194,7 @@ class BandResult:
             values=curves.index.to_numpy(),
             pvalues=curves.to_numpy(),
             alpha=self.alpha,
-            xlabel="Threshold c for the effect",
+            xlabel=f"Threshold c for the effect{self.on_outcome}",
             curve_names=curves.columns.to_numpy(),
             reference=self.threshold,
             steps=True,

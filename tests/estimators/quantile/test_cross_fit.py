@@ -35,7 +35,9 @@ def crossed(**options):
 @pytest.mark.parametrize("statistic", ["stephenson", "makarov"])
 def test_the_band_is_that_of_each_fold_sorted_together(statistic, n_strata, cv):
     data = make_experiment(200, r_squared=0.8, n_strata=n_strata, random_state=0)
-    options = {"statistic": statistic, "ties": "conservative", "n_resamples": 999}
+    options = {"statistic": statistic}
+    if statistic == "stephenson":
+        options |= {"ties": "conservative", "n_resamples": 999}
     band = crossed(cv=cv, **options).fit(data.Y, data.Z, data.strata, covariates=data.covariates)
     parts = []
     for fold, model in enumerate(band.adjuster_):

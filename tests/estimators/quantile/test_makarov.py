@@ -146,8 +146,8 @@ def test_counts_and_ceilings_on_the_bundled_data():
         assert least <= band.count_above(0) < round(band.share_ceiling(0) * len(data.Y)) == ceiling
     named, boolean = makarov(cutoffs=0.5).fit(data.Y, data.Z), makarov().fit(data.Y == 1, data.Z)
     assert named.count_above(0) == boolean.count_above(0) == 1176
-    assert set(boolean.lower_) == {-np.inf, 0, 1}
-    assert "whole numbers" in " ".join(named.summary().notes) and not boolean.summary().notes
+    assert set(boolean.lower_) == {-1, 0, 1}
+    assert "0 or 1" in " ".join(named.summary().notes) and not boolean.summary().notes
 
 
 def test_counts_on_the_reference_data(reference):

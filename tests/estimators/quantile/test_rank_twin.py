@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skri import SCRE, MatchedSets, QuantileEffectCI, Sampling
-from skri._core import pooling, sweep
+from skri._core import pooling
+from skri.estimators._quantile.ranks import sweep
 from tests.estimators.quantile import rank_twin as twin
 
 pytestmark = pytest.mark.filterwarnings(
@@ -40,7 +41,7 @@ def small_experiment(seed, sizes, spread):
 def test_limits_and_pvalues_equal_the_twin(seed, sizes, spread, s, alpha, procedure, normalized):
     y, z, stratum = small_experiment(seed, sizes, spread)
     scores = twin.stephenson(s, normalized)
-    weights = "normalized" if normalized else "raw"
+    weights = "normalized" if normalized or len(sizes) == 1 else "raw"
     band = QuantileEffectCI(s, alpha=alpha, stratum_weights=weights, random_state=seed, **procedure)
     limits = twin.band_limits(y, z, stratum, scores, alpha, **procedure)
     c = int(y[z][0] - y[~z][0])
@@ -119,7 +120,8 @@ def test_each_limit_is_a_difference_at_which_its_test_stops_rejecting(
 ):
     monkeypatch.setattr(sweep, "_FEWEST_PAIRS", 50)  # so that brackets have to be narrowed
     y, z, stratum = medium_experiment(1, kind)
-    band = QuantileEffectCI(alpha=0.1, n_resamples=499, random_state=0, **options)
+    draws = {} if options.get("null") == "asymptotic" else {"n_resamples": 499}
+    band = QuantileEffectCI(alpha=0.1, random_state=0, **draws | options)
     band.fit(y, z, stratum if stratified else None)
     assert np.isfinite(band.lower_).any()
     assert (band.lower_[1:] >= band.lower_[:-1] - 1e-12).all()

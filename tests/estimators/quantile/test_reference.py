@@ -17,7 +17,8 @@ def test_teachers_caughey(reference):
 
 @pytest.mark.parametrize(("method", "count"), [("pooled", 115), ("berger-boos", 102)])
 def test_teachers_limits_above_zero(reference, method, count):
-    assert (fit_teachers(reference, method=method, simultaneous=False).lower_ > 0).sum() == count
+    band = fit_teachers(reference, method=method, simultaneous=method == "pooled")
+    assert (band.lower_ > 0).sum() == count
 
 
 @pytest.mark.parametrize(("weights", "count"), [("raw", 13), ("normalized", 31)])

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from skri._core.per_stratum import PolynomialScores
 from skri._core.scores import RankScores
 from skri.estimators._common.sample_to_population import Sample
+from skri.estimators._quantile.ranks import worst_case
 from skri.estimators._quantile.ranks.knapsack import exact_gains, greedy_gains
 from skri.estimators._quantile.ranks.worst_case import WorstCase
 from tests.strategies import rngs
@@ -30,17 +33,23 @@ def test_knapsack_equals_the_best_allocation_and_greedy_bounds_it(rng):
     assert (greedy_gains(tables) >= np.array(best) - 1e-9).all()
 
 
-@given(rngs, st.integers(2, 40))
-def test_polynomial_route_equals_direct_sums(rng, s):
+@given(rngs, st.integers(2, 40), st.booleans(), st.sampled_from([0, 2**21]))
+def test_polynomial_route_equals_direct_sums(rng, s, powers, kept_entries):
     treated, controls = rng.integers(1, 90, (2, 4))
-    scores, sizes = RankScores("stephenson", s), treated + controls
+    scores, sizes = (
+        (PolynomialScores if powers else RankScores)("stephenson", s),
+        treated + controls,
+    )
     beaten = np.concatenate(
         [np.sort(rng.integers(0, n + 1, m)) for m, n in zip(treated, controls, strict=True)]
     )
-    fast, slow = (
-        WorstCase(scores.by_stratum(sizes), sizes, treated, degree).profile(beaten, exact=True)
-        for degree in (scores.degree(sizes.max()), None)
-    )
+    with mock.patch.object(worst_case, "_KEPT_ENTRIES", kept_entries):
+        fast, slow = (
+            WorstCase(scores.by_stratum(sizes), sizes, treated, degree, powers).profile(
+                beaten, True
+            )
+            for degree in (scores.degree(sizes.max()), None)
+        )
     assert_allclose(fast, slow, atol=1e-11)
 
 

@@ -124,13 +124,14 @@ class RankArms:
             flipped = 2 * treated < self._sizes
         sizes, used = self._sizes[self._informative], self._used_scores
         in_arm = np.where(flipped, self._sizes - treated, treated)[self._informative]
+        largest, powers = int(sizes.max()), self._options.per_stratum
         by_score = [
-            WorstCase(used[:, i].copy(), sizes, in_arm, self._functions[i].degree(int(sizes.max())))
+            WorstCase(used[:, i].copy(), sizes, in_arm, self._functions[i].degree(largest), powers)
             for i in self._own
         ]
         cases: Sequence[WorstCase | PerStratumWorstCase] = by_score
         if self._options.per_stratum:
-            cases = [PerStratumWorstCase(by_score, PerStratum(used, sizes, in_arm))]
+            cases = [PerStratumWorstCase(by_score, PerStratum(used, sizes, in_arm, True))]
         exact = len(sizes) == 1 or self._choose_solver(cases, in_arm.sum())
         return _Plan(flipped, cases, exact, int(in_arm.sum()))
 

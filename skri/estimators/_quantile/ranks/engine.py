@@ -13,6 +13,7 @@ class RankEngine:
     options: RankOptions
 
     spans_strata = False
+    widest_effect = None
 
     @property
     def label(self) -> str:
@@ -34,5 +35,19 @@ class RankEngine:
             check_per_stratum(setting.mechanism)  # The hidden bias may have changed since the fit.
         return RankArms(self.options, setting, wanted, missing)
 
-    def warn_of_idle_options(self, setting: Setting, null_method: str) -> None:
-        """Rank sums use whichever null is asked for, and cutoffs are refused."""
+    def idle_options(self, setting: Setting, null_method: str) -> dict[str, str]:
+        scores, idle = self.options.scores, {}
+        if scores[0].statistic != "stephenson":
+            idle["s"] = "unless statistic='stephenson'"
+        if len(scores) == 1:
+            idle["combine"] = "with a single s, from which 'per-stratum' has nothing to choose"
+        if self.options.per_stratum:
+            idle["stratum_weights"] = "with combine='per-stratum'"
+        if setting.experiment.strata is None:
+            idle |= dict.fromkeys(["stratum_weights", "solver"], "without strata")
+        if setting.resampling.method in ("exact", "asymptotic"):
+            idle["n_resamples"] = f"with null={null_method!r}"
+        return idle
+
+    def check(self, setting: Setting) -> None:
+        """Every score function suits any outcomes."""

@@ -38,7 +38,11 @@ class _Strata:
         first_treated: np.ndarray,
         treated: np.ndarray,
         degree: int | None,
+        powers: bool,
     ) -> None:
+        # A score is a product of `degree` factors: r, r - 1, ... for ranks r from 0, or else
+        # r + 1 throughout. The binomial theorem splits the second as Vandermonde does the first.
+        self._shift, self._step = (1, 0) if powers else (0, 1)
         self._scores, self._first_score = scores, first_score[:, None]
         self._top_rank, self._treated = sizes[:, None] - 1, treated[:, None]
         self._own_rank = np.arange(treated.max())
@@ -76,19 +80,25 @@ class _Strata:
         By Vandermonde, C(spare + r, d) is the sum over k of C(spare, k) C(r, d - k), which
         separates the two. All terms are non-negative, so nothing cancels.
         """
-        top = self._top_rank.astype(float)
+        top, step = self._top_rank + float(self._shift), self._step
+        ranks = np.minimum(ranks + self._shift, top)
         n_kept = np.arange(ranks.shape[1] + 1.0)
         spare = np.maximum(self._treated - n_kept, 0)
         power, full = np.ones(ranks.shape), np.ones_like(top)
         totals = np.broadcast_to(n_kept, spare.shape)
         for e in range(degree):
-            power *= (np.minimum(ranks, top) - e) / top
-            full *= (top - e) / top
-            totals = totals * ((spare - (degree - 1 - e)) / top)
+            power *= (ranks - step * e) / top
+            full *= (top - step * e) / top
+            totals = totals * ((spare - step * (degree - 1 - e)) / top)
             totals[:, 1:] += float(math.comb(degree, e + 1)) * np.cumsum(power, axis=1)
-        base = self._scores[self._first_score]
-        rise = self._scores[self._first_score + self._top_rank] - base
+        base, rise = self._base_and_rise
         return base * self._kept + rise / full * np.take_along_axis(totals, self._kept, axis=1)
+
+    @property
+    def _base_and_rise(self) -> tuple[np.ndarray, np.ndarray]:
+        """The score where the product is 0, and how far the top score lies above that."""
+        base = self._step * self._scores[self._first_score]
+        return base, self._scores[self._first_score + self._top_rank] - base
 
     def _from_kept_terms(self, ranks: np.ndarray) -> np.ndarray:
         """The same sum, with all that does not depend on the ranks worked out once."""
@@ -101,17 +111,19 @@ class _Strata:
     def _terms(self) -> tuple[np.ndarray, ...]:
         """Return Vandermonde's two factors: by rank, and by the number of units kept, from 1."""
         assert self.degree
-        degree, top = self.degree, self._top_rank.astype(float)
+        degree, top = self.degree, self._top_rank + float(self._shift)
         steps, (n_strata, width) = np.arange(degree)[:, None, None], self._units.shape
+        drops = self._step * steps
         ranks = np.minimum(np.arange(self._top_rank.max() + 1), self._top_rank)
         powers = np.zeros((degree, len(self._scores)))
-        powers[:, self._first_score + ranks] = np.cumprod((ranks - steps) / top, axis=0)
+        powers[:, self._first_score + ranks] = np.cumprod(
+            (ranks + self._shift - drops) / top, axis=0
+        )
 
-        base = self._scores[self._first_score]
-        rise = self._scores[self._first_score + self._top_rank] - base
-        scale = rise / np.prod((top - steps) / top, axis=0)
+        base, rise = self._base_and_rise
+        scale = rise / np.prod((top - drops) / top, axis=0)
         spare = np.maximum(self._treated - np.arange(1, width + 1), 0)
-        falling = np.cumprod((spare - steps) / top, axis=0)
+        falling = np.cumprod((spare - drops) / top, axis=0)
         binomials = special.comb(degree, steps + 1)
         factors = scale * binomials * np.concatenate([falling[::-1][1:], [np.ones(spare.shape)]])
 
@@ -141,10 +153,18 @@ class _OnDemand:
 
 
 class WorstCase:
-    """For strata that all hold both arms; `scores` and `degree` are those of `RankScores`."""
+    """For strata that all hold both arms; `scores` and `degree` are those of `RankScores`.
+
+    `powers` says that they are `PolynomialScores`.
+    """
 
     def __init__(
-        self, scores: np.ndarray, sizes: np.ndarray, treated: np.ndarray, degree: int | None
+        self,
+        scores: np.ndarray,
+        sizes: np.ndarray,
+        treated: np.ndarray,
+        degree: int | None,
+        powers: bool = False,
     ) -> None:
         self.scores, self.sizes, self.treated = scores, sizes, treated
         first_score, first_treated = offsets(sizes), offsets(treated)
@@ -152,7 +172,15 @@ class WorstCase:
         #: The strata of each table that `tables` returns.
         self.members = [np.flatnonzero(octave == each) for each in np.unique(octave)]
         self._groups = [
-            _Strata(scores, first_score[own], sizes[own], first_treated[own], treated[own], degree)
+            _Strata(
+                scores,
+                first_score[own],
+                sizes[own],
+                first_treated[own],
+                treated[own],
+                degree,
+                powers,
+            )
             for own in self.members
         ]
         #: Whether each further spare unit always gains less, which makes the greedy solver exact.

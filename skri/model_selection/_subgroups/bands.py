@@ -5,13 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from skri._core.pooling import share_of
 from skri._data.columns import listing
 from skri._data.groups import Grouping
+from skri._data.scale import Scale
 from skri._data.warn import warn
 from skri.estimators import QuantileEffectCI
 from skri.estimators._common.adjustment import less
 from skri.estimators._common.setting import Setting
 from skri.exceptions import OneArmStratumWarning, UnattainableLevelWarning
+
+#: A group without a share still gets a band, at a level that nothing reaches.
+_NO_LEVEL = 1e-13
 
 
 def for_bands(
@@ -22,7 +27,7 @@ def for_bands(
     if (
         midpoints is not None
         and template.cutoffs is None
-        and experiment.scale in ("numbers", "whole")
+        and experiment.scale in (Scale.NUMBERS, Scale.WHOLE)
     ):
         experiment = less(experiment, midpoints)
     if template.adjuster is None:
@@ -43,21 +48,25 @@ def fit_bands(
     folds: np.ndarray,
     grouping: Grouping,
     weights: np.ndarray,
-) -> dict[Any, list[QuantileEffectCI]]:
+) -> tuple[dict[Any, list[QuantileEffectCI]], list[int]]:
     """Fit a band to each group of each fold, given its numbers treated.
 
-    Folds share the level equally, and the groups that occur in a fold share its part by `weights`.
-    Those groups are fixed by the other folds, so one that the model leaves empty costs nothing.
+    Folds share the level equally, and the groups that can be tested in a fold share its part by
+    `weights`. Which those are depends on the other folds and on the numbers treated, both held
+    fixed, and on no outcome of this fold. Also return the groups that are too small in every fold.
     """
     labels, n_folds = grouping.labels.tolist(), folds.max() + 1
-    cells, idle = [], []
+    cells: list[tuple[int, Setting]] = []
+    testable, idle = np.zeros(len(labels), dtype=bool), []
     for fold in range(n_folds):
         present = np.unique(grouping.codes[folds == fold]).tolist()
-        for code in present:
-            cell = setting.subset((folds == fold) & (grouping.codes == code))
-            if cell.experiment.has_both_arms.any() and len(cell.experiment.observed):
-                share = weights[code] / weights[present].sum() / n_folds
-                cells.append((code, replace(cell, alpha=float(setting.alpha * share))))
+        parts = [setting.subset((folds == fold) & (grouping.codes == code)) for code in present]
+        least = np.array([template._least_pvalue(part) for part in parts])
+        levels = share_level(setting.alpha / n_folds, weights[present], least)
+        for code, part, level, needed in zip(present, parts, levels, least, strict=True):
+            testable[code] |= needed <= share_of(level, 1)
+            if part.experiment.has_both_arms.any() and len(part.experiment.observed):
+                cells.append((code, replace(part, alpha=max(float(level), _NO_LEVEL))))
             else:
                 idle.append(labels[code])
     if not cells:
@@ -81,4 +90,25 @@ def fit_bands(
             "folds, a larger alpha, or more units.",
             UnattainableLevelWarning,
         )
-    return bands
+    return bands, np.setdiff1d(grouping.codes, np.flatnonzero(testable)).tolist()
+
+
+def share_level(level: float, weights: np.ndarray, least_pvalues: np.ndarray) -> np.ndarray:
+    """Share `level` by `weights`, with none for a group whose least p-value exceeds its share.
+
+    The most hopeless go first, since their shares may bring the next within reach. Groups that are
+    alike go or stay together, and the last stay.
+    """
+    need, kept = least_pvalues / weights, np.ones(len(weights), dtype=bool)
+    while need[kept].max() > share_of(level, 1 / weights[kept].sum()):
+        less_needy = kept & (need < need[kept].max())
+        if not less_needy.any():
+            break
+        kept = less_needy
+    return level * (weights * kept) / weights[kept].sum()
+
+
+def idle_in_all(bands: list[QuantileEffectCI]) -> dict[str, str]:
+    """Return the parameters that no band used, each with a reason."""
+    first, *others = (band._idle_options for band in bands)
+    return {name: why for name, why in first.items() if all(name in own for own in others)}

@@ -1,4 +1,4 @@
-"""Forming groups by predicted effect, without looking at the units that they are tested on."""
+"""Forming groups: as named, or by a model that has not seen the units that it sorts."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,11 +6,50 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.frozen import FrozenEstimator
 
+from skri._data.frames import from_any_library
+from skri._data.groups import Grouping
 from skri._data.params import check_integer, check_number, check_sequence
 from skri.estimators._common.models import Trainer, check_folds
 from skri.estimators._common.setting import Setting
+
+
+def named_groups(subgroups: Any) -> tuple[Grouping, list[str]]:
+    """Return the groups in the order of their labels or categories, and a name for each."""
+    grouping = Grouping.of("subgroups", subgroups)
+    assert grouping is not None
+    table = from_any_library(subgroups)
+    if isinstance(table, pd.Series | pd.Categorical | pd.CategoricalIndex):
+        table = pd.DataFrame({0: table})
+    is_frame = isinstance(table, pd.DataFrame)
+    is_crossed = table.shape[1] > 1 if is_frame else isinstance(grouping.labels[0], tuple)
+    if is_frame:
+        example = table.iloc[np.unique(grouping.codes, return_index=True)[1]]
+        order = np.lexsort([_ranks(column) for _, column in example.items()][::-1])
+        grouping = Grouping(order.argsort()[grouping.codes], grouping.labels[order])
+    else:
+        grouping = grouping.sorted()
+    labels = grouping.labels.tolist()
+    if not is_crossed:
+        return grouping, [str(label) for label in labels]
+    return grouping, [_crossed_name(label, table.columns if is_frame else ()) for label in labels]
+
+
+def _ranks(column: pd.Series) -> np.ndarray:
+    """Rank labels by their categories' order, else by their own, else as they come."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        return column.cat.codes.to_numpy()
+    codes, labels = pd.factorize(column.to_numpy())
+    return Grouping(codes, labels).sorted().codes
+
+
+def _crossed_name(label: Any, columns: Any) -> str:
+    values = label if isinstance(label, tuple) else (label,)
+    if len(columns) and all(isinstance(column, str) for column in columns):
+        return ", ".join(f"{column}: {v}" for column, v in zip(columns, values, strict=True))
+    return ", ".join(map(str, values))
 
 
 @dataclass(frozen=True)

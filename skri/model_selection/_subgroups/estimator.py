@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
@@ -18,14 +17,23 @@ from skri._data.params import RandomState, as_seed, check_integer, check_number
 from skri._data.warn import warn
 from skri.estimators import QuantileEffectCI
 from skri.estimators._common.base import TwoArmEstimator
-from skri.estimators._common.fit_record import FitRecord, frozen_params
+from skri.estimators._common.cautions import warn_of_idle
+from skri.estimators._common.conditions import (
+    adjuster_notes,
+    design_in_words,
+    missing_rows,
+    name_rows,
+    outcome_notes,
+    search_notes,
+)
+from skri.estimators._common.fit_record import Details, record_of
 from skri.estimators._common.models import check_regressor
 from skri.estimators._common.setting import Setting, make_workers
-from skri.estimators._common.summary import Summary
+from skri.estimators._common.summary import Summary, percent
 from skri.exceptions import MonotonicityWarning
-from skri.model_selection import _subgroup_report
-from skri.model_selection._grouping import Bins, predict_effects
-from skri.model_selection._subgroup_bands import fit_bands, for_bands, level_weights
+from skri.model_selection._subgroups import report
+from skri.model_selection._subgroups.bands import fit_bands, for_bands, idle_in_all, level_weights
+from skri.model_selection._subgroups.grouping import Bins, named_groups, predict_effects
 from skri.plotting import SubgroupDisplay
 
 if TYPE_CHECKING:
@@ -42,8 +50,9 @@ class SubgroupEffectCI(TwoArmEstimator):
     Parameters
     ----------
     estimator : QuantileEffectCI, default=None
-        The band for each group. Its `alpha` holds for all groups together, and it carries the
-        design and the threshold. None is the two-sided Makarov band.
+        The band for each group, which carries the design, the threshold and the rule for missing
+        outcomes. None is ``QuantileEffectCI(statistic="makarov", alternative="two-sided")``. Start
+        from that: a plain ``QuantileEffectCI()`` is one-sided, and finds no harm.
     learner : scikit-learn regressor, default=None
         It is fitted to each arm of the training folds. The difference of the two predictions forms
         the groups, and their midpoint adjusts the outcome, unless that is boolean or has cutoffs.
@@ -54,6 +63,12 @@ class SubgroupEffectCI(TwoArmEstimator):
         many equal groups, and a list gives the edges between groups.
     cv : int, default=2
         The number of folds.
+    alpha : float in (0, 1), default=None
+        All counts hold together with confidence ``1 - alpha``. None takes the estimator's, which
+        is 0.05 by default.
+    treated_label : hashable, default=None
+        The value of Z that means treated, needed unless Z is 0/1 or boolean. None takes the
+        estimator's.
     random_state : int, Generator, RandomState or None, default=None
         Seeds the folds, an unseeded `learner`, and the bands. None takes the estimator's.
     n_jobs : int, default=None
@@ -68,9 +83,20 @@ class SubgroupEffectCI(TwoArmEstimator):
     predicted_effects_, folds_ : ndarray of shape (n,) or None
         Each row's predicted effect and fold, if there is a learner.
     bands_ : dict of group to list of QuantileEffectCI
-        The fitted bands, one for each fold in which the group has both arms.
-    guarantee_, design_, n_units_, n_treated_
-        As in :class:`QuantileEffectCI`.
+        The fitted bands, one for each fold in which the group has both arms. A group that is
+        too small to test takes no share of `alpha`, and its band certifies nothing.
+    guarantee_ : {"finite-sample", "large-sample"}
+        When the confidence level holds.
+    design_ : design
+        The design that was used.
+    n_units_, n_treated_ : int
+        The sizes of the experiment and of its treated arm.
+
+    See Also
+    --------
+    QuantileEffectCI : One band for all units.
+    EffectCountCI : The strongest count for one threshold, which can use a model too.
+    SystematicVariation : How the average effect varies with covariates.
 
     Examples
     --------
@@ -87,6 +113,10 @@ class SubgroupEffectCI(TwoArmEstimator):
     __metadata_request__fit: ClassVar = {"covariates": True, "subgroups": True}
     __metadata_request__score: ClassVar = {"covariates": True, "subgroups": True}
 
+    # For subclasses whose __init__ predates these two.
+    alpha: float | None = None
+    treated_label: Any = None
+
     def __init__(
         self,
         estimator: QuantileEffectCI | None = None,
@@ -94,6 +124,8 @@ class SubgroupEffectCI(TwoArmEstimator):
         learner: Any = None,
         bins: int | ArrayLike | None = None,
         cv: int = 2,
+        alpha: float | None = None,
+        treated_label: Any = None,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -102,6 +134,8 @@ class SubgroupEffectCI(TwoArmEstimator):
         self.learner = learner
         self.bins = bins
         self.cv = cv
+        self.alpha = alpha
+        self.treated_label = treated_label
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -129,8 +163,12 @@ class SubgroupEffectCI(TwoArmEstimator):
 
         Parameters
         ----------
-        Y, Z, strata
-            As in :meth:`QuantileEffectCI.fit`.
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes: numbers, booleans or an ordered categorical.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata : array-like of shape (n,), default=None
+            Each unit's stratum or matched set. Several columns are crossed.
         covariates : array-like of shape (n, n_features), default=None
             Pre-treatment data, for `learner` or for the estimator's adjuster.
         subgroups : array-like of shape (n,), default=None
@@ -149,12 +187,9 @@ class SubgroupEffectCI(TwoArmEstimator):
         check_aligned(Y=Y, Z=Z, subgroups=subgroups)
 
         predictions, folds = None, np.zeros(setting.experiment.n, dtype=np.intp)
-        if (grouping := Grouping.of("subgroups", subgroups)) is not None:
-            grouping = grouping.sorted()
-            names, weights = (
-                [str(label) for label in grouping.labels],
-                np.ones(len(grouping.labels)),
-            )
+        if subgroups is not None:
+            grouping, names = named_groups(subgroups)
+            weights = np.ones(len(names))
         else:
             bins = Bins.of(self.bins, check_number("threshold", template.threshold))
             predictions = predict_effects(setting, self.learner, n_folds)
@@ -162,14 +197,16 @@ class SubgroupEffectCI(TwoArmEstimator):
             folds, names = predictions.folds, bins.names()
             weights = level_weights(template, self.bins, bins.size)
             setting = for_bands(setting, template, predictions.midpoints)
-        bands = fit_bands(template, setting, folds, grouping, weights)
+        bands, too_small = fit_bands(template, setting, folds, grouping, weights)
 
         self.groups_, self.bands_ = grouping.labels[grouping.codes], bands
         self.predicted_effects_ = None if predictions is None else predictions.effects
         self.folds_ = None if predictions is None else folds
-        self._record(template, setting, grouping, names, covariates=covariates, subgroups=subgroups)
+        given = {"covariates": covariates, "subgroups": subgroups}
+        self._record(template, setting, grouping, names, too_small, given)
         self._remember_column(Y)
-        for message in _subgroup_report.contradictions(self):
+        self._warn_of_idle(template)
+        for message in self._contradictions():
             warn(message, MonotonicityWarning)
         return self
 
@@ -190,15 +227,51 @@ class SubgroupEffectCI(TwoArmEstimator):
         return sum(band.count_above(c) for band in self._bands_of(group))
 
     def count_below(self, c: float = 0.0, group: Any = None) -> int:
-        """Return the same as :meth:`count_above`, for effects below `c`."""
+        """Return the lower confidence limit for the number of effects below `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold.
+        group : hashable, default=None
+            One of `groups_`. None is all groups together.
+
+        Returns
+        -------
+        int
+        """
         return sum(band.count_below(c) for band in self._bands_of(group))
 
     def share_above(self, c: float = 0.0, group: Any = None) -> float:
-        """Return :meth:`count_above` as a share of the group's units, or of all."""
+        """Return the lower confidence limit for the share of a group's effects above `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold.
+        group : hashable, default=None
+            One of `groups_`. None is all groups together.
+
+        Returns
+        -------
+        float
+        """
         return self.count_above(c, group) / max(self._size_of(group), 1)
 
     def share_below(self, c: float = 0.0, group: Any = None) -> float:
-        """Return :meth:`count_below` as a share of the group's units, or of all."""
+        """Return the lower confidence limit for the share of a group's effects below `c`.
+
+        Parameters
+        ----------
+        c : float, default=0.0
+            The threshold.
+        group : hashable, default=None
+            One of `groups_`. None is all groups together.
+
+        Returns
+        -------
+        float
+        """
         return self.count_below(c, group) / max(self._size_of(group), 1)
 
     def score(
@@ -211,7 +284,27 @@ class SubgroupEffectCI(TwoArmEstimator):
         subgroups: ArrayLike | None = None,
         sample_weight: None = None,
     ) -> float:
-        """Analyse these data afresh, and return the share certified beyond the threshold."""
+        """Analyse these data afresh, and return the share certified beyond the threshold.
+
+        Parameters
+        ----------
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata : array-like of shape (n,), default=None
+            Each unit's stratum or matched set.
+        covariates : array-like of shape (n, n_features), default=None
+            Pre-treatment data, for `learner` or for the estimator's adjuster.
+        subgroups : array-like of shape (n,), default=None
+            Labels that were fixed before the outcomes were seen.
+        sample_weight : None
+            Every unit counts once, so weights are refused.
+
+        Returns
+        -------
+        float
+        """
         per_unit = {"strata": strata, "covariates": covariates, "subgroups": subgroups}
         return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
 
@@ -230,17 +323,42 @@ class SubgroupEffectCI(TwoArmEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        return _subgroup_report.summary(self)
+        params, bands = self._as_fitted, self._bands_of(None)
+        own = report.summary(self._findings(), self._summary_rows(), params.learner, params.cv)
+        on_outcomes = (
+            note
+            for band in bands
+            for note in (*band._scale_notes, *outcome_notes(band._fit, band._as_fitted))
+        )
+        notes = (
+            *self._outdated_notes,
+            *own.notes,
+            *dict.fromkeys(on_outcomes),
+            *adjuster_notes(bands[0]._as_fitted),
+            *search_notes(self._search, self._fit["details"]["alpha"]),
+        )
+        return replace(own, sentence=" ".join(self._contradictions()) or own.sentence, notes=notes)
 
     def plot_groups(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
     ) -> SubgroupDisplay:
         """Draw each group's units, and how many of them are certified on either side.
 
-        `ax`, `name` and `style` are as in :meth:`skri.plotting.SubgroupDisplay.plot`.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            A name for this analysis in the plot.
+        **style
+            Matplotlib properties, such as ``color``.
+
+        Returns
+        -------
+        SubgroupDisplay
         """
         check_is_fitted(self)
-        details = self._fit["details"]
+        details, _ = self._fit["details"], self._outdated_notes
         return SubgroupDisplay(
             groups=details["names"],
             sizes=details["sizes"],
@@ -248,6 +366,7 @@ class SubgroupEffectCI(TwoArmEstimator):
             below=details["counts"].get("below"),
             threshold=details["threshold"],
             confidence=1 - details["alpha"],
+            outcome=self._names.outcome,
         ).plot(ax, name=name, **style)
 
     _score_name = "Share certified beyond the threshold"
@@ -274,14 +393,72 @@ class SubgroupEffectCI(TwoArmEstimator):
         return [(1.0, count > 0, np.nan, count)]
 
     def _template(self) -> QuantileEffectCI:
-        if self.estimator is None:
-            return QuantileEffectCI(statistic="makarov", alternative="two-sided")
-        if not isinstance(self.estimator, QuantileEffectCI):
+        """Return the estimator, with this one's `alpha` and `treated_label` if they are set."""
+        band = self.estimator
+        if band is None:
+            band = QuantileEffectCI(statistic="makarov", alternative="two-sided")
+        elif not isinstance(band, QuantileEffectCI):
             raise TypeError(
-                f"estimator must be None or a QuantileEffectCI; got {self.estimator!r}. A model "
-                "that finds the groups goes in learner=."
+                f"estimator must be None or a QuantileEffectCI; got {band!r}. A model that finds "
+                "the groups goes in learner=."
             )
-        return clone(self.estimator)
+        own = {"alpha": self.alpha, "treated_label": self.treated_label}
+        return band._copy_with(**{name: value for name, value in own.items() if value is not None})
+
+    def _warn_of_idle(self, template: QuantileEffectCI) -> None:
+        if self.learner is None or isinstance(self.learner, FrozenEstimator):
+            warn_of_idle(self, ["cv"], "unless a learner is trained")
+        if self._is_compared:
+            return  # Other candidates may use the estimator's options.
+        template._warn_of_idle(idle_in_all(self._bands_of(None)))
+        if self.estimator is not None:
+            overruled = [n for n in ("alpha", "treated_label") if getattr(self, n) is not None]
+            overruled = [n for n in overruled if getattr(self, n) != getattr(self.estimator, n)]
+            reason = "on the estimator, as SubgroupEffectCI has its own"
+            warn_of_idle(self.estimator, overruled, reason)
+
+    def _contradictions(self) -> list[str]:
+        bands = self._bands_of(None)
+        return list(dict.fromkeys(message for band in bands for message in band._contradictions()))
+
+    @property
+    def _outdated_notes(self) -> list[str]:
+        """Let the bands of a loaded fit check themselves, as stored counts are to be shown."""
+        bands = self._bands_of(None)
+        return list(dict.fromkeys(note for band in bands for note in band._outdated_notes))
+
+    def _summary_rows(self) -> dict[str, str]:
+        fit, band = self._fit, self._bands_of(None)[0]
+        strata = f" in {fit['n_strata']:,} strata" if "strata" in fit["given"] else ""
+        confidence = percent(1 - fit["details"]["alpha"])
+        return {
+            **name_rows(fit),
+            "Units": f"{self.n_units_:,} ({self.n_treated_:,} treated){strata}",
+            **missing_rows(fit, band._as_fitted),
+            "Design": design_in_words(self.design_, fit),
+            "Confidence": f"{confidence} for all groups together, {self.guarantee_}",
+            "Method": band._result.label,
+        }
+
+    def _findings(self) -> report.Findings:
+        details, result = self._fit["details"], self._bands_of(None)[0]._result
+        groups = []
+        for index, (group, name) in enumerate(zip(self.bands_, details["names"], strict=True)):
+            title = name if isinstance(group, tuple) else repr(group)
+            counts = {side: own[index] for side, own in details["counts"].items()}
+            groups.append(
+                report.Group(
+                    title if self.folds_ is None else f"{group}, {name}",
+                    details["sizes"][index],
+                    counts,
+                    index in details.get("too_small", []),
+                    any(counts.values()) and all(b._is_at_its_most for b in self.bands_[group]),
+                )
+            )
+        confidence = result.confidence_in_words(details["alpha"])
+        return report.Findings(
+            groups, details["threshold"], confidence, result.units, result.on_outcome
+        )
 
     def _check_source(self, template: QuantileEffectCI, covariates: Any, subgroups: Any) -> None:
         if (self.learner is None) == (subgroups is None):
@@ -303,13 +480,11 @@ class SubgroupEffectCI(TwoArmEstimator):
     def _setting(
         self, template: QuantileEffectCI, Y: Any, Z: Any, strata: Any, covariates: Any
     ) -> Setting:
-        template.set_params(random_state=as_seed(self._asked_seed))
+        template.random_state = as_seed(self._asked_seed)
         try:
-            setting = clone(template)._prepare(Y, Z, strata, covariates=covariates)
+            setting = template._copy_with()._prepare(Y, Z, strata, covariates=covariates)
         except ValueError as error:
-            if self.estimator is not None or not re.search(
-                "treated_label|missing=|design=", str(error)
-            ):
+            if self.estimator is not None or not re.search("missing=|design=", str(error)):
                 raise
             raise ValueError(
                 f"{error} That option belongs to the band, so give SubgroupEffectCI "
@@ -331,7 +506,8 @@ class SubgroupEffectCI(TwoArmEstimator):
         setting: Setting,
         grouping: Grouping,
         names: list[str],
-        **given: Any,
+        too_small: list[int],
+        given: dict[str, Any],
     ) -> None:
         experiment, n_groups = setting.experiment, len(grouping.labels)
         guarantees = {band.guarantee_ for band in self._bands_of(None)}
@@ -346,23 +522,18 @@ class SubgroupEffectCI(TwoArmEstimator):
             counts["above"] = [self.count_above(c, group) for group in self.bands_]
         if template.alternative != "greater":
             counts["below"] = [self.count_below(c, group) for group in self.bands_]
-        given["strata"] = experiment.strata
-        missing = np.isnan(experiment.y)
-        self._fit = FitRecord(
-            params=frozen_params(self.get_params(deep=False)),
-            given=[name for name, value in given.items() if value is not None],
-            n_strata=len(experiment.stratum_sizes),
-            inputs=None,
-            details={
-                "alpha": float(template.alpha),
-                "threshold": c,
-                "names": names,
-                "sizes": np.bincount(grouping.codes[in_target], minlength=n_groups).tolist(),
-                "predicted": predicted,
-                "counts": counts,
-                "n_missing": [int(missing[arm].sum()) for arm in (experiment.z, ~experiment.z)],
-            },
+        details = Details(
+            alpha=float(template.alpha),
+            threshold=c,
+            names=names,
+            sizes=np.bincount(grouping.codes[in_target], minlength=n_groups).tolist(),
+            predicted=predicted,
+            counts=counts,
+            too_small=too_small,
         )
+        self._fit = record_of(self._all_params(), experiment, None, details)
+        given["strata"] = experiment.strata
+        self._fit["given"] = [name for name, value in given.items() if value is not None]
         self.design_ = setting.design
         self.n_units_, self.n_treated_ = experiment.n, experiment.n_treated
 

@@ -1,0 +1,1 @@
+"""SubgroupEffectCI: forming groups, a band for each, and their words."""
