@@ -10,7 +10,7 @@ import numpy as np
 
 from skri._core.parallel import checkpoint
 from skri._core.runs import offsets
-from skri._core.ties import merge_ties, slack, tie_blocks
+from skri._core.ties import merge_ties, origin, slack, tie_blocks
 
 _SLICE = 2048
 
@@ -30,7 +30,7 @@ class Differences:
         keys: np.ndarray | None = None,
         carried: float = 0.0,
     ) -> None:
-        y = merge_ties(y, carried)
+        y = merge_ties(y - origin(y), carried)
         room = slack(y, carried)
         order = np.argsort(y) if keys is None else _sort_by(y, np.argsort(keys))
         treated, controls = order[z[order]], order[~z[order]]

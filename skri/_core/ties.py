@@ -2,12 +2,20 @@
 
 import numpy as np
 
+from skri._core.exactness import exact_step
+
 _ROUNDING = 4 * np.finfo(float).eps
 # Covers digits lost before the data arrived, as in a gain computed from two large scores.
 _INHERITED = 1e-12
 _LONGEST_TIE = 8
 # Rounding leaves gaps that are small beside the values, small in themselves, and of few sizes.
 _MOST_RELATIVE_NOISE, _MOST_NOISE, _MOST_NOISY_VALUES = 1e-9, 1e-3, 32
+# Below this size, rounding is under 1e-9 and can merge no exactly held values.
+_LARGE = 2.0**20
+_MOST_OF_A_STEP = 1e-3
+# From this size on, rounding may be only such a share of the typical gap: less if it ties distinct
+# values. Smaller ones that differ by rounding alone, as 0.1 + 0.2 and 0.3, are meant to tie.
+_BLURRED_FROM, _MOST_BLUR, _MOST_BLUR_IF_MERGED = 1e9, 0.1, 0.005
 #: No outcome comes near this. Values beyond it stand in for infinite ones.
 FAR = 1e120
 
@@ -17,11 +25,43 @@ def slack(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
 
     The part that all values share follows the median gap to the centre, so it scales with the
     data, ignores a shift, and is not widened by an outlier. Values that were computed from larger
-    ones have also `carried` their rounding along.
+    ones have also `carried` their rounding along. Large values that are held exactly, such as time
+    stamps, have none of their own and are never tied.
     """
     sizes = np.abs(values)
-    real = values if sizes.max() < FAR else values[sizes < FAR]
-    return _ROUNDING * sizes + _INHERITED * (_spread(real) if len(real) else 0.0) + carried
+    is_real = sizes < FAR
+    real, large = values[is_real], is_real & (sizes > _LARGE)
+    if not large.any() or not (step := exact_step(values[large])):
+        return _ROUNDING * sizes + _INHERITED * (_spread(real) if len(real) else 0.0) + carried
+    # What is left covers the rounding of a threshold, which is a gap between values.
+    centre = _middle(real)
+    sizes = np.abs(values - centre) + np.where(large, 0.0, sizes)
+    room = _ROUNDING * sizes + _INHERITED * _spread(real - centre)
+    return np.where(is_real, np.minimum(room, _MOST_OF_A_STEP * step), room) + carried
+
+
+def slack_in_sums(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
+    """Return the `slack` of values that will be averaged, which rounds even exact ones."""
+    return np.maximum(slack(values, carried), _ROUNDING * np.abs(values))
+
+
+def origin(values: np.ndarray) -> float:
+    """Return a constant that comes off large, exactly held values without rounding; else 0.
+
+    Take it off before any arithmetic: beside 1.7e15, a threshold of 5.9 would round to 6. NaN and
+    stand-ins are passed over.
+    """
+    real = values[np.abs(values) < FAR]
+    if not len(real) or np.abs(real).max() <= _LARGE or abs(centre := _middle(real)) <= _LARGE:
+        return 0.0
+    step = exact_step(real)
+    return centre if np.ptp(real) < step / np.finfo(float).eps * 2 else 0.0
+
+
+def _middle(values: np.ndarray) -> float:
+    """Return a median that is one of the values."""
+    half = len(values) // 2
+    return float(np.partition(values, half)[half])
 
 
 def _spread(values: np.ndarray) -> float:
@@ -50,7 +90,23 @@ def carried_rounding(values: np.ndarray, subtracted: np.ndarray) -> float:
     errors = 2 * _ROUNDING * np.minimum(np.abs(values), np.abs(subtracted))
     # One huge value must not blur the ties of all the others.
     most = max(100 * np.median(errors), 1e6 * slack(values - subtracted).min())
+    if origin(values):
+        most = min(most, _MOST_OF_A_STEP * exact_step(values))
     return float(slack(values).min() + min(errors.max(), most))
+
+
+def is_blurred(values: np.ndarray, stratum: np.ndarray) -> bool:
+    """Return whether the rounding of large values rivals their typical gap within a stratum."""
+    if abs(_middle(values)) < _BLURRED_FROM:
+        return False
+    order, sizes = np.lexsort((values, stratum)), np.bincount(stratum)
+    gaps = values - values[order[(np.cumsum(sizes) - (sizes + 1) // 2)[stratum]]]
+    if not gaps.any():
+        return False
+    share = np.median(slack(values)) / np.median(np.abs(gaps[gaps != 0]))
+    if share <= _MOST_BLUR_IF_MERGED:
+        return False
+    return bool(share > _MOST_BLUR or (merge_ties(values) != values).any())
 
 
 def tie_blocks(values: np.ndarray, margin: np.ndarray) -> np.ndarray:

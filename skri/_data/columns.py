@@ -1,18 +1,19 @@
 """One per-unit column, in any container, to a checked array."""
 
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
+from skri._data.floats import lost_digits, to_floats
 from skri._data.frames import from_any_library
 
 _SHOWN = 5
 _MOST_ANSWERS = 12
-_LARGEST_EXACT_INTEGER = 2**53
 # Squares and cubes of outcomes must not overflow.
 _LARGEST_MAGNITUDE = 1e100
 
@@ -41,12 +42,13 @@ def as_column(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
             f"{type(values).__name__}. Pass the column itself, not its name or a single value."
         )
     if hasattr(values, "shape"):
-        column = np.asarray(values)
+        column = _as_array(values)
     else:
         # NumPy would turn [1, "1"] into equal strings, and tuple labels into a matrix.
         column = np.fromiter(values, dtype=object, count=len(values))
         if len(column) and all(isinstance(row, list | np.ndarray) for row in column):
-            column = np.array(values, dtype=object)
+            rows = [list(row) if getattr(row, "ndim", 1) else row for row in column]
+            column = np.array(rows, dtype=object)
     if column.ndim == 2 and column.shape[1] == 1:
         column = column[:, 0]
     if column.ndim != 1:
@@ -62,13 +64,38 @@ def as_column(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
     return column, missing
 
 
-def _complete_column(name: str, values: Any) -> np.ndarray:
+def _as_array(values: Any) -> np.ndarray:
+    column = np.asarray(values)
+    if column.dtype.kind == "f" and isinstance(values, pd.Series | pd.DataFrame | ExtensionArray):
+        # pandas makes floats of integers with gaps, which can round them.
+        kinds = values.dtypes if isinstance(values, pd.DataFrame) else [values.dtype]
+        if any(kind.kind != "f" for kind in kinds) and (np.abs(column) >= 2.0**53).any():
+            return np.asarray(values.astype(object))
+    return column
+
+
+def is_blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def blank_cells(column: np.ndarray) -> np.ndarray:
+    """Mark the text that is empty or all spaces, as a spreadsheet's missing values can be."""
+    if column.dtype.kind not in "OUT" or not any(
+        issubclass(t, str) for t in set(map(type, column))
+    ):
+        return np.zeros(len(column), dtype=bool)
+    return np.array(list(map(is_blank, column)))
+
+
+def _complete_column(name: str, values: Any, *, blank_is_missing: bool = False) -> np.ndarray:
     column, missing = as_column(name, values)
+    if blank_is_missing:
+        missing = missing | blank_cells(column)
     if missing.any():
         raise ValueError(
-            f"{name} has missing values (NaN or None) in {describe_rows(missing)}. skri drops no "
-            "rows, because that can undo the randomization. Fill them in from the records of the "
-            "experiment; for a covariate, a constant or a level such as 'unknown' will do."
+            f"{name} has missing values (NaN, None or blank) in {describe_rows(missing)}. skri "
+            "drops no rows, because that can undo the randomization. Fill them in from the records "
+            "of the experiment; for a covariate, a constant or a level such as 'unknown' will do."
         )
     return column
 
@@ -78,7 +105,7 @@ def as_numbers(name: str, values: Any, *, had_gaps: bool = False) -> np.ndarray:
 
     If it `had_gaps` that the caller filled, any advice on recoding must keep those missing.
     """
-    column = _complete_column(name, values)
+    column = _complete_column(name, values, blank_is_missing=True)
     if column.dtype.kind in "OUST":
         _check_holds_numbers(name, column.astype(object), had_gaps)
     elif column.dtype.kind not in "biuf":
@@ -86,23 +113,23 @@ def as_numbers(name: str, values: Any, *, had_gaps: bool = False) -> np.ndarray:
             f"{name} must be numeric or boolean; got dtype {column.dtype}. Convert it to real "
             "numbers first (for durations, with .dt.total_seconds())."
         )
-    if column.dtype.kind == "f" and column.dtype.itemsize < 8:
-        # Read short floats as they print: widening 6.67 bit by bit would break its ties.
-        distinct, index = np.unique(column, return_inverse=True)
-        numbers = distinct.astype(str).astype(float)[index]
-    else:
-        numbers = column.astype(float)
+    numbers = to_floats(column)
     if np.isinf(numbers).any():
         raise ValueError(
             f"{name} has infinite values in {describe_rows(np.isinf(numbers))}. Replace them with "
             "finite ones, by one rule for both arms. If they come from the logarithm of 0, "
             "consider log1p."
         )
-    limit = _LARGEST_EXACT_INTEGER if column.dtype.kind in "iu" else _LARGEST_MAGNITUDE
-    if (too_large := np.abs(numbers) >= limit).any():
+    if (too_large := np.abs(numbers) >= _LARGEST_MAGNITUDE).any():
         raise ValueError(
             f"{name} is too large to compute with accurately in {describe_rows(too_large)}. "
-            f"Shift or rescale it to stay below {limit:.3g}."
+            f"Shift or rescale it to stay below {_LARGEST_MAGNITUDE:.3g}."
+        )
+    if (lost := lost_digits(column, numbers)).any():
+        raise ValueError(
+            f"{name} is too large to compute with accurately in {describe_rows(lost)}: a float "
+            "cannot hold all its digits. Subtract one constant from every value first, such as "
+            "the smallest, or use a coarser unit."
         )
     return numbers
 
@@ -131,12 +158,17 @@ def _advice_on_text(name: str, column: np.ndarray, stray: np.ndarray, had_gaps: 
             "Correct those entries, or read the file with the right decimal=, thousands= and "
             "na_values=."
         )
+    # Only the user knows which answer is the higher, so the advice shows no guess.
     if len(words) <= 2 and not had_gaps:
-        return f"Say which answer counts as 1, as in {name} == {words[-1]!r}."
+        choices = " or ".join(f"{name} == {word!r}" for word in words)
+        return f"Say which answer counts as 1: pass {choices}."
     # `map` makes an unlisted answer missing, so a partial list must not look whole.
-    entries = [f"{word!r}: {number}" for number, word in enumerate(words[:_MOST_ANSWERS])]
+    entries = [f"{word!r}: ?" for word in words[:_MOST_ANSWERS]]
     numbers = "{" + ", ".join(entries + ["..."] * (len(words) > _MOST_ANSWERS)) + "}"
-    return f"Give every answer a number, in the right order, as in pandas' {name}.map({numbers})."
+    return (
+        "skri cannot know the order of the answers. Give each a number, higher for more, in place "
+        f"of the question marks in pandas' {name}.map({numbers})."
+    )
 
 
 def as_labels(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -149,35 +181,3 @@ def as_labels(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
             f"{name} must hold hashable labels such as numbers, strings or tuples ({error})."
         ) from None
     return codes, np.asarray(labels)
-
-
-def as_assignment(values: Any, treated_label: Any) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Return Z as booleans, and the treated and control labels as text unless they are 0 and 1."""
-    codes, label_array = as_labels("Z", values)
-    labels = list(label_array)
-    if len(labels) == 1:
-        raise ValueError(
-            f"Z has only one arm (every unit is {listing(labels)}), but a comparison needs treated "
-            "and control units. If this is a cross-validation fold, pass "
-            "cv=skri.model_selection.DesignKFold(), which keeps both arms in every fold."
-        )
-    if len(labels) > 2:
-        raise ValueError(
-            f"Z must have exactly two arms; got {len(labels)} distinct values: {listing(labels)}. "
-            "Merge labels that mean the same. For several arms, skri.analyze(data, outcome, "
-            "treatment, control=...) compares each with the control and shares alpha among them."
-        )
-    if treated_label is None:
-        if set(labels) != {0, 1}:
-            raise ValueError(
-                f"Z has the labels {listing(labels)}, so it is unclear which arm was treated. "
-                "Set treated_label to one of them, or code Z as 0/1 or boolean."
-            )
-        treated_label = 1
-    if not isinstance(treated_label, Hashable) or treated_label not in set(labels):
-        raise ValueError(
-            f"treated_label={treated_label!r} does not occur in Z. Use one of {listing(labels)}."
-        )
-    treated = {label: code for code, label in enumerate(labels)}[treated_label]
-    words = () if set(labels) == {0, 1} else (str(labels[treated]), str(labels[1 - treated]))
-    return codes == treated, words

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skri._data.columns import as_column, describe_rows, listing
+from skri._data.columns import as_column, blank_cells, describe_rows, listing
 from skri._data.scale import Scale
 
 _MEANING = "True or 1 where the time was seen to end, and False or 0 where it was censored"
@@ -14,9 +14,10 @@ def as_event(values: Any, y: np.ndarray, scale: Scale) -> np.ndarray:
     """Return `event` as booleans. It may have a gap only where the time `y` is missing too."""
     _check_times(y, scale)
     column, missing = as_column("event", values)
+    missing = missing | blank_cells(column)
     if (gaps := missing & ~np.isnan(y)).any():
         raise ValueError(
-            f"event has missing values (NaN or None) in {describe_rows(gaps)}. It must be "
+            f"event has missing values (NaN, None or blank) in {describe_rows(gaps)}. It must be "
             f"{_MEANING}. A unit that was lost to follow-up is censored, at the time when it was "
             "last seen."
         )

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skri._data.columns import as_assignment, as_labels, as_numbers, describe_rows
+from skri._data import mistakes
+from skri._data.assignment import as_assignment
 from skri._data.events import as_event
 from skri._data.frames import for_a_model, select_rows
 from skri._data.groups import Grouping
 from skri._data.names import Names, column_name
-from skri._data.outcomes import OutcomeRules, as_outcomes
+from skri._data.outcomes import OutcomeRules, as_outcomes, check_precision
 from skri._data.scale import Scale
-from skri._data.warn import warn
-from skri.exceptions import AmbiguousInputWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,8 @@ class Experiment:
     carried: float = 0.0
     #: What `y` stands for: a `Scale`, or its plain string, which fits store.
     scale: Scale | str = Scale.NUMBERS
+    #: How many ordered levels there are, used or not, if `y` holds their codes.
+    n_levels: int | None = None
     #: If `y` holds times: True where one was seen to end, False where it was censored.
     event: np.ndarray | None = None
     names: Names = field(default_factory=Names)
@@ -106,14 +107,11 @@ def check_experiment(
     if Z is None:
         raise TypeError("Z is missing: call fit(Y, Z) with the outcomes and the assignment.")
     try:
-        y, scale = as_outcomes(Y, rules or OutcomeRules())
+        y, scale, n_levels = as_outcomes(Y, rules or OutcomeRules())
         z, arms = as_assignment(Z, treated_label)
     except (TypeError, ValueError) as error:
-        if _look_swapped(Y, Z):
-            raise ValueError(
-                "Y has two distinct values and Z has many, so they look swapped. The order is "
-                f"fit(Y, Z): outcomes first, then the assignment. ({error})"
-            ) from None
+        mistakes.check_no_empty_rows(Y, Z, strata, clusters, event)
+        mistakes.check_not_swapped(Y, Z, error)
         raise
     experiment = Experiment(
         y,
@@ -123,6 +121,7 @@ def check_experiment(
         for_a_model(covariates),
         modifiers,
         scale=scale.value,
+        n_levels=n_levels,
         names=Names(column_name(Y), *arms),
     )
     check_aligned(
@@ -136,33 +135,12 @@ def check_experiment(
     )
     if event is not None:
         experiment = replace(experiment, event=as_event(event, y, scale))
-    _warn_if_rows_repeat(experiment, [Y, Z, strata])
+    check_precision(y, experiment.stratum)
+    if experiment.strata is not None:
+        mistakes.check_strata_are_groups(experiment.strata, experiment.has_both_arms)
+    if clusters is None:
+        mistakes.warn_if_rows_repeat(y, z, [Y, Z, strata])
     return experiment
-
-
-def _warn_if_rows_repeat(experiment: Experiment, columns: list[Any]) -> None:
-    """Warn if rows that share a pandas index always hold the same outcome and arm."""
-    index = next((v.index for v in columns if isinstance(v, pd.Series | pd.DataFrame)), None)
-    if index is None or index.is_unique or experiment.clusters is not None:
-        return
-    unit = index.factorize(use_na_sentinel=False)[0]
-    first = np.unique(unit, return_index=True)[1][unit]
-    y, z = experiment.y, experiment.z
-    if np.array_equal(y, y[first], equal_nan=True) and (z == z[first]).all():
-        warn(
-            f"The index, outcome and arm of an earlier row recur in "
-            f"{describe_rows(first != np.arange(experiment.n))}, as after matching with "
-            "replacement. A unit that is entered twice voids the guarantee: match without "
-            "replacement. If these are different units, call reset_index(drop=True) on the table.",
-            AmbiguousInputWarning,
-        )
-
-
-def _look_swapped(Y: Any, Z: Any) -> bool:
-    try:
-        return len(as_labels("Y", Y)[1]) == 2 and len(np.unique(as_numbers("Z", Z))) > 2
-    except (TypeError, ValueError):
-        return False
 
 
 def check_aligned(**columns: Any) -> None:

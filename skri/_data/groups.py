@@ -1,14 +1,14 @@
 """Strata, clusters and subgroups: labels, or several columns crossed."""
 
-import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skri._data.columns import as_labels, listing
+from skri._data.columns import as_labels, describe_rows, is_blank
 from skri._data.frames import from_any_library
+from skri._data.spelling import warn_if_alike
 from skri._data.warn import warn
 from skri.exceptions import AmbiguousInputWarning
 
@@ -26,8 +26,9 @@ class Grouping:
         if values is None:
             return None
         columns = [as_labels(where, column) for where, column in _columns(name, values)]
-        for _, labels in columns:
+        for own, labels in columns:
             warn_if_alike(name, labels)
+            _warn_of_blanks(name, own, labels)
         if len(columns) == 1:
             return cls(*columns[0])
         codes = np.zeros(len(columns[0][0]), dtype=np.intp)
@@ -64,25 +65,10 @@ def _columns(name: str, values: Any) -> list[tuple[str, Any]]:
     return [(name, table)]
 
 
-def warn_if_alike(name: str, labels: np.ndarray) -> None:
-    """Warn of labels that differ only in case, spaces or type, which is usually a slip."""
-    if labels.dtype.kind not in "OUT":
-        return
-    spellings: dict[Any, list[Any]] = {}
-    for label in labels.tolist():
-        spellings.setdefault(_essence(label), []).append(label)
-    if alike := [listing(own) for own in spellings.values() if len(own) > 1]:
+def _warn_of_blanks(name: str, codes: np.ndarray, labels: np.ndarray) -> None:
+    if labels.dtype.kind in "OUT" and (blank := np.array(list(map(is_blank, labels)))).any():
         warn(
-            f"{name} has labels that differ only in case, spaces or type: {'; '.join(alike[:3])}. "
-            "They count as separate groups. If they are one, spell them alike; if not, pass the "
-            "codes from pandas.factorize.",
+            f"{name} is blank in {describe_rows(blank[codes])}, and that counts as a label. Fill "
+            "those cells in from the records of the experiment; if they are one group, name it.",
             AmbiguousInputWarning,
         )
-
-
-def _essence(label: Any) -> Any:
-    if isinstance(label, tuple):
-        return tuple(map(_essence, label))
-    if isinstance(label, float) and label.is_integer():
-        label = int(label)
-    return " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skri._data.columns import as_labels, as_numbers
 from skri._data.frames import from_any_library
-from skri._data.groups import warn_if_alike
+from skri._data.spelling import warn_if_alike
 
 _MOST_TERMS = 1000
 _MOST_ENTRIES = 10**8

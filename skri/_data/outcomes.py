@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skri._data.columns import as_column, as_numbers, describe_rows, listing
+from skri._core.ties import is_blurred
+from skri._data.columns import as_column, as_numbers, blank_cells, describe_rows, is_blank, listing
 from skri._data.events import check_not_survival_records
 from skri._data.frames import from_any_library
 from skri._data.scale import Scale
@@ -27,15 +28,16 @@ class OutcomeRules:
     )
 
 
-def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, Scale]:
-    """Return floats, NaN where missing, and what they stand for."""
+def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, Scale, int | None]:
+    """Return floats, NaN where missing, what they stand for, and the number of any levels."""
     check_not_survival_records(values)
     values = from_any_library(values)
     column, missing = as_column("Y", values)
+    missing = missing | blank_cells(column)
     if missing.any() and not rules.missing:
         raise ValueError(
-            f"Y has missing values (NaN or None) in {describe_rows(missing)}. Dropping those rows "
-            f"or filling them in can undo the randomization. {rules.advice}."
+            f"Y has missing values (NaN, None or blank) in {describe_rows(missing)}. Dropping "
+            f"those rows or filling them in can undo the randomization. {rules.advice}."
         )
     if missing.all():
         raise ValueError("Y has only missing values. Check how the column was read.")
@@ -46,7 +48,7 @@ def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, Scale]:
                 "statistics without an adjuster can use. Give each level a number, as "
                 "Y.cat.codes.where(Y.notna()) does in pandas."
             )
-        return np.where(missing, np.nan, levels.codes), Scale.LEVELS
+        return np.where(missing, np.nan, levels.codes), Scale.LEVELS, len(levels.categories)
     if missing.any():
         # A stand-in keeps the positions right in any message about the other rows.
         column = column.copy()
@@ -54,7 +56,19 @@ def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, Scale]:
     numbers, scale = as_numbers("Y", column, had_gaps=bool(missing.any())), Scale.BOOLEAN
     if pd.api.types.infer_dtype(column) != "boolean":
         scale = Scale.WHOLE if (numbers == np.rint(numbers)).all() else Scale.NUMBERS
-    return np.where(missing, np.nan, numbers), scale
+    return np.where(missing, np.nan, numbers), scale, None
+
+
+def check_precision(y: np.ndarray, stratum: np.ndarray) -> None:
+    """Refuse outcomes so far from 0 that their rounding rivals the gaps within a stratum."""
+    seen = ~np.isnan(y)
+    if is_blurred(y[seen], stratum[seen]):
+        raise ValueError(
+            f"Y lies around {np.median(y[seen]):.3g}, where floats keep too few digits to tell its "
+            "values' differences from rounding. Subtract one constant from every outcome, such as "
+            "the time at which the experiment began, before they become floats; that changes no "
+            "effect. Whole numbers below 9e15 need no such step."
+        )
 
 
 def _ordered_levels(values: Any) -> pd.Categorical | None:
@@ -69,7 +83,7 @@ def _ordered_levels(values: Any) -> pd.Categorical | None:
         "mixed-integer-float",
         "boolean",
     ):
-        return pd.Categorical(column)
+        return pd.Categorical(column).remove_categories(list(filter(is_blank, dtype.categories)))
     if not dtype.categories.is_monotonic_increasing:
         warn(
             f"Y is an ordered categorical whose order, {listing(dtype.categories)}, is not that of "

@@ -8,6 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.utils import check_random_state
 
+from skri._data.floats import to_floats
+
 RandomState = int | np.random.Generator | np.random.RandomState | None
 # The choices that several estimators share, so that an editor can offer them.
 Alternative = Literal["greater", "less", "two-sided"]
@@ -48,7 +50,7 @@ def check_number(
     message = f"{name} must be {allowed}; got {value!r}."
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(message)
-    number = float(value)
+    number = float(to_floats(np.array([value]))[0])
     above = number >= low if ends[0] == "[" else number > low
     below = number <= high if ends[1] == "]" else number < high
     if not (above and below):
@@ -58,6 +60,8 @@ def check_number(
 
 def check_sequence(name: str, value: Any) -> list[Any]:
     """Return the items of a non-empty flat sequence; a scalar counts as one item."""
+    if getattr(getattr(value, "dtype", None), "kind", "") == "f" and np.size(value):
+        value = to_floats(np.ravel(value)).reshape(np.shape(value))
     items = np.atleast_1d(np.asarray(value, dtype=object))
     if items.ndim != 1 or items.size == 0:
         raise ValueError(f"{name} must be one value or a flat, non-empty list; got {value!r}.")

@@ -1,5 +1,6 @@
 """Ordinary data that could be misread: each gets the right reading, or advice that works."""
 
+import io
 import re
 
 import numpy as np
@@ -11,9 +12,20 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy import sparse
 from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import LinearRegression
 
-from skri import AttributableEffect, BoundedNullTest, Clustered, HeterogeneityFRT, QuantileEffectCI
-from skri.exceptions import AmbiguousInputWarning
+from skri import (
+    AttributableEffect,
+    BoundedNullTest,
+    Clustered,
+    HeterogeneityFRT,
+    QuantileEffectCI,
+    SystematicVariation,
+)
+from skri._data.experiment import check_experiment
+from skri._data.model_matrix import model_matrix
+from skri._data.outcomes import OutcomeRules
+from skri.exceptions import AmbiguousInputWarning, OneArmStratumWarning
 from tests.estimators.sample import STRATA, Y, Z, every_estimator, result
 
 SEX = np.arange(40) // 10 % 2
@@ -119,6 +131,7 @@ def test_the_advice_on_text_keeps_missing_outcomes_missing(ordered):
     with pytest.raises(TypeError) as error:
         band.fit(y, Z, covariates=SEX)
     advised = re.search(r"Y\.map\(.*\)|Y\.cat\S+", str(error.value))[0]
+    advised = advised.replace("?", "0", 1).replace("?", "1")
     assert_array_equal(eval(advised, {"Y": y}), np.where(np.arange(40) < 4, np.nan, Y > 1))
 
 
@@ -130,3 +143,101 @@ def test_the_advice_on_text_lists_every_answer_or_shows_that_it_does_not(n_answe
     advised = str(caught.value).partition("Y.map(")[2]
     assert all(repr(answer) in advised for answer in answers) == (n_answers == 7)
     assert ("..." in advised) == (n_answers == 20)
+
+
+@pytest.mark.parametrize("gap", [None, "", "  "])
+def test_the_advice_on_ratings_guesses_no_order(gap):
+    with pytest.raises(TypeError) as caught:
+        result(QuantileEffectCI, [gap, *ANSWERS[1:]], Z, missing="worst-case")
+    assert "Y.map({'fair': ?, 'good': ?, 'poor': ?})" in str(caught.value)
+
+
+def test_the_advice_on_two_answers_names_both():
+    received = np.where(Z, "drug", "placebo")
+    with pytest.raises(TypeError, match="received == 'drug' or received == 'placebo'"):
+        SystematicVariation().fit(Y, Z, modifiers=SEX, received=received)
+
+
+@pytest.mark.parametrize(
+    ("y", "codes"),
+    [
+        ([" ", *Y[1:]], Y),
+        (pd.Categorical(["", *ANSWERS[1:]], ["poor", "", "fair", "good"], ordered=True), CODES),
+    ],
+)
+def test_a_blank_outcome_is_missing(y, codes):
+    with pytest.raises(ValueError, match=r"Y has missing values .* 1 row \(at position 0"):
+        check_experiment(y, Z)
+    found = check_experiment(y, Z, rules=OutcomeRules(missing=True, levels=True))
+    assert_array_equal(found.y, [np.nan, *codes[1:]])
+    assert found.n_levels == (3 if codes is CODES else None)
+
+
+def test_blank_labels_are_pointed_out():
+    with pytest.raises(ValueError, match="cells are blank"):
+        check_experiment(Y, ["", *np.where(Z, "a", "b")[1:]], treated_label="a")
+    with pytest.warns(AmbiguousInputWarning, match="strata is blank in 20 rows"):
+        check_experiment(Y, Z, np.where(STRATA, "north", ""))
+
+
+@pytest.mark.parametrize("missing", [False, True])
+@pytest.mark.parametrize("keep_default_na", [False, True])
+def test_empty_rows_at_the_end_of_a_sheet_are_called_so(missing, keep_default_na):
+    text = pd.DataFrame({"y": Y, "z": Z, "site": STRATA}).to_csv(index=False) + ",,\n,,\n"
+    table = pd.read_csv(io.StringIO(text), keep_default_na=keep_default_na)
+    with pytest.raises(ValueError, match=r"empty throughout in 2 rows \(at position 40, 41"):
+        check_experiment(table.y, table.z, table.site, rules=OutcomeRules(missing=missing))
+
+
+def test_a_row_with_a_stratum_is_not_empty():
+    with pytest.raises(ValueError, match="Y has missing"):
+        check_experiment([None, *Y[1:]], [None, *Z[1:]], STRATA)
+
+
+def test_accents_that_are_composed_differently_are_explained():
+    whole, parts = "trait\u00e9", "traite\u0301"
+    why = re.escape(r"'trait\xe9' and 'traite\u0301'") + ".*composed.*normalize"
+    for arms, label in [([whole, parts, "x", "x"], whole), ([whole, "x"], parts)]:
+        with pytest.raises(ValueError, match=why):
+            check_experiment(Y, np.resize(arms, 40), treated_label=label)
+    with pytest.warns(AmbiguousInputWarning, match=why):
+        check_experiment(Y, Z, np.where(STRATA, parts, whole))
+
+
+@pytest.mark.parametrize("table", [pd.DataFrame, lambda x: np.c_[x, SEX]])
+def test_a_feature_in_the_place_of_strata_is_sent_to_covariates(table):
+    feature = np.random.default_rng(1).normal(size=40)
+    with pytest.raises(ValueError, match="Features go in covariates"):
+        check_experiment(Y, Z, table(feature))
+    for coarse in (feature.round(1), (20 * feature).round()):
+        with pytest.warns(OneArmStratumWarning, match="Features go in covariates"):
+            check_experiment(Y, Z, table(coarse))
+
+
+def in_pandas(dictionary):
+    return pa.table({"x": dictionary}).to_pandas(types_mapper=pd.ArrowDtype)
+
+
+@pytest.mark.parametrize("index_type", [np.int8, np.uint32])
+def test_an_arrow_dictionary_in_pandas_is_a_category(index_type):
+    ratings = pa.DictionaryArray.from_arrays(CODES.astype(index_type), LEVELS, ordered=True)
+    for y in (in_pandas(ratings), in_pandas(ratings).x, in_pandas(ratings).x.array):
+        assert_array_equal(check_experiment(y, Z, rules=OutcomeRules(levels=True)).y, CODES)
+    sites = pa.DictionaryArray.from_arrays(CODES.astype(index_type), [10, 20, 70])
+    table = in_pandas(sites)
+    assert model_matrix("modifiers", table, 40).names == ["intercept", "x=20", "x=70"]
+    assert isinstance(table.x.dtype, pd.ArrowDtype)
+
+
+def test_wide_polars_integers_work_as_covariates():
+    x = pl.DataFrame({"x": STRATA + SEX})
+    test = BoundedNullTest(adjuster=LinearRegression(), n_resamples=99, random_state=0)
+    wide, narrow = (
+        test.fit(Y + 9 * SEX, Z, covariates=x.cast(t)).pvalue_ for t in (pl.Int128, int)
+    )
+    assert wide == narrow
+
+
+def test_a_repeated_arrow_column_is_named():
+    with pytest.raises(ValueError, match="2 columns named 'site'"):
+        check_experiment(Y, Z, pa.table([STRATA, SEX], names=["site", "site"]))

@@ -18,6 +18,8 @@ from skri.estimators._attributable.variance_max import AsymptoticTest, DrawnTest
 from skri.estimators._common.boundaries import make_boundary, resolve_boundary
 from skri.estimators._common.setting import Setting
 
+_RESOLUTION = 1e-5
+
 
 def compared_totals(experiment: Experiment, monotonicity: str) -> tuple[Totals, float]:
     """Return the totals of the strata that hold both arms, and the arm's total in the others."""
@@ -75,14 +77,16 @@ class AmountAnalysis:
         if isinstance(self._test, BandTest):
             return self._test.interval(self._alpha)
         totals = self._totals
-        precision = {"resolution": 1e-12} if self._method == "survey" else {}
+        narrowest = _RESOLUTION * totals.total
+        if self._method == "survey":
+            narrowest = totals.rounding or narrowest
         scan = self._test.scan if isinstance(self._test, DrawnTest) else by_ends(self._test)
         # P-values from a formula have one peak; the cap on drawn ones is proved for one stratum.
         sure_cap = isinstance(self._test, ClosedFormTest) or (
             isinstance(self._test, DrawnTest) and len(totals.sizes) == 1
         )
         grid = first_grid(totals, whole, sure_cap)
-        low, high = accepted_hull(scan, grid, self._alpha, whole, **precision)
+        low, high = accepted_hull(scan, grid, self._alpha, whole, narrowest)
         return low, high + self._uncompared
 
 

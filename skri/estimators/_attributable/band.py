@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from skri._core.boundary import Boundary
+from skri._core.makarov.boundary import Boundary
 from skri._core.ties import merge_ties, sum_tolerance
 
 

@@ -30,6 +30,4 @@ class ClosedFormTest:
             return null.sf(remaining - 1) if sign > 0 else null.cdf(remaining)
         error, freedom = totals.survey_error()
         excess = sign * (totals.estimate - amounts)
-        return (
-            stats.t.sf(excess / error, freedom) if error else 1.0 * (excess <= 1e-12 * totals.total)
-        )
+        return stats.t.sf(excess / error, freedom) if error else 1.0 * (excess <= totals.rounding)

@@ -292,6 +292,9 @@ class AttributableEffect(RandomizationEstimator):
         signs = SIDES[params.alternative]
         return AmountAnalysis(self.method_, totals, uncompared, signs, setting, proportional)
 
+    def _results_afresh(self) -> dict[str, Any]:
+        return {"interval_": self._analysis.interval(self._fit["details"]["whole"])}
+
     def _check_design(self, design: Design) -> None:
         if not design._has_exchangeable_units or design._population_size is not None:
             raise ValueError(
@@ -331,7 +334,7 @@ class AttributableEffect(RandomizationEstimator):
             raise ValueError(
                 f"method='survey' needs two comparison units in each stratum. Use {general}."
             )
-        if method == "survey" and totals.survey_error()[0] <= 1e-12 * totals.total:
+        if method == "survey" and totals.survey_error()[0] <= totals.rounding:
             warn(
                 "The comparison arm's outcomes are all equal, within any strata, so the survey "
                 f"interval has no width and cannot be trusted. Use {general}.",

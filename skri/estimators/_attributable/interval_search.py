@@ -21,7 +21,6 @@ _FEW_UNITS = 40
 _DOMINANT = 3
 _PARTS = 8
 _GAPS_AT_ONCE = 3
-_RESOLUTION = 1e-5
 
 
 def by_ends(pvalues: Callable[[np.ndarray], np.ndarray]) -> Scan:
@@ -58,13 +57,13 @@ def first_grid(totals: Totals, whole: bool, sure_cap: bool) -> np.ndarray:
 
 
 def accepted_hull(
-    scan: Scan, grid: np.ndarray, alpha: float, whole: bool, resolution: float = _RESOLUTION
+    scan: Scan, grid: np.ndarray, alpha: float, whole: bool, narrowest: float
 ) -> tuple[float, float]:
     """Return the smallest and largest amounts within `grid`'s range that are accepted, or NaNs.
 
-    Whole amounts are found exactly; others are widened by about `resolution` of the range.
+    Whole amounts are found exactly; others are widened by up to `narrowest`.
     """
-    narrowest = 1.0 if whole else resolution * grid[-1]
+    narrowest = 1.0 if whole else narrowest
     low, high = math.inf, -math.inf
     waiting: list[tuple[float, float]] = []
     dividing = [(grid[0], grid[-1])]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skri._core.runs import offsets
-from skri._core.ties import merge_ties, slack, tie_blocks
+from skri._core.ties import merge_ties, origin, slack, tie_blocks
 
 
 class Cut(NamedTuple):
@@ -35,9 +35,14 @@ class Totals:
         self.controls = self.sizes - self.treated
         #: How many units of its stratum each control stands for.
         self.expansion = (self.sizes / self.controls)[stratum]
-        self._control_means = np.bincount(stratum, y * ~z) / self.controls
         self.total = float(y[z].sum())
-        self.estimate = self.total - float(self.treated @ self._control_means)
+        # The estimate and its error do not depend on where the outcomes are counted from.
+        start = origin(y)
+        self._gaps = y - start
+        self._control_means = np.bincount(stratum, self._gaps * ~z) / self.controls
+        self.estimate = float(self._gaps[z].sum()) - float(self.treated @ self._control_means)
+        #: How far rounding may have moved them.
+        self.rounding = 1e-12 * (float(np.abs(self._gaps).sum()) if start else self.total)
 
         # Within a stratum the variance stays largest if the smallest outcomes go first (Theorem
         # 1). The variance lost for each unit of outcome then only grows, so these slopes are the
@@ -130,7 +135,7 @@ class Totals:
     def survey_error(self) -> tuple[float, float]:
         """Return the estimate's standard error, and Satterthwaite's degrees of freedom."""
         squares = np.bincount(
-            self.stratum, ~self.z * (self.y - self._control_means[self.stratum]) ** 2
+            self.stratum, ~self.z * (self._gaps - self._control_means[self.stratum]) ** 2
         )
         freedom = np.maximum(self.controls - 1, 1)
         parts = self.sizes * self.treated / self.controls * squares / freedom

@@ -32,10 +32,10 @@ class UserTest(OneSidedTest):
         self.resampling, self._statistic = self.mechanism.resolve(setting.resampling), statistic
 
     def _statistic_under(self, delta: Effects) -> BlockFunction:
-        y, effects = self.experiment.y, self.sign * delta
+        y, effects = self.sign * self.y, self.sign * delta
         carried = self.experiment.carried + carried_rounding(y, np.asarray(effects))
         both = np.ravel(impute(y, self.z, effects, self.imputed))
-        y1, y0 = np.split(merge_ties(both, carried), 2)
+        y1, y0 = np.split(merge_ties(both, carried) + self._origin, 2)
         function, sign = self._statistic, self.sign
 
         def statistic(assignments: np.ndarray) -> np.ndarray:

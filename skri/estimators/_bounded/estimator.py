@@ -205,9 +205,9 @@ class BoundedNullTest(RandomizationEstimator):
         seconds = sum(test.seconds for side in sides.values() for test in side.tests)
         warn_if_slow(seconds, report.speed_advice(resampling))
 
-        limits = {sign: side.limit(setting.alpha / len(sides)) for sign, side in sides.items()}
         self.pvalue_ = float(self._searched(_pvalue(sides)))
-        if self.pvalue_ > self.alpha and max(limits.values()) == -math.inf:
+        self.max_effect_lower_, self.min_effect_upper_ = _limits_of(sides, setting.alpha)
+        if self.pvalue_ > self.alpha and (self._limits == [-math.inf, math.inf]).all():
             smallest = float(combine_sides([side.smallest_pvalue for side in sides.values()]))
             has_s = self.statistic == "stephenson"
             warn_if_unattainable(
@@ -226,8 +226,6 @@ class BoundedNullTest(RandomizationEstimator):
         self.null_distribution_ = np.sort(
             orientation * strongest.null.sample(resampling.n_resamples)
         )
-        self.max_effect_lower_ = limits.get(1, -math.inf)
-        self.min_effect_upper_ = 0.0 - limits.get(-1, -math.inf)
         if len(sides) == 2:
             self.effect_range_lower_ = max(self.max_effect_lower_ - self.min_effect_upper_, 0.0)
         self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
@@ -250,7 +248,7 @@ class BoundedNullTest(RandomizationEstimator):
         It is NaN where a callable statistic is not defined on the imputed outcomes.
         """
         experiment = self._stored_setting().experiment
-        margin = 6 * experiment.observed.std() / math.sqrt(experiment.n)
+        margin = 6 * np.std(experiment.observed - experiment.observed[0]) / math.sqrt(experiment.n)
         grid = curve_thresholds(experiment, self._limits, self._bound or 0.0, margin, _N_THRESHOLDS)
         return self._pvalues_at(grid)
 
@@ -427,7 +425,7 @@ class BoundedNullTest(RandomizationEstimator):
             values=np.unique(values),
             pvalues=np.array([pvalue_under(gamma) for gamma in np.unique(values).tolist()]),
             alpha=self._alpha,
-            xlabel=r"Hidden bias $\Gamma$",
+            xlabel="Hidden bias Γ",
             limits=np.array([largest]),
             limit_name="sensitivity value",
             title="The finding stands while the p-value is below the dotted line",
@@ -480,7 +478,7 @@ class BoundedNullTest(RandomizationEstimator):
     def _bound(self) -> float | None:
         """The bound, if it is the same for all units."""
         delta = self._as_fitted.delta
-        return None if np.ndim(delta) else float(delta)
+        return None if np.ndim(delta) else check_number("delta", delta)
 
     @property
     def _limits(self) -> np.ndarray:
@@ -501,6 +499,11 @@ class BoundedNullTest(RandomizationEstimator):
         # What "auto" chooses can differ between releases, so a loaded fit keeps what it chose.
         setting = self._stored_setting()
         return BoundOptions.of(self._as_fitted, setting).sides(setting, self.null_method_)
+
+    def _results_afresh(self) -> dict[str, Any]:
+        lower, upper = _limits_of(self._sides, self._alpha * self._search["share"])
+        pvalue = self._searched(_pvalue(self._sides))
+        return {"pvalue_": pvalue, "max_effect_lower_": lower, "min_effect_upper_": upper}
 
     @property
     def _a_test(self) -> OneSidedTest:
@@ -557,6 +560,12 @@ class BoundedNullTest(RandomizationEstimator):
 
 def _pvalue(sides: dict[int, ArmTests]) -> float:
     return float(combine_sides([side.pvalue_at_delta for side in sides.values()]))
+
+
+def _limits_of(sides: dict[int, ArmTests], alpha: float) -> tuple[float, float]:
+    """Return the lower limit for the largest effect, and the upper one for the smallest."""
+    limits = {sign: side.limit(alpha / len(sides)) for sign, side in sides.items()}
+    return limits.get(1, -math.inf), 0.0 - limits.get(-1, -math.inf)
 
 
 def _strongest(sides: dict[int, ArmTests]) -> Strongest:

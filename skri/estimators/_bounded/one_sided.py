@@ -13,7 +13,7 @@ import numpy as np
 from skri._core.draws import BlockFunction, Draws
 from skri._core.imputed import Effects
 from skri._core.nulls import BonferroniNull, DiscreteNull, Null
-from skri._core.ties import FAR, slack, sum_tolerance
+from skri._core.ties import FAR, origin, slack_in_sums, sum_tolerance
 from skri.design._mechanism import Resampling
 from skri.estimators._bounded.scan import FURTHER, scan
 from skri.estimators._common.missing import finite_or_infinite
@@ -57,7 +57,9 @@ class OneSidedTest(ABC):
             setting.mechanism,
             imputed,
         )
-        self.y, self.z, self.delta = sign * self.experiment.y, self.experiment.z, sign * delta
+        self._origin = origin(self.experiment.y)
+        self.y = sign * (self.experiment.y - self._origin)
+        self.z, self.delta = self.experiment.z, sign * delta
         self.sign = sign
         self._observed = observed = self.y[np.abs(self.y) < FAR]
         #: Twice the range of the outcomes: no rank changes at a threshold beyond it.
@@ -157,4 +159,4 @@ class OneSidedTest(ABC):
     @cached_property
     def rounding(self) -> float:
         """How far rounding in the outcomes can move a difference of their means."""
-        return 4 * float(slack(self._observed, self.experiment.carried).mean())
+        return 4 * float(slack_in_sums(self._observed, self.experiment.carried).mean())

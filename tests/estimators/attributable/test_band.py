@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 
 from skri import AttributableEffect
-from skri._core.boundary import Boundary
+from skri._core.makarov.boundary import Boundary
 from skri.datasets import load_nsw
 from skri.exceptions import UnattainableLevelWarning
 from tests.estimators.quantile.rank_twin import assignments

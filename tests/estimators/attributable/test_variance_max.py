@@ -132,7 +132,7 @@ def test_the_search_finds_a_lone_amount_between_grid_points(whole):
 
         return meets(amounts, amounts), meets(amounts[:-1], amounts[1:])
 
-    low, high = accepted_hull(scan, np.linspace(0, 10_000, 11), 0.05, whole)
+    low, high = accepted_hull(scan, np.linspace(0, 10_000, 11), 0.05, whole, 0.1)
     assert 100 - 0.1 * (not whole) <= low <= 100
     assert 7777 <= high <= 7777 + 0.1 * (not whole)
 

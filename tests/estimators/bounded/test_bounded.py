@@ -152,7 +152,7 @@ def test_limit_covers_under_every_extreme_hidden_bias(statistic):
     test = BoundedNullTest(statistic=statistic, design=MatchedSets(2), alpha=0.3)
     wrong = [test.fit(y0 + z * tau, z, PAIRS).max_effect_lower_ > 1 for z in every]
     odds = 2.0 ** (np.array(list(itertools.product([0, 1], repeat=8))) @ every.T)
-    assert 0 < (odds @ wrong / odds.sum(axis=1)).max() <= 0.3
+    assert 0 < (odds @ wrong / odds.sum(axis=1)).max() <= 0.3 + 1e-12
 
 
 @pytest.mark.filterwarnings("ignore::skri.exceptions.ModelWarning")

@@ -1,0 +1,57 @@
+"""Labels that are distinct to a computer, and one and the same to a reader."""
+
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from skri._data.columns import is_blank, listing
+from skri._data.warn import warn
+from skri.exceptions import AmbiguousInputWarning
+
+
+def note_on_spelling(labels: Iterable[Any]) -> str:
+    """Return a sentence, and a space, on what a listing of these labels does not show; or ""."""
+    words = [str(label) for label in labels if isinstance(label, str)]
+    if any(map(is_blank, words)):
+        return "Some cells are blank: fill them in from the records of the experiment. "
+    return _note_on_accents(words)
+
+
+def _note_on_accents(labels: list[Any]) -> str:
+    first_spelling: dict[str, str] = {}
+    for word in (label for label in labels if isinstance(label, str)):
+        other = first_spelling.setdefault(unicodedata.normalize("NFC", word), word)
+        if other != word:
+            return (
+                f"{other!a} and {word!a} both print as {other!r}, but their accents are composed "
+                "in different ways; pandas' .str.normalize('NFC') makes them alike. "
+            )
+    return ""
+
+
+def warn_if_alike(name: str, labels: np.ndarray) -> None:
+    """Warn of labels that differ only in case, spaces, accents or type, which is usually a slip."""
+    if labels.dtype.kind not in "OUT":
+        return
+    spellings: dict[Any, list[Any]] = {}
+    for label in labels.tolist():
+        spellings.setdefault(_essence(label), []).append(label)
+    if alike := [listing(own) for own in spellings.values() if len(own) > 1]:
+        note = _note_on_accents(labels.tolist())
+        how = "how they are encoded" if note else "case, spaces or type"
+        warn(
+            f"{name} has labels that differ only in {how}: {'; '.join(alike[:3])}. {note}"
+            "They count as separate groups. If they are one, spell them alike; if not, pass the "
+            "codes from pandas.factorize.",
+            AmbiguousInputWarning,
+        )
+
+
+def _essence(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return tuple(map(_essence, label))
+    if isinstance(label, float) and label.is_integer():
+        label = int(label)
+    return " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
