@@ -136,8 +136,6 @@ def check_experiment(
     if event is not None:
         experiment = replace(experiment, event=as_event(event, y, scale))
     check_precision(y, experiment.stratum)
-    if experiment.strata is not None:
-        mistakes.check_strata_are_groups(experiment.strata, experiment.has_both_arms)
     if clusters is None:
         mistakes.warn_if_rows_repeat(y, z, [Y, Z, strata])
     return experiment

@@ -1,17 +1,13 @@
 """Common slips in the arguments of `fit`, which show only when the columns are seen together."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skri._data.columns import as_column, as_labels, as_numbers, blank_cells, describe_rows
-from skri._data.groups import Grouping
 from skri._data.warn import warn
-from skri.exceptions import AmbiguousInputWarning, OneArmStratumWarning
-
-_FEWEST_VALUES_OF_A_FEATURE = 10
+from skri.exceptions import AmbiguousInputWarning
 
 
 def check_no_empty_rows(Y: Any, Z: Any, *others: Any) -> None:
@@ -48,32 +44,6 @@ def check_not_swapped(Y: Any, Z: Any, error: Exception) -> None:
             "Y has two distinct values and Z has many, so they look swapped. The order is "
             f"fit(Y, Z): outcomes first, then the assignment. ({error})"
         ) from None
-
-
-def check_strata_are_groups(strata: Grouping, has_both_arms: np.ndarray) -> None:
-    """Speak up if the strata look like a measurement, which shatters the experiment."""
-    if has_both_arms.all() or not _looks_measured(strata):
-        return
-    advice = (
-        f"strata has {len(strata.labels):,} distinct values among {len(strata.codes):,} units, as "
-        "a measured feature would. Strata are the groups within which treatment was assigned. "
-        "Features go in covariates=, by keyword, for the estimators that take them."
-    )
-    if not has_both_arms.any():
-        raise ValueError(f"No stratum holds both arms. {advice}")
-    warn(advice, OneArmStratumWarning)
-
-
-def _looks_measured(strata: Grouping) -> bool:
-    """Return whether many numbers, fractions among them or most held by one unit, are labels."""
-    if len(strata.labels) < _FEWEST_VALUES_OF_A_FEATURE:
-        return False
-    rows = [label if isinstance(label, tuple) else (label,) for label in strata.labels.tolist()]
-    numbers = {part for row in rows for part in row if isinstance(part, Real)}
-    if len(numbers) < _FEWEST_VALUES_OF_A_FEATURE:
-        return False
-    alone = np.bincount(strata.codes) == 1
-    return bool(alone.mean() > 0.5) or any(number % 1 for number in numbers)
 
 
 def warn_if_rows_repeat(y: np.ndarray, z: np.ndarray, columns: list[Any]) -> None:

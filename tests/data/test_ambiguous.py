@@ -207,11 +207,10 @@ def test_accents_that_are_composed_differently_are_explained():
 @pytest.mark.parametrize("table", [pd.DataFrame, lambda x: np.c_[x, SEX]])
 def test_a_feature_in_the_place_of_strata_is_sent_to_covariates(table):
     feature = np.random.default_rng(1).normal(size=40)
-    with pytest.raises(ValueError, match="Features go in covariates"):
-        check_experiment(Y, Z, table(feature))
-    for coarse in (feature.round(1), (20 * feature).round()):
-        with pytest.warns(OneArmStratumWarning, match="Features go in covariates"):
-            check_experiment(Y, Z, table(coarse))
+    with pytest.raises(ValueError, match="features go in covariates"):
+        result(BoundedNullTest, Y, Z, table(feature))
+    with pytest.warns(OneArmStratumWarning, match="features go in covariates"):
+        result(BoundedNullTest, Y, Z, table(feature.round(1)), alpha=0.5)
 
 
 def in_pandas(dictionary):

@@ -1,7 +1,7 @@
 """One side of a bounded null test: the test from one arm, or one from each at half the level."""
 
 import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ class ArmTests:
     """Thresholds are on the scale of the `tests`: the user's, times their sign."""
 
     tests: list[OneSidedTest]
+    _limits: dict[float, float] = field(default_factory=dict)
 
     @cached_property
     def _at_delta(self) -> list[Evidence]:
@@ -50,10 +51,12 @@ class ArmTests:
         return self._combine([test.smallest_pvalue for test in self.tests])
 
     def limit(self, level: float) -> float:
-        return max(
-            test.limit(level / len(self.tests), evidence.pvalue)
-            for test, evidence in zip(self.tests, self._at_delta, strict=True)
-        )
+        if level not in self._limits:
+            self._limits[level] = max(
+                test.limit(level / len(self.tests), evidence.pvalue)
+                for test, evidence in zip(self.tests, self._at_delta, strict=True)
+            )
+        return self._limits[level]
 
     @property
     def strongest(self) -> Strongest:

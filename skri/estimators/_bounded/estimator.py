@@ -25,7 +25,7 @@ from skri.estimators._bounded import report
 from skri.estimators._bounded.arms import ArmTests, Strongest
 from skri.estimators._bounded.effect_range import range_pvalue
 from skri.estimators._bounded.one_sided import OneSidedTest
-from skri.estimators._bounded.options import RANK_SUMS, BoundOptions, is_paired
+from skri.estimators._bounded.options import RANK_SUMS, BoundOptions, is_paired, shared_sides
 from skri.estimators._common import sensitivity
 from skri.estimators._common.adjustment import Adjustment, adjust, warn_if_useless
 from skri.estimators._common.base import RandomizationEstimator
@@ -492,7 +492,7 @@ class BoundedNullTest(RandomizationEstimator):
             check_aligned(Y=Y, Z=Z, delta=self.delta)
         pilot_counts = options.pilot_counts(setting)
         adjustment = adjust(setting, self.adjuster, self.pilot_size, pilot_counts=pilot_counts)
-        return options.sides(adjustment.setting), adjustment
+        return shared_sides(adjustment.setting, setting.joint_s or None, options), adjustment
 
     @cached_property
     def _sides(self) -> dict[int, ArmTests]:

@@ -24,6 +24,7 @@ from skri.estimators._common.rank_options import (
     check_rank_scores,
     expand_s,
 )
+from skri.estimators._common.same_adjustment import made_once
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
 
@@ -125,6 +126,14 @@ class BoundOptions:
                 "Hidden bias can be bounded only for a sum of scores, which neither a callable nor "
                 "ranks with impute='both' are. Use a built-in statistic with impute='control'."
             )
+
+
+@made_once
+def shared_sides(
+    setting: Setting, joint_s: tuple[int, ...] | None, options: BoundOptions
+) -> dict[int, ArmTests]:
+    """Return the tests of each side: one set for the candidates of a joint calibration."""
+    return options.sides(setting)
 
 
 def _rank_options(params: Any, setting: Setting) -> RankOptions:

@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +21,10 @@ from skri._core.nulls import SMALLEST_PVALUE, DiscreteNull
 from skri.estimators._bounded.narrowing import Between
 
 _ROUNDING = 1e-9
+# Unpacking the draws takes most of a pass, so this many sums cost little more than one.
+_COLUMNS_A_PASS = 12
+# With fewer draws, ranking the units at a cut takes longer than the pass.
+_COSTLY_DRAWS = 500
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class _End:
     """The `observed` sums at, or just above, a threshold, and the draws' `leads` over them."""
 
     threshold: float
+    is_just_above: bool
     observed: np.ndarray
     leads: np.ndarray
 
@@ -70,6 +76,10 @@ class _Span:
 
     def n_extreme(self, end: _End) -> np.ndarray:
         return self._count(self.scale.is_extreme(end.leads + end.observed, end.observed))
+
+    @property
+    def is_costly(self) -> bool:
+        return self.draws.size >= _COSTLY_DRAWS
 
     @property
     def most_extreme(self) -> np.ndarray:
@@ -106,52 +116,64 @@ class RunningMaximum:
 
     def pvalue(self, c: float, sums: np.ndarray, observed: np.ndarray) -> float:
         """Return the largest plain p-value up to c, given the draws' and observed sums there."""
-        spans = [self._up_to(_End(c, observed, sums - observed))]
+        spans = [self._up_to(_End(c, False, observed, sums - observed))]
         largest = self._pvalue(spans[0].n_extreme(spans[0].high))
         while spans and c > -self.reach:
             span = spans.pop()
+            if self._pvalue(span.most_extreme) <= largest:
+                continue
             for end in (span.low, span.high):
                 largest = max(largest, self._pvalue(span.n_extreme(end)))
             if self._pvalue(span.most_extreme) > largest:
-                spans += self._halves(span)  # The upper half comes off first.
+                spans += self._parts(span)  # The highest comes off first.
         return largest
 
     def limit(self, level: float) -> float:
         """Return the lowest threshold at, or just above, which the p-value exceeds `level`."""
-        spans = [self._up_to(*self._ends(self.draws, self.reach, [True]))]
+        spans = [self._up_to(self._extremes[1])]
         while spans:
             span = spans.pop()
-            if self._pvalue(span.n_extreme(span.low)) > level:
-                return span.low.threshold
             if self._pvalue(span.most_extreme) <= level:
                 continue
-            halves = self._halves(span)
-            if not halves and self._pvalue(span.n_extreme(span.high)) > level:
+            if self._pvalue(span.n_extreme(span.low)) > level:
+                return span.low.threshold
+            parts = self._parts(span)
+            if not parts and self._pvalue(span.n_extreme(span.high)) > level:
                 return span.high.threshold
-            spans += reversed(halves)
+            spans += reversed(parts)
         return math.inf
 
     def _pvalue(self, n_extreme: np.ndarray) -> float:
         return float(self.draws.pvalue(n_extreme))
 
     @cached_property
-    def _lowest(self) -> _End:
-        return replace(self._ends(self.draws, -self.reach, [True])[0], threshold=-math.inf)
+    def _extremes(self) -> tuple[_End, _End]:
+        lowest, highest = self._ends(self.draws, [-self.reach, self.reach], True)
+        return replace(lowest, threshold=-math.inf), highest
 
     def _up_to(self, high: _End) -> _Span:
-        return _Span(self._lowest, high, self.draws, 0.0, self.scale)
+        return _Span(self._extremes[0], high, self.draws, 0.0, self.scale)
 
-    def _ends(self, draws: Draws, c: float, just_above: list[bool]) -> list[_End]:
-        scores = np.hstack([self.scores(c, each) for each in just_above])
+    def _ends(self, draws: Draws, thresholds: list[float], just_above: bool) -> list[_End]:
+        """Return the sums at several thresholds, from one pass over the draws."""
+        scores = np.hstack([self.scores(c, just_above) for c in thresholds])
         observed = scores[self.z].sum(axis=0)
-        parts = (np.hsplit(a, len(just_above)) for a in (observed, draws.sums(scores) - observed))
-        return [_End(c, *part) for part in zip(*parts, strict=True)]
+        parts = (np.hsplit(a, len(thresholds)) for a in (observed, draws.sums(scores) - observed))
+        return [_End(c, just_above, *part) for c, *part in zip(thresholds, *parts, strict=True)]
 
-    def _halves(self, span: _Span) -> list[_Span]:
-        """Cut a span at a difference; nothing if no rank changes between its ends."""
-        inner, _ = self.between(span.low.threshold, span.high.threshold)
-        if not len(inner):
+    def _parts(self, span: _Span) -> list[_Span]:
+        """Cut a span at some differences, in order; nothing if no rank changes within it."""
+        low, high = span.low.threshold, span.high.threshold
+        inner, _ = self.between(low, high)
+        # Ties at the top are all that is left between just above `low` and just above `high`.
+        has_ties_left = span.high.is_just_above and span.low.is_just_above and high < self.reach
+        if not len(inner) and not has_ties_left:
             return []
         span = span.narrowed()
-        at, above = self._ends(span.draws, float(inner[len(inner) // 2]), [False, True])
-        return [replace(span, high=at), replace(span, low=above)]
+        if len(inner):
+            n_cuts = max(_COLUMNS_A_PASS // len(span.low.observed), 1) if span.is_costly else 1
+            places = np.unique(np.arange(1, n_cuts + 1) * len(inner) // (n_cuts + 1))
+            cuts = self._ends(span.draws, inner[places].tolist(), True)
+        else:
+            cuts = self._ends(span.draws, [high], False)
+        return [replace(span, low=a, high=b) for a, b in pairwise([span.low, *cuts, span.high])]
