@@ -91,7 +91,15 @@ class JointTest(RankSumTest):
     def _scale(self) -> JointScale:
         """The sums' nulls without ties, from draws of their own."""
         apart, scores = replace(self.resampling, seed=self.resampling.seed + 1), self._table.scores
-        nulls = [self.mechanism.rank_nulls(column[:, None], apart)[0] for column in scores.T]
+        if self._has_draws:
+            # One pass gives every sum's draws; their joint calibration is not wanted here.
+            joint = cast(list[DiscreteNull], self.mechanism.rank_nulls(scores, apart))
+            exact = self._draws.exact
+            nulls: list[Null] = [
+                DiscreteNull.from_draws(n.values, exact, n.tolerance) for n in joint
+            ]
+        else:
+            nulls = [self.mechanism.rank_nulls(column[:, None], apart)[0] for column in scores.T]
         spreads = [np.std(null.sample(1000)) or 1.0 for null in nulls]
         return JointScale(cast(list[DiscreteNull], nulls), np.array(spreads))
 

@@ -384,6 +384,7 @@ class BoundedNullTest(RandomizationEstimator):
             reference_name="tested bound",
             steps=beside_jumps is not None,
             limits=self._limits,
+            by_side=self._pvalues_by_side(curve.index.to_numpy()),
             label=self._method.full_name,
         ).plot(ax, name=name, **style)
 
@@ -516,6 +517,18 @@ class BoundedNullTest(RandomizationEstimator):
         ]
         pvalues = self._searched(combine_sides(by_side))
         return pd.Series(pvalues, pd.Index(bounds, name="threshold"), name="pvalue")
+
+    def _pvalues_by_side(self, bounds: np.ndarray) -> dict[str, np.ndarray] | None:
+        """Return each side's doubled p-values, of which a two-sided test takes the smaller."""
+        if len(self._sides) == 1:
+            return None
+        words = {1: "no effect above the bound", -1: "no effect below the bound"}
+        return {
+            words[sign]: self._searched(
+                np.array([min(2 * side.pvalue(sign * c), 1) for c in bounds])
+            )
+            for sign, side in self._sides.items()
+        }
 
     def _beside_jumps(self, low: float, high: float) -> np.ndarray | None:
         """Return bounds on both sides of each jump of the p-value, or None if it has no steps.

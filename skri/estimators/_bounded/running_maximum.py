@@ -24,7 +24,8 @@ _ROUNDING = 1e-9
 # Unpacking the draws takes most of a pass, so this many sums cost little more than one.
 _COLUMNS_A_PASS = 12
 # With fewer draws, ranking the units at a cut takes longer than the pass.
-_COSTLY_DRAWS = 500
+_COSTLY_DRAWS = 1000
+_STEPS_WITHOUT_A_PASS = 8
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,14 @@ class _Span:
 
     @cached_property
     def possibly_extreme(self) -> np.ndarray:
-        return self.scale.is_extreme(self.high.leads + self.low.observed, self.high.observed)
+        return self._extreme_between(self.low.observed, self.high.observed)
+
+    def most_extreme_between(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """Return the same bound for a part of the span, given the observed sums at its ends."""
+        return self._count(self._extreme_between(lower, upper))
+
+    def _extreme_between(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        return self.scale.is_extreme(self.high.leads + lower, upper)
 
     def narrowed(self) -> "_Span":
         """Return the span without the draws that stay on one side, if the rest can be stored."""
@@ -125,7 +133,7 @@ class RunningMaximum:
             for end in (span.low, span.high):
                 largest = max(largest, self._pvalue(span.n_extreme(end)))
             if self._pvalue(span.most_extreme) > largest:
-                spans += self._parts(span)  # The highest comes off first.
+                spans += self._parts(span, largest)  # The highest comes off first.
         return largest
 
     def limit(self, level: float) -> float:
@@ -137,7 +145,7 @@ class RunningMaximum:
                 continue
             if self._pvalue(span.n_extreme(span.low)) > level:
                 return span.low.threshold
-            parts = self._parts(span)
+            parts = self._parts(span, level)
             if not parts and self._pvalue(span.n_extreme(span.high)) > level:
                 return span.high.threshold
             spans += reversed(parts)
@@ -161,19 +169,35 @@ class RunningMaximum:
         parts = (np.hsplit(a, len(thresholds)) for a in (observed, draws.sums(scores) - observed))
         return [_End(c, just_above, *part) for c, *part in zip(thresholds, *parts, strict=True)]
 
-    def _parts(self, span: _Span) -> list[_Span]:
-        """Cut a span at some differences, in order; nothing if no rank changes within it."""
+    def _parts(self, span: _Span, level: float) -> list[_Span]:
+        """Cut a span at some differences; nothing if no p-value within it can exceed `level`."""
         low, high = span.low.threshold, span.high.threshold
         inner, _ = self.between(low, high)
         # Ties at the top are all that is left between just above `low` and just above `high`.
         has_ties_left = span.high.is_just_above and span.low.is_just_above and high < self.reach
         if not len(inner) and not has_ties_left:
             return []
+        if span.is_costly and len(inner) and self._stays_below(span, inner, level):
+            return []
         span = span.narrowed()
         if len(inner):
             n_cuts = max(_COLUMNS_A_PASS // len(span.low.observed), 1) if span.is_costly else 1
-            places = np.unique(np.arange(1, n_cuts + 1) * len(inner) // (n_cuts + 1))
-            cuts = self._ends(span.draws, inner[places].tolist(), True)
+            cuts = self._ends(span.draws, _evenly(inner, n_cuts), True)
         else:
             cuts = self._ends(span.draws, [high], False)
         return [replace(span, low=a, high=b) for a, b in pairwise([span.low, *cuts, span.high])]
+
+    def _stays_below(self, span: _Span, inner: np.ndarray, level: float) -> bool:
+        """Try to bound the span step by step from the top, with new observed sums but no pass."""
+        upper = span.high.observed
+        for c in reversed(_evenly(inner, _STEPS_WITHOUT_A_PASS)):
+            lower = self.scores(c, True)[self.z].sum(axis=0)
+            if self._pvalue(span.most_extreme_between(lower, upper)) > level:
+                return False
+            upper = lower
+        return self._pvalue(span.most_extreme_between(span.low.observed, upper)) <= level
+
+
+def _evenly(values: np.ndarray, size: int) -> list[float]:
+    """Return up to `size` of the values, which part the rest evenly."""
+    return values[np.unique(np.arange(1, size + 1) * len(values) // (size + 1))].tolist()
