@@ -41,7 +41,7 @@ def named_columns(name: str, data: Any) -> list[tuple[str, Any]]:
     return [(str(label), column) for label, column in pd.DataFrame(data).infer_objects().items()]
 
 
-def _is_categorical(column: Any) -> bool:
+def is_categorical(column: Any) -> bool:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
     return pd.api.types.infer_dtype(np.asarray(column)) == "string"
@@ -54,7 +54,7 @@ def model_matrix(name: str, data: Any, n: int, *, all_categorical: bool = False)
     for label, column in columns:
         where = f"Column {label!r} of {name}"
         codes, levels = as_labels(where, column)
-        categorical = all_categorical or _is_categorical(column)
+        categorical = all_categorical or is_categorical(column)
         if len(terms) + (len(levels) - 1 if categorical else 1) > min(_MOST_TERMS, n - 2):
             raise ValueError(
                 f"{where} makes too many terms for {n} units (at most {min(_MOST_TERMS, n - 2)}). "

@@ -46,6 +46,16 @@ CORRECTED = {
     "Makarov, booleans in sites",
     "band, per stratum",
     "subgroups, biased pairs",
+    "band, time stamps",
+    "test, time stamps",
+}
+#: Release 0.2.0 corrected these already, so only the files of 0.1.0 warn.
+CORRECTED_IN_FORMAT_1 = {
+    "BoundedNullTest, several s",
+    *(
+        f"AttributableEffect, {case}"
+        for case in ("sites", "one-arm stratum", "pairs", "decreasing")
+    ),
 }
 #: With several s and averaged ties the p-value could dip, and so disagree with the limit. The curve
 #: is now a running maximum. No stored result changed with it.
@@ -107,7 +117,8 @@ def test_an_earlier_fit_gives_its_answers_or_says_that_it_is_outdated(path, name
         fit = pickle.loads(files(path)[f"{name}/fitted.pkl"])
         found, summary = ask(fit), fit.summary()
     outdated = any(each.category is OutdatedFitWarning for each in caught)
-    assert outdated == (name in CORRECTED) == any("predates" in note for note in summary.notes)
+    corrected = CORRECTED | (CORRECTED_IN_FORMAT_1 if path == ARCHIVES[0] else set())
+    assert outdated == (name in corrected) == any("predates" in note for note in summary.notes)
     for key in expected:
         if (path.name, name, key) == REDRAWN_CURVE:
             assert not np.allclose(found[key], expected[key])
