@@ -59,4 +59,6 @@ class Summary:
             for name, value in self.rows.items()
         )
         text = "".join(f"<p>{escape(paragraph)}</p>" for paragraph in self._paragraphs)
-        return f"<div><table><caption>{escape(self.title)}</caption>{rows}</table>{text}</div>"
+        table = f"<table><caption>{escape(self.title)}</caption>{rows}</table>"
+        # Without these classes a notebook sets the text between two dollar signs as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{text}</div>'
