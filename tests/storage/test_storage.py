@@ -148,6 +148,9 @@ def test_an_earlier_fit_is_saved_again_in_todays_format(path, name):
     ("name", "result", "question"),
     [
         ("QuantileEffectCI, default", "lower_", methodcaller("count_above", 0)),
+        ("BoundedNullTest, default", "max_effect_lower_", methodcaller("plot_pvalues")),
+        ("BoundedNullTest, default", "pvalue_", methodcaller("summary")),
+        ("AttributableEffect, default", "interval_", methodcaller("pvalue", 10)),
     ],
 )
 def test_a_changed_result_is_noticed_once_and_only_in_another_release(name, result, question):
