@@ -77,6 +77,7 @@ def test_a_bounded_null_is_calibrated_jointly_too(ties):
     ids=lambda each: type(each).__name__,
 )
 @pytest.mark.filterwarnings("ignore::skri.exceptions.SmallSampleWarning")
+@pytest.mark.filterwarnings("ignore:n_resamples has no effect")
 def test_other_candidates_share_alpha_equally(estimator, grid, pvalue):
     per_unit = {"modifiers": X[:, 0]} if isinstance(estimator, SystematicVariation) else {}
     search = SimultaneousSearch(estimator, grid).fit(Y, Z, **per_unit)

@@ -42,7 +42,7 @@ class Idling(BoundedNullTest):
     def fit(self, Y, Z):
         super().fit(Y, Z)
         if self.alternative == "greater":
-            warn_of_idle(self, ["pilot_size", "n_jobs", "verbose"], "on this side")
+            warn_of_idle(self, ["ties", "n_jobs", "verbose"], "on this side")
         return self
 
 
@@ -50,8 +50,8 @@ def test_only_changed_options_are_called_idle():
     Idling().fit(Y, Z)
     with pytest.warns(IgnoredInputWarning, match=r"^n_jobs has no effect on this side\. Leave it"):
         Idling(n_jobs=1).fit(Y, Z)
-    with pytest.warns(IgnoredInputWarning, match=r"^pilot_size and n_jobs have no effect"):
-        Idling(n_jobs=1, pilot_size=0.4).fit(Y, Z)
+    with pytest.warns(IgnoredInputWarning, match=r"^ties and n_jobs have no effect"):
+        Idling(n_jobs=1, ties="random").fit(Y, Z)
 
 
 def test_a_search_calls_an_option_idle_only_if_no_candidate_uses_it():
