@@ -12,7 +12,7 @@ from sklearn.frozen import FrozenEstimator
 
 from skri._core.parallel import Stream, generator
 from skri._core.runs import positions_within
-from skri._core.ties import carried_rounding
+from skri._core.ties import carried_rounding, origin
 from skri._data.experiment import Experiment
 from skri._data.params import check_number
 from skri._data.scale import Scale
@@ -23,6 +23,8 @@ from skri.estimators._common.setting import Setting
 from skri.exceptions import ModelWarning
 
 _USELESS = 0.005
+# Predictions below this share of the outcomes would keep fewer than six digits.
+_SMALL_BESIDE_OFFSET = 1e-10
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,14 @@ def adjust(
 
 def less(experiment: Experiment, predictions: np.ndarray) -> Experiment:
     """Return the experiment with the predictions taken off its outcomes."""
-    seen = ~np.isnan(experiment.y)
-    carried = carried_rounding(experiment.y[seen], predictions[seen])
-    return replace(experiment, y=experiment.y - predictions, carried=carried, scale=Scale.NUMBERS)
+    y, seen = experiment.y, ~np.isnan(experiment.y)
+    offset, largest = origin(y), np.abs(predictions).max()
+    if 0 < largest < _SMALL_BESIDE_OFFSET * abs(offset):
+        # The model does not know the offset, which would round its predictions away. A constant
+        # changes no effect.
+        y = y - offset
+    carried = carried_rounding(y[seen], predictions[seen])
+    return replace(experiment, y=y - predictions, carried=carried, scale=Scale.NUMBERS)
 
 
 def check_adjuster(adjuster: Any, covariates: Any) -> None:
