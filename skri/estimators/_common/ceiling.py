@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skri._core.ties import slack
+from skri._core.ties import origin, slack
 from skri._data.experiment import Experiment
 from skri.estimators._common.missing import place_missing
 
@@ -20,7 +20,7 @@ def share_ceiling(
     shares = in_target * experiment.has_both_arms / in_target.sum()
     z, stratum = experiment.z, experiment.stratum
     weights = shares[stratum] / np.where(z, treated[stratum], treated[stratum] - sizes[stratum])
-    y = place_missing(sign * experiment.y, z, False, missing, None)
+    y = place_missing(sign * (experiment.y - origin(experiment.y)), z, False, missing, None)
     room = slack(y, experiment.carried)
     # Walk down the outcomes, with c off the treated ones. Controls come first in a tie.
     order = np.lexsort((z, -np.where(z, y - room - sign * c, y + room)))

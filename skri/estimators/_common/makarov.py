@@ -11,7 +11,7 @@ from skri._core.makarov.cuts import Bound, MakarovArm, OneBiasedSet, Outcomes, S
 from skri._core.makarov.lattice_paths import SMALLEST_CHANCE, Paths
 from skri._core.makarov.within import Luck, WithinBound
 from skri._core.pooling import Band, pooled
-from skri._core.ties import merge_ties, round_probability, slack
+from skri._core.ties import merge_ties, origin, round_probability, slack
 from skri._data.experiment import Experiment
 from skri._data.scale import Scale
 from skri.estimators._common.boundaries import make_boundary, resolve_boundary
@@ -52,6 +52,8 @@ def cutoffs_in_use(experiment: Experiment, named: np.ndarray | None) -> np.ndarr
 
 def top_of_scale(experiment: Experiment) -> float | None:
     """Return the largest possible outcome, if the scale runs from 0 to a known end."""
+    if experiment.scale == Scale.LEVELS and experiment.n_levels is not None:
+        return experiment.n_levels - 1.0
     return 1.0 if experiment.scale == Scale.BOOLEAN else None
 
 
@@ -64,10 +66,11 @@ class MakarovArms:
         self._missing = missing
         experiment, self._gamma = setting.experiment, setting.mechanism.gamma
         cutoffs = cutoffs_in_use(experiment, cutoffs)
-        self._gaps = None if cutoffs is None else cutoff_gaps(cutoffs, experiment.scale)
+        offset = origin(experiment.y)
+        self._gaps = None if cutoffs is None else cutoff_gaps(cutoffs - offset, experiment.scale)
         self._used = experiment.has_both_arms[experiment.stratum]
         self._stratum = (np.cumsum(experiment.has_both_arms) - 1)[experiment.stratum[self._used]]
-        self._y, self._z = experiment.y[self._used], experiment.z[self._used]
+        self._y, self._z = experiment.y[self._used] - offset, experiment.z[self._used]
         self._carried, self._top = experiment.carried, top_of_scale(experiment)
         self._is_single = not self._stratum.any()
         self.resampling = replace(setting.resampling, method="exact")

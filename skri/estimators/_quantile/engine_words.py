@@ -32,7 +32,7 @@ class MakarovWords:
     def side_rows(self, sign: int) -> dict[str, str]:
         c = self.result.threshold
         ceiling = share_about(self.result.analysis.ceiling(sign, c))
-        words = f"about {ceiling} (an estimate, biased upward)"
+        words = f"such data could prove about {ceiling} at best (an estimate, biased upward)"
         return {f"Ceiling {BEYOND[sign]} {c:g}": words}
 
     def notes(self) -> list[str]:

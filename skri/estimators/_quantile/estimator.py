@@ -185,8 +185,8 @@ class QuantileEffectCI(RandomizationEstimator):
         Their ranks, from 1; None for an infinite population.
     lower_, upper_ : ndarray of shape (n_quantiles,)
         The limits, infinite where nothing is known and on a side that was not tested. The Makarov
-        band keeps them within what a yes-or-no scale allows. Above 10,000 units, pooled limits may
-        be conservative by one step of the grid; their counts and p-values are not.
+        band keeps them within what a yes-or-no or ordered scale allows. Above 10,000 units, pooled
+        limits may be conservative by one step of the grid; their counts and p-values are not.
     null_method_ : str
         The null distribution that was used.
     guarantee_ : {"finite-sample", "large-sample"}
@@ -683,6 +683,10 @@ class QuantileEffectCI(RandomizationEstimator):
         params, setting = self._as_fitted, self._stored_setting()
         # What "auto" chooses can differ between releases, so a loaded fit keeps what it chose.
         top = self._fit["details"].get("top_of_scale", top_of_scale(setting.experiment))
+        if setting.experiment.scale == Scale.LEVELS and top is not None:
+            setting = replace(
+                setting, experiment=replace(setting.experiment, n_levels=int(top) + 1)
+            )
         analysis = BandAnalysis(BandOptions.of(params, setting, top), setting, self.null_method_)
         return BandResult(
             analysis,

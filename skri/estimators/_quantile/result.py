@@ -141,12 +141,17 @@ class BandResult:
             parts.append(f"gamma={gamma:g}")
         return ", ".join(parts)
 
+    @property
+    def _widest_effect(self) -> float:
+        """Where the shading stops."""
+        if (widest := self.analysis.options.engine.widest_effect) is not None:
+            return widest
+        is_0_or_1 = np.isin(self.analysis.setting.experiment.observed, (0, 1)).all()
+        return 1.0 if is_0_or_1 and not self.adjusted else np.inf
+
     def _shared_fields(self) -> dict:
-        is_yes_or_no = (
-            not self.adjusted and np.isin(self.analysis.setting.experiment.observed, (0, 1)).all()
-        )
         return {
-            "effect_range": (-1.0, 1.0) if is_yes_or_no else (-np.inf, np.inf),
+            "effect_range": (-self._widest_effect, self._widest_effect),
             "quantiles": self.quantiles.levels,
             "lower": self.limits.get(1),
             "upper": self.limits.get(-1),

@@ -1,6 +1,9 @@
 """Named cutoffs, and the range of a yes-or-no scale."""
 
+import pickle
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -115,3 +118,25 @@ def test_a_pvalue_that_is_shared_twice_still_agrees_with_the_count():
     band.fit(np.arange(180), np.arange(180) > 176, covariates=np.ones((180, 1)))
     assert (band.count_above(0), band.pvalue(0)) == (3, 0.05)
     assert "adjusted" not in band.summary().rows["Method"]
+
+
+@pytest.mark.parametrize("cutoffs", [None, [1]], ids=str)
+def test_ordered_levels_end_at_the_last_category_even_if_it_is_unused(cutoffs):
+    z = np.arange(60) % 2
+    y = pd.Categorical.from_codes(np.arange(60) // 2 % 2 + z, list("abcde"), ordered=True)
+    band = makarov(cutoffs=cutoffs).fit(y, z)
+    for fit in (band, pickle.loads(pickle.dumps(band))):
+        counts = [fit.count_above(c) for c in range(-5, 2)]
+        assert counts == [(band.lower_ > c).sum() for c in range(-5, 2)]
+    assert band.lower_[0] == -3  # A treated unit at "b" may have been at "e".
+
+
+@pytest.mark.parametrize("cutoffs", [None, np.array([5.5])], ids=str)
+def test_time_stamps_give_the_band_of_their_differences(cutoffs):
+    z = np.arange(60) % 2
+    y, offset = np.random.default_rng(0).integers(0, 12, 60) + 6 * z, 17 * 10**14
+    near = makarov(cutoffs=cutoffs).fit(y, z)
+    far = makarov(cutoffs=None if cutoffs is None else cutoffs + offset).fit(y + offset, z)
+    assert_array_equal(far.lower_, near.lower_)
+    assert far.count_above(2.9) == near.count_above(2.9) > 0
+    assert far.share_ceiling(2.9) == near.share_ceiling(2.9)

@@ -44,7 +44,7 @@ def test_a_ceiling_of_0_is_not_read_as_nobody_harmed():
     effects = np.where(np.arange(600) % 3 == 0, -1, 2)
     y0, z = 1.0 * (effects < 0), np.arange(600) % 2
     summary = makarov(alternative="two-sided").fit(y0 + z * effects, z).summary()
-    assert "about 0%" in summary.rows["Ceiling below 0"]
+    assert "could prove about 0%" in summary.rows["Ceiling below 0"]
     assert "does not show that none had" in summary.sentence
     assert "not how many had" in " ".join(summary.notes)
 
