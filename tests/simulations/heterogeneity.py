@@ -1,10 +1,10 @@
-"""Tables 1 and 2 of Ding, Feller and Miratrix (2016), and modifiers and strata."""
+"""Tables 1 and 2 of Ding, Feller and Miratrix (2016), and modifiers, strata and chances."""
 
 from functools import partial
 
 import numpy as np
 
-from skri import HeterogeneityFRT
+from skri import CustomDesign, HeterogeneityFRT
 from tests.markdown import percent
 from tests.simulations.tables import header, repeat, row
 
@@ -64,8 +64,26 @@ def centring():
         row(size, *(percent(repeat(partial(rejects_in_strata, size, *c), 200)) for c in cells))
 
 
+def rejects_with_unequal_chances(chance, dilation, rng, seed, n=1000):
+    """Half the units have this `chance` and higher, wider outcomes; the others 1 - `chance`."""
+    favoured = np.arange(n) % 2
+    chances = np.where(favoured, chance, 1 - chance)
+    z, noise = rng.random(n) < chances, rng.normal(size=n) * (1 + favoured)
+    design = CustomDesign(lambda rng, size: rng.random((size, n)) < chances)
+    test = HeterogeneityFRT(design=design, n_resamples=99, n_grid=15, random_state=rng)
+    return test.fit(3 * favoured + noise + z * (1 + dilation * noise), z).pvalue_ <= 0.05
+
+
+def unequal_chances():
+    header("chances", "constant effect", "dilated effect")
+    for chance in (0.5, 0.75, 0.95):
+        cells = (repeat(partial(rejects_with_unequal_chances, chance, d), 300) for d in (0, 1))
+        row(f"{chance:g} and {1 - chance:.2g}", *map(percent, cells))
+
+
 if __name__ == "__main__":
     centring()
+    unequal_chances()
     # With equal arms the statistic takes few values, and ties with the draws count against
     # rejection. Moving one unit to control removes nearly all those ties.
     columns = [

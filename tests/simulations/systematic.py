@@ -7,6 +7,7 @@ from scipy import stats
 
 from skri._data.experiment import check_experiment
 from skri.estimators._systematic.analysis import SystematicAnalysis
+from skri.estimators._systematic.randomization import SystematicFRT
 from tests.markdown import percent
 from tests.simulations.tables import header, repeat, row
 
@@ -91,7 +92,22 @@ SCENARIOS = {
     "25% compliers": [Scenario(400, compliers=0.25)],
 }
 
+
+def rejects_with_long_tails(rng, seed):
+    """A log-normal modifier, noise in proportion to it, a constant effect, and 10% treated."""
+    x, z = rng.lognormal(size=400), rng.permutation(400) < 40
+    test = SystematicFRT(alpha=0.1, n_resamples=19, random_state=rng)
+    test.fit(x * rng.normal(size=400) + z, z, modifiers=x)
+    return stats.chi2.sf(test.statistic_, 1) <= 0.1, test.pvalue_ <= 0.1
+
+
+def long_tails():
+    header("rejected at 10%", "chi-square", "redrawn")
+    row("400 units", *map(percent, repeat(rejects_with_long_tails, 2000).T))
+
+
 if __name__ == "__main__":
+    long_tails()
     header("experiment", "n", "rejected at 5%", "covered at 95%", "warned")
     for name, scenarios in SCENARIOS.items():
         for scenario in scenarios:

@@ -69,7 +69,7 @@ class HeterogeneityFRT(RandomizationEstimator):
         About how many points of the region to try, before refining around the highest.
     design : design, default=None
         Any design without hidden bias, also one with unequal chances of treatment.
-        None is ``CRE()``, or ``SCRE()`` when ``strata`` are given.
+        None is ``CRE()``, ``SCRE()`` with ``strata``, or ``Clustered()`` with ``clusters``.
     alpha : float in (0, 1), default=0.05
         The level of the test.
     n_resamples : int, default=999
@@ -183,8 +183,7 @@ class HeterogeneityFRT(RandomizationEstimator):
         Parameters
         ----------
         Y, Z, strata, clusters : array-like of shape (n,)
-            The outcomes and the assignment, and any strata or clusters of the design. Clusters
-            need ``design=Clustered()``.
+            The outcomes and the assignment, and any strata or clusters of the design.
         covariates : array-like or DataFrame, default=None
             Pre-treatment columns that leave the hypothesis as it is. They add power if they predict
             the outcome, and cost some if they are many. Text and categories become indicators.
@@ -289,6 +288,7 @@ class HeterogeneityFRT(RandomizationEstimator):
             # Release 0.1.0 centred none.
             centred = self._fit["details"].get("n_centred", 0), self._fit["n_strata"]
         return report.VariationFinding(
+            outcome=self._names.outcome,
             statistic_name="user" if callable(asked.statistic) else asked.statistic,
             statistic=self.statistic_,
             pvalue=self.pvalue_,
@@ -331,6 +331,7 @@ class HeterogeneityFRT(RandomizationEstimator):
             self._alpha,
             "estimate" if self._as_fitted.effect is None else "stated effect",
             self._finding().statistic_name,
+            self._names.outcome,
         ).plot(ax, name=name, **style)
 
     def plot_ecdfs(
@@ -353,7 +354,13 @@ class HeterogeneityFRT(RandomizationEstimator):
         """
         check_is_fitted(self)
         treated, control = self._fit["details"]["residuals"]
-        return ECDFDisplay(treated=treated, control=control).plot(ax, name=name, **style)
+        return ECDFDisplay(
+            treated=treated,
+            control=control,
+            treated_name=self._names.treated or "treated",
+            control_name=self._names.control or "control",
+            outcome=self._names.outcome,
+        ).plot(ax, name=name, **style)
 
 
 def _warn_if_grid_misses(tried: Tried) -> None:

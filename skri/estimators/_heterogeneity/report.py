@@ -12,6 +12,7 @@ from skri.estimators._common.summary import Summary
 class VariationFinding:
     """The numbers of one test."""
 
+    outcome: str | None
     statistic_name: str
     statistic: float
     pvalue: float
@@ -47,16 +48,16 @@ def summary(found: VariationFinding, first_rows: dict[str, str]) -> Summary:
 
 
 def _claim(found: VariationFinding) -> str:
-    linear = found.has_modifiers
+    linear, on = found.has_modifiers, f" on {found.outcome}" if found.outcome else ""
     if found.tried == "stated" and linear:
-        return "against every unit having the effect that the stated coefficients give it"
+        return f"against every unit having the effect{on} that the stated coefficients give it"
     if found.tried == "stated":
-        return f"against an effect of exactly {found.effect:g} for every unit"
+        return f"against an effect{on} of exactly {found.effect:g} for every unit"
     if found.tried == "listed":
         listed = "linear effects" if linear else "constant effects"
-        return f"against all of the {found.n_tried:,} {listed} that were listed"
+        return f"against all of the {found.n_tried:,} {listed}{on} that were listed"
     beyond = " beyond what the modifiers explain" if linear else ""
-    return f"that the effect varies between units{beyond}"
+    return f"that the effect{on} varies between units{beyond}"
 
 
 def _notes(found: VariationFinding) -> list[str]:

@@ -12,7 +12,7 @@ from skri.estimators._common.summary import share_about
 from skri.estimators._systematic import coefficients, explained, sample_size
 from skri.estimators._systematic.arms import Arms
 from skri.estimators._systematic.sample import Sample
-from skri.exceptions import OneArmStratumWarning, SmallSampleWarning
+from skri.exceptions import SmallSampleWarning
 
 _REDRAW = " To test the slopes, use SystematicFRT, which redraws the assignment."
 
@@ -26,7 +26,6 @@ class SystematicAnalysis:
                 "covariates cannot be combined with received: the compliers' analysis has no "
                 "adjustment for them. Leave covariates out."
             )
-        _check_arms_within_strata(experiment)
         sample = Sample(experiment, needs_origin=method == "ri" and received is None)
         y, x, covariates, arms = sample.y, sample.x, sample.covariates, sample.arms
         to_terms, noise = sample.to_terms, sample.noise
@@ -79,23 +78,6 @@ def as_received(values: Any) -> np.ndarray:
             "Recode it, for example as dose > 0."
         )
     return numbers == 1
-
-
-def _check_arms_within_strata(experiment: Experiment) -> None:
-    idle = ~experiment.has_both_arms
-    if idle.all():
-        raise ValueError(
-            "No stratum holds both arms, so strata allow no comparison. If whole groups were "
-            "assigned together, analyse one row for each group, with its means and no strata. In "
-            "cross-validation, use cv=skri.model_selection.DesignKFold()."
-        )
-    if experiment.strata is not None and idle.any():
-        warn(
-            f"{idle.sum()} of the strata ({listing(experiment.strata.labels[idle][:6])}) hold only "
-            f"one arm. They add no evidence, so the results describe the other strata, and not "
-            f"these {experiment.stratum_sizes[idle].sum()} units.",
-            OneArmStratumWarning,
-        )
 
 
 def _check_compliers_exist(received: np.ndarray, arms: Arms) -> None:

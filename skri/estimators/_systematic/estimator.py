@@ -102,6 +102,7 @@ class SystematicVariation(ExperimentEstimator):
     __metadata_request__fit: ClassVar = _PER_UNIT
     __metadata_request__score: ClassVar = _PER_UNIT
     __metadata_request__predict: ClassVar = {"modifiers": UNUSED}
+    _one_arm_strata = report.ONE_ARM_STRATA
 
     def __init__(
         self,
@@ -153,6 +154,7 @@ class SystematicVariation(ExperimentEstimator):
             Y=Y, Z=Z, strata=strata, modifiers=modifiers, covariates=covariates, received=received
         )
         design = check_design(None, experiment)
+        self._check_arms_within_strata(experiment)
         check_no_leak(experiment, design.bind(experiment).n_assignments)
         analysis = SystematicAnalysis(experiment, taken, method)
         if len(analysis.terms.names) == 1:
@@ -269,6 +271,7 @@ class SystematicVariation(ExperimentEstimator):
         check_is_fitted(self)
         details = self._fit["details"]
         found = report.SystematicFinding(
+            outcome=self._names.outcome,
             method=self._as_fitted.method,
             coefficients=self.to_frame(),
             statistic=self.statistic_,
@@ -309,6 +312,7 @@ class SystematicVariation(ExperimentEstimator):
             upper=shown["upper"].to_numpy(),
             alpha=self._alpha,
             pvalue=self.pvalue_ if len(table) > 1 else None,
+            outcome=self._names.outcome,
             label=self._label,
         ).plot(ax, name=name, **style)
 

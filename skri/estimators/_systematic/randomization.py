@@ -85,6 +85,7 @@ class SystematicFRT(RandomizationEstimator):
 
     # The statistic's standard errors are those of the default designs.
     design = None
+    _one_arm_strata = report.ONE_ARM_STRATA
 
     def __init__(
         self,
@@ -182,6 +183,7 @@ class SystematicFRT(RandomizationEstimator):
         """Return a small table and a sentence to quote."""
         rows, details = self._summary_rows(), self._fit["details"]
         found = report.RedrawnFinding(
+            outcome=self._names.outcome,
             slopes=details["terms"][1:],
             statistic=self.statistic_,
             pvalue=self.pvalue_,

@@ -7,6 +7,8 @@ import pandas as pd
 from skri._data.columns import listing
 from skri.estimators._common.summary import Summary, share_about, share_down, share_up
 
+#: What becomes of the units in strata with one arm.
+ONE_ARM_STRATA = "are left out, so the results describe the other strata"
 #: What each R^2 measures, when some units do not comply.
 MEASURES = {
     "modifiers": "modifiers, among compliers",
@@ -19,6 +21,7 @@ MEASURES = {
 class SystematicFinding:
     """The numbers of one analysis."""
 
+    outcome: str | None
     method: str
     #: A row for each term, with "coef", "lower" and "upper".
     coefficients: pd.DataFrame
@@ -47,6 +50,7 @@ class SystematicFinding:
 class RedrawnFinding:
     """The numbers of one randomization test of the slopes."""
 
+    outcome: str | None
     slopes: list[str]
     statistic: float
     pvalue: float
@@ -67,7 +71,7 @@ def redrawn_summary(found: RedrawnFinding, first_rows: dict[str, str]) -> Summar
         notes.append("Not rejecting does not show that the slopes are 0.")
     else:
         notes.append("A slope does not show that the modifier causes the difference.")
-    sentence = _verdict("the effect", found.pvalue, found.alpha)
+    sentence = _verdict(_effect(found.outcome), found.pvalue, found.alpha)
     return Summary("Randomization test of systematic variation", rows, sentence, tuple(notes))
 
 
@@ -93,7 +97,7 @@ def _between(lower: float, upper: float) -> str:
 
 
 def _sentence(found: SystematicFinding) -> str:
-    effect = "the compliers' effect" if found.has_compliers else "the effect"
+    effect = _effect(found.outcome, found.has_compliers)
     if not found.n_slopes:
         average = f"{found.average_effect:.4g}"
         return f"With no modifiers there is nothing to test. On average, {effect} is {average}."
@@ -104,13 +108,19 @@ def _sentence(found: SystematicFinding) -> str:
     )
 
 
+def _effect(outcome: str | None, of_compliers: bool = False) -> str:
+    whose = "the compliers' effect" if of_compliers else "the effect"
+    return f"{whose} on {outcome}" if outcome else whose
+
+
 def _verdict(effect: str, pvalue: float, alpha: float) -> str:
     evidence = "evidence" if pvalue <= alpha else "no clear evidence"
     return f"There is {evidence} that {effect} varies with the modifiers (p = {pvalue:.3g})."
 
 
 def _left_out(n_units: int) -> list[str]:
-    note = f"The results leave out the {n_units:,} units in strata with one arm."
+    units = "unit" if n_units == 1 else f"{n_units:,} units"
+    note = f"The results leave out the {units} in strata with one arm."
     return [note] if n_units else []
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
@@ -72,3 +73,12 @@ def test_tied_outcomes_can_be_drawn(y):
     for display in (test.plot_ecdfs(), test.plot_pvalues()):
         display.figure_.canvas.draw()
         assert np.isfinite(display.ax_.get_xlim()).all()
+
+
+def test_the_outcome_and_the_arms_go_by_their_own_names():
+    test = HeterogeneityFRT(n_resamples=99, n_grid=5, treated_label="new", random_state=0)
+    test.fit(pd.Series(NOISE, name="wage"), np.where(Z, "new", "old"))
+    assert "the effect on wage varies" in test.summary().sentence
+    assert "wage" in test.plot_pvalues().ax_.get_xlabel()
+    ax = test.plot_ecdfs().ax_
+    assert "wage" in ax.get_xlabel() and legend(ax)[:2] == ["new", "old"]

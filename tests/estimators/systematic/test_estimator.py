@@ -218,7 +218,7 @@ def test_compliers_without_modifiers_give_the_wald_ratio():
 
 def test_a_stratum_with_one_arm_is_left_out_aloud():
     strata = np.where((np.arange(N) < 20) & (Z == 1), -1, STRATA)
-    with pytest.warns(OneArmStratumWarning, match="these 10 units"):
+    with pytest.warns(OneArmStratumWarning, match="10 units are left out"):
         fit = fitted(strata=strata)
     kept = strata >= 0
     assert_frame_equal(
@@ -298,6 +298,12 @@ def test_the_summary_states_findings_and_conditions():
     assert "only through taking" in " ".join(compliers.notes)
     by_ri = clone(fitted()).set_params(method="ri").fit(Y, Z, modifiers=X)
     assert "adding a constant" in " ".join(by_ri.summary().notes)
+
+
+def test_the_outcome_is_named_where_it_has_a_name():
+    fit = fitted(pd.Series(Y, name="wage"))
+    assert "the effect on wage varies" in fit.summary().sentence
+    assert "wage" in fit.plot_coefficients().ax_.get_xlabel()
 
 
 def test_two_fits_share_the_rows_of_their_coefficients():

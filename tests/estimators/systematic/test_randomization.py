@@ -94,4 +94,4 @@ def test_warnings_and_refusals():
         quick(n_resamples=9).fit(Y, Z, modifiers=X)
     with pytest.warns(OneArmStratumWarning):
         test = quick().fit(Y, Z, np.arange(80) == 0, modifiers=X)
-    assert "leave out the 1 units" in test.summary().notes[0]
+    assert "leave out the unit in" in test.summary().notes[0]
