@@ -64,7 +64,9 @@ class EffectModel:
         self.origin = centring.origin(y)
         #: Gaps between residuals that are below this are rounding.
         self.noise = centring.noise(y, self.origin)
-        self.modifiers, self._triangle = np.linalg.qr(modifiers)
+        basis, self._triangle = np.linalg.qr(modifiers)
+        # Every draw's products then run along the units, in the order of memory.
+        self.modifiers = np.asfortranarray(basis)
         others = np.column_stack([self.modifiers[:, 1:], covariates[:, 1:]])
         #: An orthonormal basis of the intercept, the modifiers and the covariates.
         self.main = _basis(np.column_stack([covariates[:, :1], others - others.mean(axis=0)]))
