@@ -61,9 +61,9 @@ class EffectModel:
         cells: np.ndarray | None = None,
     ) -> None:
         self.y, self.z, self._terms, self._cells = y, z, (modifiers, covariates), cells
-        self.origin = centring.origin(y)
+        self.centre = centring.central_outcome(y)
         #: Gaps between residuals that are below this are rounding.
-        self.noise = centring.noise(y, self.origin)
+        self.noise = centring.noise(y, self.centre)
         basis, self._triangle = np.linalg.qr(modifiers)
         # Every draw's products then run along the units, in the order of memory.
         self.modifiers = np.asfortranarray(basis)
@@ -72,7 +72,7 @@ class EffectModel:
         self.main = _basis(np.column_stack([covariates[:, :1], others - others.mean(axis=0)]))
         self._main_within = self.main if cells is None else _within(self.main, cells)
         #: The control outcomes are (1, -beta) times these rows.
-        self._parts = np.vstack([y - self.origin, self.modifiers.T * z])
+        self._parts = np.vstack([y - self.centre, self.modifiers.T * z])
         self._unexplained = self._free_of_main(self._parts)
 
     @property

@@ -12,7 +12,7 @@ some sqrt(n) cuts, or a few if outcomes are heavily tied, where sorting would vi
 
 import numpy as np
 
-from skri.estimators._common.centring import origin
+from skri.estimators._common.centring import central_outcome
 from skri.estimators._heterogeneity.distances import resolution
 
 _BATCH_CUTS = 2**17
@@ -27,7 +27,7 @@ class KSBounds:
     def __init__(self, y: np.ndarray, z: np.ndarray, threshold: float, noise: float) -> None:
         self.threshold, self._noise = threshold, noise
         self._order = np.lexsort((y, z))
-        self._y = y[self._order] - origin(y)
+        self._y = y[self._order] - central_outcome(y)
         arms = np.split(self._y, [np.sum(~z)])
         self._lists = [_SortedList(own) for own in arms]
         # The arms' quantiles nearly coincide, so they take turns. Both give their extremes.

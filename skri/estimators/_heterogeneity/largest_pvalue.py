@@ -46,7 +46,7 @@ class Search:
     ) -> None:
         """Search. `groups` are given if the effect is simply one number for each of them."""
         self._cover(self._region.locate)
-        y, z = merge_ties(model.y) - model.origin, model.z
+        y, z = merge_ties(model.y) - model.centre, model.z
         tying_effects = partial(_tying_effects, rounding=2 * slack(model.y).min())
         if groups is None:
             fitted, betas = _quantile_regressions(model, self._rng)
@@ -195,10 +195,10 @@ def _quantile_effects(
 def _quantile_regressions(
     model: EffectModel, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return a median regression's fit less the origin, and the effect at several quantiles."""
+    """Return a median regression's fit less the centre, and the effect at several quantiles."""
     d, n = model.modifiers.shape[1], len(model.y)
     columns = np.hstack([model.modifiers, model.modifiers * model.z[:, None]]) * np.sqrt(n)
-    centred = model.y - model.origin
+    centred = model.y - model.centre
     scale = np.median(np.abs(centred)) or centred.std() or 1.0
     rows = rng.permutation(n)[: max(_REGRESSION_ROWS, 10 * d)]
     y, x = np.clip(centred[rows] / scale, -1e9, 1e9), columns[rows].T

@@ -9,7 +9,7 @@ import numpy as np
 
 from skri._core.draws import Draws
 from skri._core.imputed import impute
-from skri._core.ties import carried_rounding, merge_ties
+from skri._core.ties import carried_rounding, merge_ties, origin
 from skri.estimators._common.user_statistic import call_user_statistic
 from skri.estimators._heterogeneity import distances
 from skri.estimators._heterogeneity.effect_model import EffectModel
@@ -271,7 +271,7 @@ class _WeightedQuantiles(Statistic):
 class _ByUser(Statistic):
     def __init__(self, model: EffectModel, function: Callable[..., float]) -> None:
         super().__init__(model)
-        self._function = function
+        self._function, self._origin = function, origin(model.y)
 
     def __call__(self, betas: np.ndarray, assignments: np.ndarray) -> np.ndarray:
         revealed = (np.where(assignments, *self._potential(beta)) for beta in betas)
@@ -281,9 +281,9 @@ class _ByUser(Statistic):
 
     def _potential(self, beta: np.ndarray) -> np.ndarray:
         """Return the outcomes with and without treatment, tied where only rounding differs."""
-        y, effects = self.model.y, self.model.modifiers @ beta
+        y, effects = self.model.y - self._origin, self.model.modifiers @ beta
         both = np.ravel(impute(y, self.model.z, effects, "both"))
-        return merge_ties(both, carried_rounding(y, effects)).reshape(2, -1)
+        return merge_ties(both, carried_rounding(y, effects)).reshape(2, -1) + self._origin
 
     def _held_at_once(self, n_betas: int) -> int:
         # One effect is imputed at a time, and that costs more than most functions do.

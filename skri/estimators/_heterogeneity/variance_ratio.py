@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 from skri._core.nulls import SMALLEST_PVALUE
 from skri._data.experiment import check_experiment
 from skri._data.warn import warn
-from skri.estimators._common.centring import origin
+from skri.estimators._common.centring import central_outcome
 from skri.exceptions import SmallSampleWarning
 
 # An arm needs this many units for each unit of kurtosis above 1: its variance is then known to 10%.
@@ -70,7 +70,7 @@ def variance_ratio_test(Y: Any, Z: Any, *, treated_label: Any = None) -> Bunch:
 
 def _moments(y: np.ndarray) -> tuple[float, float]:
     """Return the log of the variance, and the kurtosis. Fourth powers are taken on a unit scale."""
-    centred = y - origin(y)
+    centred = y - central_outcome(y)
     scale = float(np.abs(centred).max())
     scaled = centred / scale
     log_variance = math.log(scaled.var(ddof=1)) + 2 * math.log(scale)

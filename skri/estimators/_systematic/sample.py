@@ -34,8 +34,8 @@ class Sample:
         self.x, self.to_terms = standardized(_independent("modifiers", self.terms.values, rows))
         self.covariates, _ = standardized(_independent("covariates", controls.values, rows))
         y = experiment.y[rows]
-        origin = 0.0 if needs_origin else centring.origin(y)
-        self.y, self.noise = y - origin, centring.noise(y, origin)
+        centre = 0.0 if needs_origin else centring.central_outcome(y)
+        self.y, self.noise = y - centre, centring.noise(y, centre)
 
 
 def _independent(name: str, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -91,12 +91,25 @@ def test_units_origins_and_row_order_change_no_finding(extra):
     expected, order = findings(fitted(**extra)), np.random.default_rng(0).permutation(N)
     shuffled = {name: values[order] for name, values in extra.items()}
     for fit in [
-        *(fitted(y, **extra) for y in (Y * 10, Y * 1e-9, Y + 1000)),
+        *(fitted(y, **extra) for y in (Y * 10, Y * 1e-100, Y * 1e90, Y + 1000)),
         fitted(modifiers=X.assign(age=1.7e9 + 1000 * X.age), **extra),
         fitted(modifiers=X.replace({"site": {"a": "z"}}), **extra),
         fitted(Y[order], Z[order], X.iloc[order], **shuffled),
     ]:
         assert_allclose(findings(fit), expected, rtol=1e-7)
+
+
+@variants
+@pytest.mark.parametrize("offset", [1e13, -17e14])
+def test_an_exactly_held_offset_changes_nothing(extra, offset):
+    plain, shifted = (fitted(Y.round() + shift, **extra) for shift in (0, offset))
+    assert plain.coef_.all()
+    assert_frame_equal(shifted.to_frame(), plain.to_frame(), rtol=1e-9)
+    assert_frame_equal(shifted.r2_, plain.r2_, rtol=1e-9)
+
+
+def test_a_rounded_offset_costs_no_more_than_its_rounding():
+    assert_allclose(fitted(Y + 1e12).coef_, fitted().coef_, atol=1e-4)
 
 
 def test_results_need_a_successful_fit():

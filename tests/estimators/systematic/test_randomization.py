@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sklearn
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils import estimator_checks
@@ -73,6 +73,8 @@ def test_a_slope_is_found_and_shown():
     assert test.to_frame().pvalue.item() == 1 / 40
     assert test.summary().sentence.startswith("There is evidence")
     assert test.plot_null().masses.sum() == pytest.approx(1)
+    plain, shifted = (quick().fit(Y.round() + c, Z, **per_unit) for c in (0, 17e14))
+    assert_allclose(shifted.null_statistics_, plain.null_statistics_)
     shared = quick(n_jobs=2).fit(Y, Z, **per_unit)
     assert_array_equal(shared.null_statistics_, test.null_statistics_)
 
