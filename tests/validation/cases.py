@@ -147,7 +147,7 @@ OPTIONS = [
         "treated, makarov, cutoff",
         band_fails,
         "constant",
-        RANDOMIZED,
+        [*RANDOMIZED, *BIASED],
         MAKAROV | {"target": "treated", "cutoffs": [0.5]},
         ("binary", "tied"),
     ),

@@ -69,7 +69,7 @@ def teachers(folder):
         [np.isinf(band.lower_).sum(), band.count_above(6)],
     )
     for method, published in {"pooled": [66, 130], "berger-boos": [81, 116]}.items():
-        lower = fit_teachers(folder, method=method, simultaneous=False).lower_
+        lower = fit_teachers(folder, method=method, simultaneous=method == "pooled").lower_
         found = [np.isinf(lower).sum(), (lower >= 0).sum()]
         yield Value(
             f"Teachers, {method}: infinite limits; limits of at least 0", CL, published, found
