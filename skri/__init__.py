@@ -3,28 +3,34 @@
 from skri.design import CRE, SCRE, Clustered, CustomDesign, MatchedSets, Sampling
 from skri.estimators import (
     AttributableEffect,
+    AverageEffect,
     BoundedNullTest,
+    EffectCountCI,
     HeterogeneityFRT,
     QuantileEffectCI,
+    SystematicFRT,
     SystematicVariation,
     variance_ratio_test,
 )
 from skri.model_selection import SubgroupEffectCI
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CRE",
     "SCRE",
     "AttributableEffect",
+    "AverageEffect",
     "BoundedNullTest",
     "Clustered",
     "CustomDesign",
+    "EffectCountCI",
     "HeterogeneityFRT",
     "MatchedSets",
     "QuantileEffectCI",
     "Sampling",
     "SubgroupEffectCI",
+    "SystematicFRT",
     "SystematicVariation",
     "variance_ratio_test",
 ]

@@ -15,6 +15,7 @@ from sklearn.ensemble import RandomForestRegressor
 from skri import (
     AttributableEffect,
     BoundedNullTest,
+    EffectCountCI,
     HeterogeneityFRT,
     QuantileEffectCI,
     SubgroupEffectCI,
@@ -39,7 +40,13 @@ def client():
 
 @pytest.mark.parametrize(
     "estimator",
-    [QuantileEffectCI(), BoundedNullTest(), AttributableEffect(), HeterogeneityFRT(n_grid=3)],
+    [
+        EffectCountCI(),
+        QuantileEffectCI(),
+        BoundedNullTest(),
+        AttributableEffect(),
+        HeterogeneityFRT(n_grid=3),
+    ],
     ids=str,
 )
 def test_estimators(client, estimator):
@@ -56,6 +63,7 @@ def test_estimators(client, estimator):
     [
         QuantileEffectCI(statistic="makarov", adjuster=TREES, cv=3, random_state=0),
         SubgroupEffectCI(learner=TREES, random_state=0),
+        EffectCountCI(adjuster=TREES, guarantee="large-sample", random_state=0),
         SimultaneousSearch(
             QuantileEffectCI(cv=2, n_resamples=999, random_state=0),
             {"s": [2, 6], "adjuster": [None, TREES]},

@@ -6,9 +6,10 @@ import warnings
 
 import numpy as np
 
-from skri._core.boundary import exact_boundary
+from skri._core.makarov.boundary import exact_boundary
+from skri._core.makarov.within import kind_of
 from skri.datasets import make_experiment
-from skri.estimators._quantile.makarov_within import kind_of
+from skri.estimators._counts.scan import scan_for
 from skri.exceptions import SkriWarning
 
 
@@ -36,6 +37,7 @@ def measure(estimator, data, repeats=21):
         # No fit may gain from the nulls of the one before.
         exact_boundary.cache_clear()
         kind_of.cache_clear()
+        scan_for.cache_clear()
         with warnings.catch_warnings(action="ignore", category=SkriWarning):
             estimator.fit(**data)
 

@@ -137,23 +137,34 @@ def frozen_params(params: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def inputs_as_given(experiment: Experiment, seed: int = 0) -> Inputs:
+    """Return the plain values of an experiment that was neither adjusted nor split."""
+    return Inputs(
+        y=experiment.y,
+        z=experiment.z,
+        strata=codes(experiment.strata),
+        clusters=codes(experiment.clusters),
+        parts=None,
+        folds=None,
+        fold_shares=(1.0,),
+        fold_scales=(),
+        carried=experiment.carried,
+        scale=str(experiment.scale),
+        event=experiment.event,
+        seed=seed,
+    )
+
+
 def inputs_of(given: Setting, analysed: Setting) -> Inputs:
     """Return the plain values that `setting_of` turns back into `analysed`."""
     before, after = given.experiment, analysed.experiment
-    return Inputs(
-        y=after.y,
-        z=after.z,
-        strata=codes(before.strata),
-        clusters=codes(before.clusters),
-        parts=None if np.array_equal(after.stratum, before.stratum) else after.stratum,
-        folds=analysed.folds,
-        fold_shares=analysed.fold_shares,
-        fold_scales=analysed.fold_scales,
-        carried=after.carried,
-        scale=str(after.scale),
-        event=after.event,
-        seed=given.resampling.seed,
-    )
+    return inputs_as_given(after, given.resampling.seed) | {
+        "strata": codes(before.strata),
+        "parts": None if np.array_equal(after.stratum, before.stratum) else after.stratum,
+        "folds": analysed.folds,
+        "fold_shares": analysed.fold_shares,
+        "fold_scales": analysed.fold_scales,
+    }
 
 
 def resampling_of(params: dict[str, Any], seed: int) -> Resampling:

@@ -20,28 +20,34 @@ from skri.estimators._common.setting import Setting
 
 Missing = Literal["raise", "worst-case", "fewer-if-treated", "more-if-treated"]
 #: For each rule: the end at which a missing treated unit ranks, and that of a missing control.
-_ENDS = {"worst-case": (-1, 1), "fewer-if-treated": (1, 1), "more-if-treated": (-1, -1)}
+ENDS = {"worst-case": (-1, 1), "fewer-if-treated": (1, 1), "more-if-treated": (-1, -1)}
 # The assumption is checked at this share of alpha, so that a true one is seldom called void.
 _CHECK_SHARE = 0.1
 _STAND_IN = 1e6 * FAR
-MISSING_RULES = ("raise", *_ENDS)
+MISSING_RULES = ("raise", *ENDS)
+#: A rule of another kind, for the estimators that can take the seen units as a random sample.
+AT_RANDOM = "completely-at-random"
 ASSUMPTIONS = {
+    AT_RANDOM: "it is assumed to have nothing to do with the unit, which skri cannot check",
     "worst-case": "nothing is assumed",
     "fewer-if-treated": "treatment is assumed never to make an outcome go missing",
     "more-if-treated": "treatment is assumed never to save an outcome from going missing",
 }
 
 
-def outcome_rules(missing: Any, ranked: bool, needs: str = "") -> OutcomeRules:
+def outcome_rules(
+    missing: Any, ranked: bool, needs: str = "", rules: tuple[str, ...] = MISSING_RULES
+) -> OutcomeRules:
     """Return what an estimator with this `missing` takes.
 
     `ranked` says that only their order matters, and `needs` what else must change to allow for any.
     """
+    assumed = ", ".join(map(repr, rules[2:-1]))
     advice = (
         "Set missing='worst-case', which keeps those units and assumes nothing, or "
-        "'fewer-if-treated' or 'more-if-treated' if you can assume so" + needs
+        f"{assumed} or {rules[-1]!r} if you can assume so{needs}"
     )
-    return OutcomeRules(check_choice("missing", missing, MISSING_RULES) != "raise", ranked, advice)
+    return OutcomeRules(check_choice("missing", missing, rules) != "raise", ranked, advice)
 
 
 def place_missing(
@@ -59,7 +65,7 @@ def place_missing(
     missing = np.isnan(y)
     if not missing.any():
         return y
-    own_end, other_end = _ENDS[rule]
+    own_end, other_end = ENDS[rule]
     # Swapping the arms turns each one-sided assumption into the other.
     swapped = np.where(flipped & (own_end == other_end), -1, 1)
     end = (np.where(in_arm, own_end, other_end) * swapped)[missing]

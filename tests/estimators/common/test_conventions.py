@@ -21,7 +21,9 @@ from sklearn.utils import estimator_checks, estimator_html_repr
 
 from skri import (
     AttributableEffect,
+    AverageEffect,
     BoundedNullTest,
+    EffectCountCI,
     HeterogeneityFRT,
     MatchedSets,
     QuantileEffectCI,
@@ -52,6 +54,8 @@ def plot_names(estimator):
 @pytest.fixture(
     params=[
         QuantileEffectCI(),
+        EffectCountCI(),
+        AverageEffect(),
         BoundedNullTest(),
         AttributableEffect(),
         HeterogeneityFRT(n_grid=9),
@@ -60,8 +64,13 @@ def plot_names(estimator):
     ids=lambda e: type(e).__name__,
 )
 def estimator(request):
-    draws = {"n_resamples": 199} if "n_resamples" in request.param.get_params() else {}
-    return clone(request.param).set_params(random_state=0, **draws)
+    return with_any(clone(request.param), random_state=0, n_resamples=199)
+
+
+def with_any(estimator, **params):
+    """Set those parameters that it has: an average makes no draws."""
+    own = params.keys() & estimator.get_params(deep=False)
+    return estimator.set_params(**{name: params[name] for name in own})
 
 
 def level_name(estimator):
@@ -90,7 +99,7 @@ def test_fit_is_repeatable_and_changes_nothing_else(estimator):
     first = estimator.fit(y, Z).to_frame()
     assert_frame_equal(pickle.loads(pickle.dumps(estimator)).to_frame(), first)
     assert estimator.get_params() == params
-    assert_frame_equal(estimator.set_params(n_jobs=2).fit(y, Z).to_frame(), first)
+    assert_frame_equal(with_any(estimator, n_jobs=2).fit(y, Z).to_frame(), first)
     assert (y == Y).all() and y.flags.writeable
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
 
@@ -98,7 +107,7 @@ def test_fit_is_repeatable_and_changes_nothing_else(estimator):
 @pytest.mark.parametrize("make", [np.random.default_rng, np.random.RandomState])
 def test_generators_seed_it(estimator, make):
     assert_frame_equal(
-        *(estimator.set_params(random_state=make(1)).fit(Y, Z).to_frame() for _ in "ab")
+        *(with_any(estimator, random_state=make(1)).fit(Y, Z).to_frame() for _ in "ab")
     )
 
 
@@ -128,8 +137,9 @@ def test_a_summary_describes_the_fit_and_not_later_parameters(estimator):
 
 
 def test_summary_plots_and_html(estimator, capsys):
-    estimator.set_params(verbose=True).fit(Y, Z)
-    stage = "Groups" if isinstance(estimator, SubgroupEffectCI) else "Assignments"
+    with_any(estimator, verbose=True).fit(Y, Z)
+    stages = {HalvesOfTheRows: "Groups", EffectCountCI: "Draws", AverageEffect: ""}
+    stage = stages.get(type(estimator), "Assignments")
     assert stage in capsys.readouterr().err
     assert "120 (60 treated)" in str(estimator.summary())
     assert "<table>" in estimator.summary()._repr_html_()
@@ -162,6 +172,7 @@ def test_pipelines_and_searches(estimator, routing):
             )
 
 
+@pytest.mark.filterwarnings("ignore:n_resamples has no effect")
 def test_strata_reach_score_only_with_routing(estimator):
     options = {"cv": FOLDS, "params": {"strata": STRATA}, "error_score": "raise"}
     with pytest.raises(ValueError, match="enable_metadata_routing"):
@@ -191,7 +202,7 @@ def test_a_bare_search_scores_a_file_that_is_sorted_by_arm(estimator, load):
 def test_numpys_global_seed_makes_it_repeatable(estimator):
     def fit():
         np.random.seed(0)  # noqa: NPY002
-        return estimator.set_params(random_state=None).fit(Y, Z).to_frame()
+        return with_any(estimator, random_state=None).fit(Y, Z).to_frame()
 
     assert_frame_equal(fit(), fit())
 

@@ -12,9 +12,11 @@ from sklearn.dummy import DummyRegressor
 
 from skri import (
     AttributableEffect,
+    AverageEffect,
     BoundedNullTest,
     Clustered,
     CustomDesign,
+    EffectCountCI,
     HeterogeneityFRT,
     MatchedSets,
     QuantileEffectCI,
@@ -39,6 +41,8 @@ def shuffles(rng, size):
     ("estimator", "data"),
     [
         (QuantileEffectCI(**QUICK), {}),
+        (EffectCountCI(**QUICK), {}),
+        (AverageEffect(), {}),
         (BoundedNullTest(**QUICK), {}),
         (AttributableEffect(**QUICK), {}),
         (HeterogeneityFRT(n_grid=3, **QUICK), {}),

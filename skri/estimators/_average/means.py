@@ -1,0 +1,109 @@
+"""The design-weighted difference in means, with Lin's (2013) adjustment, and its standard error.
+
+Each arm is regressed on the covariates, and its mean is the prediction at the mean covariates of
+all units. Without covariates that is the arm's weighted mean.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skri._core.variance import Cells, with_leverage
+
+#: Directions of the covariates that vary this little within an arm are constant there.
+_CONSTANT = 1e-8
+#: A standard error below this share of the largest outcome is rounding.
+_ROUNDING = 1e-15
+
+
+@dataclass(frozen=True)
+class Difference:
+    means: tuple[float, float]
+    stderr: float
+    degrees: float
+    #: The most slopes that either arm needed.
+    n_slopes: int
+    #: Of the estimate, as far as the data show.
+    skewness: float
+
+
+def difference_in_means(
+    y: np.ndarray, x: np.ndarray, cluster: np.ndarray, cells: Cells, *, are_units: bool
+) -> Difference:
+    """Compare the arms of `cells`. `y` may have gaps, and `x` has a column for each covariate."""
+    slot_of = np.full(cluster.max() + 1, -1)
+    slot_of[cells.order] = np.arange(len(cells.order))
+    slot = slot_of[cluster]
+    centre = x[slot >= 0].mean(axis=0)
+    # The scale comes off first, so that no square overflows or vanishes.
+    unit = float(np.nanmax(np.abs(y))) or 1.0
+    means, ranks = [], []
+    influence, corrected, expected = np.zeros((3, len(cells.order)))
+    for sign, arm in ((1, cells.z), (-1, ~cells.z)):
+        rows = (slot >= 0) & arm[slot] & ~np.isnan(y)
+        fit = _Regression.of(y[rows] / unit, x[rows], cells.weights[slot[rows]], centre)
+        influence += sign * fit.influence(slot[rows], len(arm))
+        corrected += sign * fit.corrected_influence(slot[rows], len(arm))
+        expected += np.bincount(slot[rows], fit.coefficients**2, len(arm))
+        means.append(unit * fit.mean)
+        ranks.append(fit.basis.shape[1] - 1)
+    deviations = cells.deviations(influence, corrected)
+    degrees = cells.degrees_of_freedom(expected, deviations if are_units else None)
+    spread = float(np.linalg.norm(deviations))
+    if spread < _ROUNDING:
+        return Difference((means[0], means[1]), 0.0, degrees, max(ranks), 0.0)
+    skewness = float(np.sum((deviations / spread) ** 3))
+    return Difference((means[0], means[1]), unit * spread, degrees, max(ranks), skewness)
+
+
+@dataclass(frozen=True)
+class _Regression:
+    """Weighted least squares in one arm. Rows are times the roots of their weights.
+
+    The columns of `basis` are orthonormal, and the mean is `contrast` times their coefficients.
+    """
+
+    mean: float
+    basis: np.ndarray
+    contrast: np.ndarray
+    residuals: np.ndarray
+    #: What each outcome is multiplied by in the mean.
+    coefficients: np.ndarray
+
+    @classmethod
+    def of(
+        cls, y: np.ndarray, x: np.ndarray, weights: np.ndarray, centre: np.ndarray
+    ) -> "_Regression":
+        shares = weights / weights.sum()
+        roots, own_centre = np.sqrt(shares), shares @ x
+        own_mean = y[0] + shares @ (y - y[0])
+        u, spreads, directions = np.linalg.svd(
+            roots[:, None] * (x - own_centre), full_matrices=False
+        )
+        varies = spreads > _CONSTANT
+        basis = np.column_stack([roots, u[:, varies]])
+        contrast = np.append(1.0, directions[varies] @ (centre - own_centre) / spreads[varies])
+        centred = roots * (y - own_mean)
+        coordinates = basis.T @ centred
+        mean = float(own_mean + contrast[1:] @ coordinates[1:])
+        return cls(mean, basis, contrast, centred - basis @ coordinates, roots * (basis @ contrast))
+
+    def influence(self, slot: np.ndarray, n_slots: int) -> np.ndarray:
+        return np.bincount(slot, self.basis @ self.contrast * self.residuals, n_slots)
+
+    def corrected_influence(self, slot: np.ndarray, n_slots: int) -> np.ndarray:
+        """Return each slot's influence with the CR2 correction.
+
+        With Q its rows of the basis and e its residuals, that is contrast' (I - Q'Q)^(-1/2) Q'e.
+        """
+        if self.basis.shape[1] == 1 or np.bincount(slot).max() == 1:
+            # Q'Q has rank one, and its eigenvalue is the leverage.
+            leverages = np.bincount(slot, (self.basis**2).sum(axis=1), n_slots)
+            return with_leverage(self.influence(slot, n_slots), leverages)
+        influence, order = np.zeros(n_slots), np.argsort(slot, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(slot[order])) + 1):
+            own = self.basis[rows]
+            leverages, vectors = np.linalg.eigh(own.T @ own)
+            along = with_leverage(self.residuals[rows] @ own @ vectors, leverages)
+            influence[slot[rows[0]]] = self.contrast @ vectors @ along
+        return influence

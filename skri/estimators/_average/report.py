@@ -1,0 +1,60 @@
+"""An average effect in words."""
+
+import math
+from dataclasses import dataclass
+from typing import TypedDict
+
+from skri._data.names import Names
+from skri.estimators._common.summary import Summary, percent, rounded_down, rounded_up
+
+
+class AverageRecord(TypedDict):
+    """What a fit keeps beside its public results. It is pickled, so it holds plain values."""
+
+    doubt: str | None
+    n_slopes: int
+    had_gaps: bool
+
+
+@dataclass(frozen=True)
+class Averaged:
+    effect: float
+    stderr: float
+    interval: tuple[float, float]
+    pvalue: float
+    means: tuple[float, float]
+    degrees: float
+    alpha: float
+    names: Names
+    given: list[str]
+    record: AverageRecord
+
+
+def summary(found: Averaged, rows: dict[str, str]) -> Summary:
+    names, record = found.names, found.record
+    treated, control = names.treated or "treated", names.control or "control"
+    if "covariates" in found.given:
+        rows["Covariates"] = f"Lin's adjustment, with {record['n_slopes']} in each arm"
+    rows["Means"] = f"{found.means[0]:,.6g} {treated}, {found.means[1]:,.6g} {control}"
+    rows["Average effect"] = f"{found.effect:,.4g} (standard error {found.stderr:,.3g})"
+    rows["p-value"] = f"{found.pvalue:.3g}, by t with {found.degrees:,.1f} degrees of freedom"
+    effect = "the average effect" + (f" of {treated} against {control}" if names.treated else "")
+    effect += f" on {names.outcome}" if names.outcome else ""
+    sentence = f"With {percent(1 - found.alpha)} confidence, {effect} {_range(*found.interval)}."
+    notes = [
+        record["doubt"] or "The confidence is a large-sample approximation.",
+        "An average does not say how many were helped or harmed. EffectCountCI does.",
+    ]
+    if "clusters" in found.given:
+        notes.append("The average is over rows, so a large cluster weighs more than a small one.")
+    if record["had_gaps"]:
+        notes.append("Gaps in a covariate were filled with one value, and marked by an indicator.")
+    return Summary("Average treatment effect", rows, sentence, tuple(notes))
+
+
+def _range(low: float, high: float) -> str:
+    if math.isinf(low):
+        return "cannot be bounded" if math.isinf(high) else f"is at most {rounded_up(high)}"
+    if math.isinf(high):
+        return f"is at least {rounded_down(low)}"
+    return f"is between {rounded_down(low)} and {rounded_up(high)}"

@@ -1,0 +1,1 @@
+"""How many effects lie beyond one threshold."""

@@ -1,0 +1,389 @@
+"""The estimator: its parameters, `fit`, and what can be asked of a fit."""
+
+import math
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skri._data.outcomes import OutcomeRules
+from skri._data.params import Alternative, RandomState, check_integer
+from skri._data.warn import warn
+from skri.design._base import Design
+from skri.design._mechanism import Resampling
+from skri.estimators._common import sensitivity
+from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.cautions import warn_if_unattainable
+from skri.estimators._common.fit_record import inputs_of
+from skri.estimators._common.missing import AT_RANDOM, MISSING_RULES, Missing, outcome_rules
+from skri.estimators._common.sides import SIDES, combine_sides
+from skri.estimators._common.summary import Summary
+from skri.estimators._counts import report
+from skri.estimators._counts.analysis import analyse
+from skri.estimators._counts.comparison import Finding, Question
+from skri.estimators._counts.options import CountOptions, Route, population_of
+from skri.estimators._counts.record import CountRecord, parts_of, record_of
+from skri.estimators._counts.stratified import in_strata
+from skri.exceptions import SmallSampleWarning
+from skri.plotting import CountDisplay, OutcomeDisplay
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PER_UNIT = {"covariates": True, "clusters": True, "event": True}
+
+
+class EffectCountCI(RandomizationEstimator):
+    """At least and at most how many individual effects lie above and below one threshold.
+
+    It says how many units were helped and how many harmed, with no setting to choose. The result
+    holds for one threshold, named before the outcomes are seen, and for one look at the data. The
+    only assumptions are the design, and that no unit's treatment affects another.
+
+    Parameters
+    ----------
+    threshold : float, default=0.0
+        The effect to compare with. An effect equal to it is neither above nor below.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        "two-sided" gives all four limits at ``alpha / 2`` each, so that each interval holds with
+        ``1 - alpha``, and so do the two lower ends together. "greater" gives "at least above" and
+        "at most below", each at `alpha`, and "less" the other two.
+    adjuster : scikit-learn regressor or classifier, default=None
+        Predicts the outcome from ``covariates``; a classifier suits yes or no. None is a default
+        that takes text and gaps: linear, or boosted if there are 2,000 units to train on. A
+        :class:`~sklearn.frozen.FrozenEstimator`, which must have been trained on other data,
+        needs no pilot.
+    pilot_size : "auto" or float in (0, 1), default="auto"
+        The share of the experiment that trains the model. Its units are not tested, but they
+        count. "auto" is a quarter up to 400 units, and a tenth of 4,000. A finite-sample count for
+        strata uses two folds instead.
+    missing : {"raise", "worst-case", "fewer-if-treated", "more-if-treated", \
+"completely-at-random"}, default="raise"
+        What to do about missing outcomes, whose units always count. "worst-case" assumes nothing.
+        "fewer-if-treated" assumes that treatment never makes an outcome go missing, and
+        "more-if-treated" that it never saves one. Under these three a missing unit is never counted
+        as helped, nor as unharmed. "completely-at-random" assumes that going missing has nothing
+        to do with the unit, and so counts the missing units too.
+    design : design, default=None
+        :class:`CRE`, :class:`SCRE`, :class:`MatchedSets`, :class:`Sampling` or :class:`Clustered`.
+        None follows from whether ``strata`` and ``clusters`` are given.
+    guarantee : {"auto", "finite-sample", "large-sample"}, default="auto"
+        "auto" is finite-sample, except with ``clusters`` or ``event``, which "finite-sample"
+        refuses. "large-sample" certifies more with strata. Choose before seeing the outcomes.
+    alpha : float in (0, 1), default=0.05
+        The level of tests; limits have confidence ``1 - alpha``.
+    n_resamples : int, default=9999
+        The number of Monte Carlo draws, where the null distribution is not exact.
+    treated_label : hashable, default=None
+        The value of Z that means treated. Needed unless Z is 0/1 or boolean.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds everything random: the draws, the pilot, and an unseeded model.
+    n_jobs : int, default=None
+        The number of joblib workers. Results do not depend on it.
+    verbose : bool, default=False
+        Whether to show progress.
+
+    Attributes
+    ----------
+    above_, below_ : tuple of int, or None
+        (At least, at most) this many effects lie above, and below, `threshold`. An end that was not
+        asked for is 0 or the number of units. None for an infinite population.
+    share_above_, share_below_ : tuple of float
+        The same as shares.
+    pvalue_ : float
+        Tests that no effect lies beyond `threshold`, on the sides of `alternative`.
+    guarantee_ : {"finite-sample", "large-sample"}
+        When the confidence level holds.
+    null_method_ : str
+        The null distribution that was used.
+    design_ : design
+        The design that was used.
+    pilot_ : ndarray of bool or None
+        The units that trained the model.
+    n_units_, n_treated_ : int
+        The sizes of the experiment and of its treated arm.
+
+    See Also
+    --------
+    QuantileEffectCI : Counts at every threshold at once, for a smaller count at each.
+    AverageEffect : The average treatment effect, to report beside a count.
+    SubgroupEffectCI : Counts within groups.
+    analyze : Counts and averages for several arms and outcomes, as a report.
+
+    Examples
+    --------
+    >>> from skri import EffectCountCI
+    >>> from skri.datasets import load_thornton_hiv
+    >>> trial = load_thornton_hiv()  # did an incentive make people collect a test result?
+    >>> counts = EffectCountCI(alternative="greater", alpha=0.1).fit(trial.Y, trial.Z)
+    >>> counts.above_[0], counts.below_[1]  # at least so many did, and at most so many were put off
+    (1208, 612)
+    """
+
+    __metadata_request__fit: ClassVar = _PER_UNIT
+    __metadata_request__score: ClassVar = _PER_UNIT
+    _score_name = "Share certified beyond the threshold"
+
+    def __init__(
+        self,
+        threshold: float = 0.0,
+        *,
+        alternative: Alternative = "two-sided",
+        adjuster: Any = None,
+        pilot_size: float | Literal["auto"] = "auto",
+        missing: Missing | Literal["completely-at-random"] = "raise",
+        design: Design | None = None,
+        guarantee: Literal["auto", "finite-sample", "large-sample"] = "auto",
+        alpha: float = 0.05,
+        n_resamples: int = 9999,
+        treated_label: Any = None,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.threshold = threshold
+        self.alternative = alternative
+        self.adjuster = adjuster
+        self.pilot_size = pilot_size
+        self.missing = missing
+        self.design = design
+        self.guarantee = guarantee
+        self.alpha = alpha
+        self.n_resamples = n_resamples
+        self.treated_label = treated_label
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        clusters: ArrayLike | None = None,
+        event: ArrayLike | None = None,
+    ) -> Self:
+        """Compute the counts.
+
+        Parameters
+        ----------
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes: numbers, booleans or an ordered categorical. Booleans, two levels, or only
+            0s and 1s are taken to be yes or no.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata : array-like of shape (n,), default=None
+            Each unit's stratum or matched set. Several columns are crossed.
+        covariates : array-like of shape (n, n_features), default=None
+            What was known before treatment.
+        clusters : array-like of shape (n,), default=None
+            The groups that were assigned together, such as schools, or the rows of one person.
+        event : array-like of bool or 0/1, shape (n,), default=None
+            If Y holds times: true where the time was seen to end, and false where it was censored.
+            That is lifelines' ``event_observed``, and the first field of scikit-survival's ``y``.
+
+        Returns
+        -------
+        self
+        """
+        setting = self._prepare(Y, Z, strata, covariates=covariates, clusters=clusters, event=event)
+        options = CountOptions.of(self, setting)
+        tested, plan = analyse(setting, options)
+        resampling = Resampling(tested.null_method, self.n_resamples, setting.resampling.seed)
+        smallest = self._searched(min(len(options.signs) * tested.smallest_pvalue, 1.0))
+        warn_if_unattainable(smallest, self.alpha, resampling, experiment=setting.experiment)
+        if tested.doubt is not None:
+            warn(tested.doubt, SmallSampleWarning)
+
+        self._store_limits(tested.findings, options.population, setting.design)
+        pvalues = [tested.findings[Question(sign, False)].pvalue for sign in options.signs]
+        self.pvalue_, self.pilot_ = float(self._searched(combine_sides(pvalues))), plan.pilot
+        record = record_of(
+            options, tested, plan, setting.mechanism.gamma, setting.design._is_matched
+        )
+        self._record(setting, resampling, inputs_of(setting, setting), counted=record)
+        self._warn_of_contradiction()
+        return self
+
+    def score(
+        self,
+        Y: ArrayLike,
+        Z: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        clusters: ArrayLike | None = None,
+        event: ArrayLike | None = None,
+        sample_weight: None = None,
+    ) -> float:
+        """Analyse these data afresh, and return the share certified beyond `threshold`.
+
+        It takes the arguments of :meth:`fit`. `sample_weight` must be None.
+        """
+        per_unit = {
+            "strata": strata,
+            "covariates": covariates,
+            "clusters": clusters,
+            "event": event,
+        }
+        return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
+
+    def sensitivity_value(self, *, count: int = 1) -> float:
+        """Return the largest hidden bias gamma under which `count` effects are still certified.
+
+        It needs :class:`MatchedSets`, and holds in finite samples. If so many are not certified
+        even without hidden bias, it warns and returns NaN.
+
+        Parameters
+        ----------
+        count : int, default=1
+            A number of effects beyond `threshold`, on one side.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skri import EffectCountCI, MatchedSets
+        >>> Y, Z, pair = [3, 1] * 30, [1, 0] * 30, sorted(list(range(30)) * 2)
+        >>> counts = EffectCountCI(design=MatchedSets()).fit(Y, Z, pair)
+        >>> counts.sensitivity_value() > counts.sensitivity_value(count=30) > 1
+        True
+        """
+        record = self._counted.record
+        sensitivity.check_matched(self.design_, "sensitivity_value")
+        if record["route"] != Route.STRATA.name:
+            raise ValueError(
+                "sensitivity_value needs the finite-sample count, and this fit is large-sample. "
+                "Fit with guarantee='auto', and without event."
+            )
+        setting = self._stored_setting()
+        population = population_of(setting)
+        count = check_integer("count", count, 1, population)
+        parts = parts_of(record, setting.experiment.z)
+        level = setting.alpha / len(self._counted.signs)
+        if self._fitted_score() == 1 and not parts[0].comparisons:
+            return math.inf  # A yes-or-no outcome leaves no doubt at this threshold.
+
+        def pvalue_under(gamma: float) -> float:
+            """Only whether it rejects matters."""
+            biased = sensitivity.with_gamma(setting, gamma)
+            findings = in_strata(biased, parts, population, level).findings.values()
+            return float(all(finding.count < count for finding in findings))
+
+        return sensitivity.sensitivity_value(pvalue_under, level)
+
+    def summary(self) -> Summary:
+        """Return a small table and a sentence to quote."""
+        return self._with_conditions(report.summary(self._counted, self._summary_rows()))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for the effects above the threshold, and one for those below.
+
+        The columns are ``effects``, ``threshold``, ``at_least``, ``at_most``, ``share_at_least``
+        and ``share_at_most``. An infinite population has no counts.
+        """
+        frame = pd.DataFrame({"effects": ["above", "below"], "threshold": self._counted.threshold})
+        if self.above_ is not None:
+            frame[["at_least", "at_most"]] = [self.above_, self.below_]
+        frame[["share_at_least", "share_at_most"]] = [self.share_above_, self.share_below_]
+        return frame
+
+    def plot_counts(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> CountDisplay:
+        """Draw how many effects are certified on each side, how many possible, and how many not.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        name : str, default=None
+            A label for this fit, to tell it from others on the same axes.
+        **style
+            Passed to :meth:`skri.plotting.CountDisplay.plot`.
+
+        Returns
+        -------
+        CountDisplay
+        """
+        counted = self._counted
+        return CountDisplay(
+            above=self.share_above_,
+            below=self.share_below_,
+            size=counted.size,
+            confidence=1 - counted.alpha,
+            threshold=counted.threshold,
+            units=counted.units,
+            outcome=counted.names.outcome,
+        ).plot(ax, name=name, **style)
+
+    def plot_outcomes(
+        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
+    ) -> OutcomeDisplay:
+        """Draw the outcomes of each arm; for censored times, their survival curves.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        name : str, default=None
+            A label for this fit, to tell it from others on the same axes.
+        **style
+            Passed to :meth:`skri.plotting.OutcomeDisplay.plot`.
+
+        Returns
+        -------
+        OutcomeDisplay
+        """
+        return OutcomeDisplay(**self._outcomes_by_arm()).plot(ax, name=name, **style)
+
+    def _store_limits(self, findings: dict[Question, Finding], size: int, design: Design) -> None:
+        def limits(question: Question) -> tuple[int, int]:
+            least, others = (
+                findings[q].count if q in findings else 0 for q in (question, question.complement)
+            )
+            # Limits that cross, by a chance below alpha, are each made more cautious.
+            return min(least, size - others), max(least, size - others)
+
+        above, below = limits(Question(1, False)), limits(Question(-1, False))
+        self.share_above_ = above[0] / size, above[1] / size
+        self.share_below_ = below[0] / size, below[1] / size
+        is_endless = design._population_size == math.inf
+        self.above_: tuple[int, int] | None = None if is_endless else above
+        self.below_: tuple[int, int] | None = None if is_endless else below
+
+    @property
+    def _counted(self) -> report.Counted:
+        params, population = self._as_fitted, self.design_._population_size
+        return report.Counted(
+            shares={1: self.share_above_, -1: self.share_below_},
+            signs=SIDES[params.alternative],
+            size=population or self.n_units_,
+            units="units" if population is None else "units in the population",
+            threshold=float(params.threshold),
+            alpha=self._alpha,
+            pvalue=self.pvalue_,
+            names=self._names,
+            given=self._fit["given"],
+            record=cast(CountRecord, self._fit["details"]["counted"]),
+        )
+
+    def _fitted_score(self) -> float:
+        return self.share_above_[0] + self.share_below_[0]
+
+    def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
+        """Return one row, for the most extreme effect. A count has no limit for an effect."""
+        size = self._counted.size
+        count = round(self._fitted_score() * size) if size < math.inf else math.nan
+        return [(1.0, self.pvalue_ <= self._alpha, math.nan, count)]
+
+    @property
+    def _uses_covariates(self) -> bool:
+        return True
+
+    def _outcome_rules(self) -> OutcomeRules:
+        return outcome_rules(self.missing, ranked=True, rules=(*MISSING_RULES, AT_RANDOM))

@@ -1,0 +1,148 @@
+"""The checked parameters of `EffectCountCI`, and the route that they and the design lead to."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+from sklearn.frozen import FrozenEstimator
+
+from skri._data.params import check_choice, check_number
+from skri.estimators._common.cautions import warn_of_idle
+from skri.estimators._common.setting import Setting
+from skri.estimators._common.sides import SIDES
+from skri.estimators._counts.comparison import Question
+from skri.estimators._counts.models import check_model
+from skri.estimators._counts.outcomes import is_yes_or_no
+from skri.estimators._counts.sample import ENDLESS
+
+
+class Route(Enum):
+    LOTTERY = auto()
+    STRATA = auto()
+    LARGE_SAMPLE = auto()
+
+
+@dataclass(frozen=True)
+class CountOptions:
+    threshold: float
+    signs: tuple[int, ...]
+    #: The level of each limit.
+    level: float
+    #: The number of units that are counted.
+    population: int
+    route: Route
+    is_yes_no: bool
+    missing: str
+    adjuster: Any
+    #: None is "auto".
+    pilot_size: float | None
+
+    @classmethod
+    def of(cls, estimator: Any, setting: Setting) -> "CountOptions":
+        experiment = setting.experiment
+        signs = SIDES[check_choice("alternative", estimator.alternative, SIDES)]
+        is_yes_no = is_yes_or_no(experiment)
+        check_model(estimator.adjuster, experiment.covariates, is_yes_no)
+        options = cls(
+            check_number("threshold", estimator.threshold),
+            signs,
+            setting.alpha / len(signs),
+            population_of(setting),
+            _route(estimator.guarantee, setting),
+            is_yes_no,
+            estimator.missing,
+            estimator.adjuster,
+            _check_pilot_size(estimator.pilot_size),
+        )
+        _check_censoring(options, setting)
+        _warn_of_idle_options(estimator, options, setting)
+        return options
+
+    @property
+    def questions(self) -> list[Question]:
+        return [Question(sign, inclusive) for sign in self.signs for inclusive in (False, True)]
+
+
+def population_of(setting: Setting) -> int:
+    """Return the number of units that are counted."""
+    size = setting.design._population_size or setting.experiment.n
+    return int(min(size, ENDLESS))
+
+
+def _check_pilot_size(pilot_size: Any) -> float | None:
+    if isinstance(pilot_size, str):
+        check_choice("pilot_size", pilot_size, ["auto"], other="a share in (0, 1)")
+        return None
+    return check_number("pilot_size", pilot_size, 0, 1)
+
+
+def _route(guarantee: Any, setting: Setting) -> Route:
+    check_choice("guarantee", guarantee, ("auto", "finite-sample", "large-sample"))
+    experiment, mechanism = setting.experiment, setting.mechanism
+    if not (mechanism.exchangeable or mechanism.is_complete_lottery):
+        raise ValueError(
+            f"EffectCountCI needs a lottery of units or clusters, within any strata, which "
+            f"{type(setting.design).__name__} does not promise. BoundedNullTest takes any design, "
+            "and tests whether anyone was helped or harmed."
+        )
+    if guarantee == "finite-sample" and experiment.clusters is not None:
+        raise ValueError(
+            "With clusters there is no useful finite-sample count of units. Use guarantee='auto' "
+            "for a large-sample one. Or count whole clusters, which holds in finite samples: "
+            "reduce each to one row with its mean outcome, and leave clusters out."
+        )
+    if guarantee == "finite-sample" and experiment.event is not None:
+        raise ValueError(
+            f"Censored times have no useful finite-sample count. Use guarantee='auto' for a "
+            f"large-sample one. {_BY_A_FIXED_TIME}"
+        )
+    if (
+        guarantee == "large-sample"
+        or experiment.clusters is not None
+        or experiment.event is not None
+    ):
+        if mechanism.gamma > 1:
+            cure = "Use guarantee='auto'." if experiment.event is None else _BY_A_FIXED_TIME
+            raise ValueError(
+                f"The large-sample count needs a randomized design, and cannot allow for hidden "
+                f"bias (gamma={mechanism.gamma:g}). {cure}"
+            )
+        return Route.LARGE_SAMPLE
+    is_single = len(experiment.stratum_sizes) == 1 and not setting.design._is_matched
+    return Route.LOTTERY if is_single else Route.STRATA
+
+
+_BY_A_FIXED_TIME = (
+    "What holds in finite samples is a yes-or-no outcome without event: whether each unit lasted "
+    "beyond a time named beforehand, missing if it was censored sooner, with missing='worst-case'."
+)
+
+
+def _check_censoring(options: CountOptions, setting: Setting) -> None:
+    experiment = setting.experiment
+    has_missing = len(experiment.observed) < experiment.n
+    if experiment.event is not None and has_missing and options.missing != "completely-at-random":
+        raise ValueError(
+            f"missing={options.missing!r} cannot be joined with censored times. A unit that was "
+            "lost is censored: give it the time when it was last seen, even 0, and event=False. "
+            "That assumes, as for all censoring, that being lost says nothing about the time."
+        )
+
+
+def _warn_of_idle_options(estimator: Any, options: CountOptions, setting: Setting) -> None:
+    is_frozen = isinstance(options.adjuster, FrozenEstimator)
+    if setting.experiment.covariates is None:
+        warn_of_idle(estimator, ["pilot_size"], "without covariates")
+    elif is_frozen:
+        warn_of_idle(estimator, ["pilot_size"], "with a frozen adjuster, which needs no pilot")
+    elif options.route == Route.STRATA:
+        warn_of_idle(
+            estimator, ["pilot_size"], "in a finite-sample count for strata, which uses two folds"
+        )
+    if is_frozen and setting.experiment.event is not None:
+        reason = "on censored times if it is frozen, since it cannot predict who gains"
+        warn_of_idle(estimator, ["adjuster"], reason)
+    if options.route == Route.STRATA:
+        warn_of_idle(
+            estimator, ["n_resamples"], "in a finite-sample count for strata, which makes no draws"
+        )
