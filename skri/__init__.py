@@ -13,6 +13,7 @@ from skri.estimators import (
     variance_ratio_test,
 )
 from skri.model_selection import SubgroupEffectCI
+from skri.report import Report, analyze
 
 __version__ = "0.3.0"
 
@@ -28,9 +29,11 @@ __all__ = [
     "HeterogeneityFRT",
     "MatchedSets",
     "QuantileEffectCI",
+    "Report",
     "Sampling",
     "SubgroupEffectCI",
     "SystematicFRT",
     "SystematicVariation",
+    "analyze",
     "variance_ratio_test",
 ]

@@ -19,6 +19,7 @@ MODULES = [
     ".exceptions",
     ".model_selection",
     ".plotting",
+    ".report",
 ]
 RECORD = Path(__file__).with_name("released.json")
 

@@ -1,0 +1,254 @@
+"""The one call: reads the table, makes the planned fits, and gathers them in a report."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+from tqdm import tqdm
+
+from skri._data.params import RandomState, as_seed, check_choice, check_n_jobs, check_number
+from skri._data.warn import warn
+from skri.exceptions import LowConfidenceWarning
+from skri.report._plan import Step, plan_calls, plan_steps
+from skri.report._record import Arm, Comparison, Record, Section
+from skri.report._report import Report
+from skri.report._table import Table, in_own_words, read_table
+from skri.report._unnamed_clusters import warn_of_unnamed_clusters
+
+Better = Literal["higher", "lower"]
+
+
+def analyze(
+    data: Any,
+    outcome: str | Sequence[str],
+    treatment: str,
+    *,
+    control: Any = None,
+    strata: str | Sequence[str] | None = None,
+    clusters: str | Sequence[str] | None = None,
+    covariates: str | Sequence[str] | None = None,
+    event: str | Mapping[str, str] | None = None,
+    subgroups: str | Sequence[str] | None = None,
+    better: Better | Mapping[str, Better] = "higher",
+    threshold: float | Mapping[str, float] = 0.0,
+    missing: str = "raise",
+    guarantee: Literal["auto", "finite-sample", "large-sample"] = "auto",
+    alpha: float = 0.05,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Report:
+    """Report how many each treatment helped and harmed, and its average effect, from one table.
+
+    Each arm is compared with `control`, on each outcome. All the comparisons share `alpha`, so the
+    chance that any "at least" count in the report is false is at most `alpha`. Nothing is chosen by
+    looking at the results, and no row is dropped.
+
+    Parameters
+    ----------
+    data : DataFrame of pandas or polars, or pyarrow Table
+        A row for each unit. The other arguments name its columns.
+    outcome : str or list of str
+        What was measured: numbers, booleans or ordered categories.
+    treatment : str
+        Which arm each row was assigned to. There may be up to 50.
+    control : hashable, default=None
+        The arm that the others are compared with. Needed unless the arms are 0/1 or boolean.
+    strata : str or list of str, default=None
+        The groups or pairs within which treatment was randomized. Several columns are crossed.
+    clusters : str or list of str, default=None
+        The groups that were assigned together, such as schools, or the rows of one person.
+    covariates : str or list of str, default=None
+        What was known before treatment, and predicts the outcome. Text and gaps are fine.
+    event : str or dict, default=None
+        If the outcome is a time: the column that is true or 1 where the time was seen to end, and
+        false or 0 where it was censored. With several outcomes, a dict by outcome.
+    subgroups : str or list of str, default=None
+        Groups, known before treatment, to report on too. Several columns are crossed. They share
+        half of `alpha`.
+    better : {"higher", "lower"} or dict, default="higher"
+        Which way is helped; by outcome, if a dict.
+    threshold : float or dict, default=0.0
+        The least change that matters, either way: only a larger one helps or harms.
+    missing : {"raise", "worst-case", "fewer-if-treated", "more-if-treated", \
+"completely-at-random"}, default="raise"
+        What to do about missing outcomes. "worst-case" assumes nothing. "fewer-if-treated" assumes
+        that treatment never makes an outcome go missing, and "more-if-treated" that it never saves
+        one. "completely-at-random" assumes that going missing has nothing to do with the row, and
+        is the only rule under which an outcome with gaps gets an average.
+    guarantee : {"auto", "finite-sample", "large-sample"}, default="auto"
+        For the counts. "auto" holds at any size, except with `clusters` or `event`.
+        "large-sample" certifies more with `strata`. Averages are always large-sample.
+    alpha : float in (0, 1), default=0.05
+        The report's confidence is ``1 - alpha``.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the draws, and the rows that train a model of the `covariates`.
+    n_jobs : int, default=None
+        The number of joblib workers. Results do not depend on it.
+    verbose : bool, default=False
+        Whether to show progress.
+
+    Returns
+    -------
+    Report
+
+    See Also
+    --------
+    EffectCountCI : The counts, for two arms and one outcome, with more designs and models.
+    AverageEffect : The averages.
+    QuantileEffectCI : Counts for every size of effect at once.
+
+    Examples
+    --------
+    >>> import skri
+    >>> from skri.datasets import load_thornton_hiv
+    >>> report = skri.analyze(load_thornton_hiv().frame, "got", "any")
+    >>> report.to_frame()[["helped_at_least", "harmed_at_least"]]
+       helped_at_least  harmed_at_least
+    0             1171                0
+    """
+    alpha = check_number("alpha", alpha, 0, 1)
+    check_choice("guarantee", guarantee, ("auto", "finite-sample", "large-sample"))
+    roles = {
+        "strata": strata,
+        "clusters": clusters,
+        "covariates": covariates,
+        "subgroups": subgroups,
+    }
+    by_outcome = {"better": better, "threshold": threshold, "event": event}
+    cautions = _Cautions()
+    with cautions.noted():
+        if alpha >= 0.8:
+            warn(
+                f"alpha={alpha:g} gives almost no confidence. Did you mean alpha={1 - alpha:.10g}?",
+                LowConfidenceWarning,
+            )
+        table = read_table(data, outcome, treatment, control, roles, by_outcome, missing)
+        warn_of_unnamed_clusters(table)
+    steps, untested = plan_steps(table, alpha)
+
+    sections = [
+        Section(outcome=own, arms=_arms(table, index), comparisons=[])
+        for index, own in enumerate(table.outcomes)
+    ]
+    fitter = _Fitter(
+        table, missing, guarantee, as_seed(random_state), check_n_jobs(n_jobs), cautions
+    )
+    for step, section in tqdm(
+        list(product(steps, sections)), "Comparisons", leave=False, disable=not verbose
+    ):
+        section["comparisons"].append(fitter.compare(step, section))
+
+    messages = cautions.pass_on()
+    code = ["from skri import AverageEffect, EffectCountCI", *table.preparation, *fitter.code]
+    record = Record(
+        treatment=table.treatment,
+        control=table.arms[0],
+        roles=table.roles,
+        missing=missing,
+        alpha=alpha,
+        sections=sections,
+        untested=untested,
+        warnings=messages,
+        code="\n".join(code),
+    )
+    return Report._of(record, fitter.estimators)
+
+
+def _arms(table: Table, index: int) -> list[Arm]:
+    (y, event), outcome, arms = table.values[index], table.outcomes[index], []
+    has_mean = event is None and (outcome["answers"] is not None or not outcome["has_levels"])
+    for label in table.arms:
+        rows = table.frame[table.treatment].isin([label]).to_numpy(bool)
+        seen = y[rows & ~np.isnan(y)]
+        arms.append(
+            Arm(
+                label=label,
+                size=int(rows.sum()),
+                n_missing=int(rows.sum()) - len(seen),
+                mean=float(seen.mean()) if has_mean and len(seen) else math.nan,
+                n_events=None if event is None else int(event[rows].sum()),
+            )
+        )
+    return arms
+
+
+@dataclass
+class _Cautions:
+    """The warnings raised so far, each with the comparisons that it concerns."""
+
+    found: dict[tuple[type[Warning], str], list[str]] = field(default_factory=dict)
+
+    @contextmanager
+    def noted(self, where: str = "", *columns: Any) -> Iterator[None]:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            yield
+        for each in caught:
+            message = in_own_words(str(each.message), *columns) if columns else str(each.message)
+            self.found.setdefault((each.category, message), []).append(where)
+
+    def pass_on(self) -> list[str]:
+        """Raise each warning once, and return their words."""
+        messages = []
+        for (category, message), places in self.found.items():
+            where = "; ".join(dict.fromkeys(places))
+            messages.append(f"{message} (For {where}.)" if where else message)
+            warn(messages[-1], category)
+        return messages
+
+
+@dataclass
+class _Fitter:
+    table: Table
+    missing: str
+    guarantee: str
+    seed: int
+    n_jobs: int | None
+    cautions: _Cautions
+    estimators: dict[tuple[Any, ...], dict[str, Any]] = field(default_factory=dict)
+    code: list[str] = field(default_factory=list)
+
+    def compare(self, step: Step, section: Section) -> Comparison:
+        outcome, arm = section["outcome"], step.rows.arms[0]
+        columns = outcome["column"], self.table.treatment
+        rows = self.table.frame[step.rows.mask(self.table.frame)]
+        calls = plan_calls(self.table, step, outcome, self.missing, self.guarantee, self.seed)
+        where = f"{outcome['column']}, arm {arm}" + (f", where {step.group}" if step.group else "")
+        no_average = self._why_no_average(section, rows)
+        with self.cautions.noted(where, *columns):
+            try:
+                fits = {"helped": calls["helped"].run(rows, n_jobs=self.n_jobs)}
+                is_same = calls["harmed"] == calls["helped"]
+                fits["harmed"] = (
+                    fits["helped"] if is_same else calls["harmed"].run(rows, n_jobs=self.n_jobs)
+                )
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"{in_own_words(str(error), *columns)} (For {where}.)") from error
+            try:
+                if no_average is None:
+                    fits["average"] = calls["average"].run(rows)
+            except ValueError as error:
+                # The data passed the counts' checks, so they are only too few for a regression.
+                no_average = in_own_words(str(error), *columns)
+
+        if step.rows.code not in self.code:
+            self.code += ["", step.rows.code]
+        self.code += dict.fromkeys(calls[role].code for role in fits)
+        key = (outcome["column"], arm, *step.rows.group.values())
+        self.estimators[key] = fits
+        return Comparison(key=key, arm=arm, group=step.group, size=len(rows), no_average=no_average)
+
+    def _why_no_average(self, section: Section, rows: Any) -> str | None:
+        outcome = section["outcome"]
+        if outcome["event"] is not None:
+            return "Times that were not all seen to end have no average."
+        if outcome["has_levels"]:
+            return "Ordered categories have no average."
+        if self.missing != "completely-at-random" and rows[outcome["column"]].isna().any():
+            return "With missing outcomes, an average needs missing='completely-at-random'."
+        return None

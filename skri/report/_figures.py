@@ -1,0 +1,41 @@
+"""The two pictures of a comparison: what was seen, and what is proved."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from skri.plotting import CountDisplay
+from skri.report._results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Inches. One picture fills a phone's width with its text still legible.
+PANEL = (4.4, 3.0)
+
+
+def draw_outcomes(result: Result, ax: "Axes") -> None:
+    from matplotlib.figure import Figure
+
+    # A fit knows its arms as 0 and 1, say, but not their column, so its display is drawn again.
+    display = result.fits["helped"].plot_outcomes(Figure().subplots())
+    replace(display, treated_name=result.arm, control_name=result.control).plot(ax)
+
+
+def draw_counts(result: Result, ax: "Axes") -> None:
+    n = result.size
+    CountDisplay(
+        above=(result.helped[0] / n, result.helped[1] / n),
+        below=(result.harmed[0] / n, result.harmed[1] / n),
+        size=n,
+        confidence=result.confidence,
+        units="rows",
+        names=["Helped", "Harmed"],
+        outcome=str(result.outcome["column"]),
+    ).plot(ax)
+
+
+#: Each picture, by what it shows.
+DRAWINGS = {
+    "the outcomes in each arm": draw_outcomes,
+    "how many were helped and harmed": draw_counts,
+}

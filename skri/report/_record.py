@@ -1,0 +1,59 @@
+"""What a report keeps beside its fits. It is pickled, so it holds plain values."""
+
+from typing import Any, TypedDict
+
+
+class Outcome(TypedDict):
+    column: Any
+    higher_is_better: bool
+    threshold: float
+    #: The column that marks the times that were seen to end.
+    event: Any
+    #: For a yes-or-no outcome, the words for its two answers.
+    answers: list[str] | None
+    #: Whether it holds ordered categories, which have no mean.
+    has_levels: bool
+
+
+class Arm(TypedDict):
+    """One outcome in one arm, as it was seen."""
+
+    label: Any
+    size: int
+    n_missing: int
+    #: NaN for censored times and ordered categories.
+    mean: float
+    n_events: int | None
+
+
+class Comparison(TypedDict):
+    """One outcome in one arm against the control, among everyone or in one subgroup."""
+
+    #: Its key in `Report.estimators_`.
+    key: tuple[Any, ...]
+    arm: Any
+    group: str | None
+    size: int
+    #: Why there is no average, if there is none.
+    no_average: str | None
+
+
+class Section(TypedDict):
+    outcome: Outcome
+    #: The control comes first.
+    arms: list[Arm]
+    comparisons: list[Comparison]
+
+
+class Record(TypedDict):
+    treatment: Any
+    control: Any
+    #: The columns that were named as strata, clusters, covariates and subgroups.
+    roles: dict[str, list[Any]]
+    missing: str
+    alpha: float
+    sections: list[Section]
+    #: Subgroups in which an arm is too small to compare, in words.
+    untested: list[str]
+    warnings: list[str]
+    code: str

@@ -1,0 +1,132 @@
+"""What `analyze` found, and the ways to show it."""
+
+import math
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from skri.report import _words
+from skri.report._blocks import Block, Pictures, as_text
+from skri.report._figures import DRAWINGS, PANEL
+from skri.report._html import as_document, as_fragment
+from skri.report._record import Record
+from skri.report._results import results_of
+from skri.storage import Storable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Report(Storable):
+    """What :func:`analyze` found. It prints as text, and shows itself in a notebook.
+
+    Attributes
+    ----------
+    estimators_ : dict
+        The fits of each comparison. A key is ``(outcome, arm)``, followed by the labels of any
+        subgroup. A value is a dict with the :class:`EffectCountCI` that counted the ``"helped"``,
+        the one for the ``"harmed"``, which is the same fit at a threshold of 0, and any
+        :class:`AverageEffect` as ``"average"``.
+
+    See Also
+    --------
+    analyze : Makes a report.
+
+    Examples
+    --------
+    >>> import skri
+    >>> from skri.datasets import load_thornton_hiv
+    >>> report = skri.analyze(load_thornton_hiv().frame, "got", "any")
+    >>> report.estimators_["got", 1]["helped"].guarantee_
+    'finite-sample'
+    """
+
+    estimators_: dict[tuple[Any, ...], dict[str, Any]]
+    _record: Record
+
+    @classmethod
+    def _of(cls, record: Record, estimators: dict[tuple[Any, ...], dict[str, Any]]) -> Self:
+        report = cls()
+        report._record, report.estimators_ = record, estimators
+        return report
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each outcome, arm and subgroup.
+
+        The columns are ``outcome``, ``arm``, ``control``, ``group`` (missing for the whole table),
+        ``n``, ``helped_at_least``, ``helped_at_most``, ``harmed_at_least``, ``harmed_at_most``, the
+        average ``effect`` with ``effect_lower`` and ``effect_upper``, the comparison's own
+        ``alpha``, and the ``guarantee`` of its counts.
+        """
+        rows = []
+        for result in (each for own in results_of(self._record, self.estimators_) for each in own):
+            average = result.average
+            effects = [math.nan] * 3 if average is None else [average.effect_, *average.interval_]
+            rows.append(
+                {
+                    "outcome": result.outcome["column"],
+                    "arm": result.comparison["arm"],
+                    "control": self._record["control"],
+                    "group": result.comparison["group"],
+                    "n": result.size,
+                    "helped_at_least": result.helped[0],
+                    "helped_at_most": result.helped[1],
+                    "harmed_at_least": result.harmed[0],
+                    "harmed_at_most": result.harmed[1],
+                    **dict(zip(["effect", "effect_lower", "effect_upper"], effects, strict=True)),
+                    "alpha": result.fits["helped"].alpha,
+                    "guarantee": result.guarantee,
+                }
+            )
+        return pd.DataFrame(rows)
+
+    def plot(self) -> "Figure":
+        """Draw the outcomes and the counts, with a row for each outcome and arm.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        import matplotlib.pyplot as plt
+
+        pictures = [block for block in self._blocks if isinstance(block, Pictures)]
+        size = len(DRAWINGS) * (PANEL[0] + 0.6), len(pictures) * (PANEL[1] + 0.3)
+        figure = plt.figure(figsize=size, layout="constrained")
+        for row, own in zip(
+            figure.subfigures(len(pictures), squeeze=False).flat, pictures, strict=True
+        ):
+            row.suptitle(own.caption, fontweight="bold", parse_math=False)
+            for ax, draw in zip(row.subplots(1, len(DRAWINGS)), DRAWINGS.values(), strict=True):
+                draw(own.result, ax)
+        return figure
+
+    def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
+        """Write the report as one file, with its pictures, that needs no script and no network.
+
+        Parameters
+        ----------
+        path : str or path, default=None
+            The file to write. None returns the page instead.
+
+        Returns
+        -------
+        str or None
+        """
+        document = as_document(self._repr_html_(), _words.title(self._record))
+        if path is None:
+            return document
+        Path(path).write_text(document, encoding="utf-8")
+        return None
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks)
+
+    def _repr_html_(self) -> str:
+        return as_fragment(self._blocks)
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        return _words.page(self._record, results_of(self._record, self.estimators_))

@@ -1,0 +1,43 @@
+"""Notices a column whose groups seem to have been assigned whole, though it was not named so."""
+
+import numpy as np
+import pandas as pd
+
+from skri._data.warn import warn
+from skri.exceptions import AmbiguousInputWarning
+from skri.report._table import Table
+
+_BEYOND_CHANCE = 1e-6
+
+
+def warn_of_unnamed_clusters(table: Table) -> None:
+    if table.roles["clusters"]:
+        return
+    arm = pd.factorize(table.frame[table.treatment])[0]
+    results = [own[key] for own in table.outcomes for key in ("column", "event")]
+    for name, column in table.frame.items():
+        if name not in results and _looks_assigned(column, arm):
+            warn(
+                f"Rows that share a value of {name!r} are always in the same arm. If they were "
+                f"assigned together, these findings may be false: pass clusters={name!r}.",
+                AmbiguousInputWarning,
+            )
+            return
+
+
+def _looks_assigned(column: pd.Series, arm: np.ndarray) -> bool:
+    try:
+        group, labels = pd.factorize(column)
+    except TypeError:
+        return False
+    known = group >= 0
+    group, arm = group[known], arm[known]
+    arm_of = np.zeros(len(labels), dtype=np.intp)
+    arm_of[group] = arm
+    if not len(arm) or (arm_of[group] != arm).any():
+        return False
+    # A recoding of the treatment, or a dose, has a single value in some arm.
+    groups_by_arm = np.bincount(arm_of)
+    # Each further row of a group would share its arm with at most the largest arm's chance.
+    chance = (np.bincount(arm).max() / len(arm)) ** (len(arm) - len(labels))
+    return bool(len(groups_by_arm) > 1 and groups_by_arm.min() > 1 and chance < _BEYOND_CHANCE)
