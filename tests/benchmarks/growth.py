@@ -4,7 +4,9 @@ from sklearn.linear_model import LinearRegression
 
 from skri import (
     AttributableEffect,
+    AverageEffect,
     BoundedNullTest,
+    EffectCountCI,
     HeterogeneityFRT,
     QuantileEffectCI,
     SubgroupEffectCI,
@@ -16,6 +18,10 @@ POWERS = (3, 4, 5, 6)
 HEADER = ["seconds (peak MB)", *(f"10^{power}" for power in POWERS)]
 #: An estimator, and the name under which it takes the covariates.
 ESTIMATORS = {
+    "EffectCountCI": (EffectCountCI(), None),
+    "the same, default model": (EffectCountCI(), "covariates"),
+    "the same, large-sample": (EffectCountCI(guarantee="large-sample"), None),
+    "AverageEffect, with covariates": (AverageEffect(), "covariates"),
     "QuantileEffectCI": (QuantileEffectCI(), None),
     "the same, Makarov": (QuantileEffectCI(statistic="makarov"), None),
     "SubgroupEffectCI, linear learner": (

@@ -5,11 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sklearn.base import BaseEstimator
 from sklearn.linear_model import LinearRegression
 
-from skri import AttributableEffect, BoundedNullTest, HeterogeneityFRT, MatchedSets
+from skri import (
+    AttributableEffect,
+    BoundedNullTest,
+    EffectCountCI,
+    HeterogeneityFRT,
+    MatchedSets,
+    analyze,
+)
 from skri import QuantileEffectCI as Band
 from skri.datasets import load_school_entry
+from skri.model_selection import SimultaneousSearch
 from tests.benchmarks.timing import measure, seconds, simulated
 
 
@@ -20,15 +29,22 @@ class Workload:
     name: str
     estimator: object
     data: dict
-    budget: float
+    budget: float | None
     peer: str = ""
     peer_time: float = 0.0
 
 
+class WrittenReport(BaseEstimator):
+    """Lets a report be timed as a fit is."""
+
+    def fit(self, **arguments):
+        analyze(**arguments).to_html()
+
+
 def workloads(folder, yardstick):
-    teachers, cadmium, penn = (
+    teachers, cadmium, penn, emails = (
         pd.read_csv(folder / "data" / f"{name}.csv")
-        for name in ("electric_teachers", "cadmium", "penn_reemployment")
+        for name in ("electric_teachers", "cadmium", "penn_reemployment", "hillstrom")
     )
     gains, entry = {"Y": teachers.gain, "Z": teachers.treated}, load_school_entry()
     scores = {"Y": teachers.posttest, "Z": teachers.treated, "covariates": teachers.pretest}
@@ -49,6 +65,13 @@ def workloads(folder, yardstick):
     predictable, linear = simulated(4000, r_squared=0.8), {"adjuster": LinearRegression()}
     treated, makarov = {"target": "treated", "n_resamples": 10**5}, {"statistic": "makarov"}
     wilcoxon = treated | {"statistic": "wilcoxon"}
+    large, features = simulated(10**5), simulated(10**4, r_squared=0.5, n_covariates=3)
+    plain, cluster = simulated(10**4), np.arange(10**5) % 1000
+    villages = {"Y": large["Y"] + cluster % 2, "Z": cluster % 2, "clusters": cluster}
+    ends = rng.exponential(10, 10**5)
+    times = large | {"Y": np.minimum(large["Y"], ends), "event": large["Y"] <= ends}
+    segments = {"data": emails, "treatment": "segment", "control": "No E-Mail"}
+    search = SimultaneousSearch(BoundedNullTest(alpha=0.1, random_state=0), {"s": [2, 6, 30]})
     # fmt: off
     rows = [
         ("teachers, 10^5 draws", Band(method="caughey", n_resamples=10**5), gains,
@@ -58,7 +81,9 @@ def workloads(folder, yardstick):
         ("school entry", BoundedNullTest(s=10, n_resamples=10**4), {"Y": entry.Y, "Z": entry.Z},
          2.4, "RIQITE", 716),
         ("teachers by site, 10^5 draws, two jobs", Band(stratum_weights="raw", n_jobs=2, **treated),
-         gains | {"strata": teachers.site}, 1.1, "QIoT", 22),
+         gains | {"strata": teachers.site}, 1.1),
+        ("teachers by site, 10^5 draws", Band(stratum_weights="raw", **treated),
+         gains | {"strata": teachers.site}, None, "QIoT", 22),
         ("cadmium", Band(**wilcoxon), smokers, 0.7, "QIoT", 353),
         ("cadmium, gamma=2.2", Band(design=MatchedSets(2.2), **wilcoxon), smokers,
          0.7, "QIoT", 117),
@@ -79,6 +104,22 @@ def workloads(folder, yardstick):
         ("Makarov, 10^4 units, every rank", Band(**makarov), simulated(10**4), 10),
         ("Makarov, 10^6 units", Band(**makarov), million, 40),
         ("Makarov, 10^5 pairs", Band(**makarov), pairs, 40),
+        ("counts, 10^3 units", EffectCountCI(), simulated(1000), 3),
+        ("counts, 10^4 units", EffectCountCI(), plain, 10),
+        ("counts, 10^6 units", EffectCountCI(), million, 40),
+        ("counts, 10^6 units, yes or no", EffectCountCI(), million | {"Y": million["Y"] > 5}, 10),
+        ("counts, 4,000 units, linear model, one-sided",
+         EffectCountCI(alternative="greater", **linear), predictable, 3, "dualbounds", 100),
+        ("counts, 10^5 units in 1,000 clusters", EffectCountCI(), villages, 30),
+        ("counts, 10^5 censored times", EffectCountCI(), times, 30),
+        ("report, Hillstrom, to HTML", WrittenReport(),
+         segments | {"outcome": ["visit", "conversion", "spend"]}, 100),
+        ("HeterogeneityFRT, 10^4 units, 3 covariates", HeterogeneityFRT(), features, 90),
+        ("HeterogeneityFRT, 10^4 units, 10 strata", HeterogeneityFRT(),
+         simulated(10**4, n_strata=10), 90),
+        ("HeterogeneityFRT, 10^4 units, a modifier", HeterogeneityFRT(),
+         plain | {"modifiers": rng.normal(size=10**4)}, 90),
+        ("search of BoundedNullTest over three s, 10^4 units", search, plain, 20),
     ]
     # fmt: on
     return [Workload(*row) for row in rows]
@@ -101,5 +142,7 @@ def row(workload, yardstick):
     against = ["", ""]
     if workload.peer:
         against = [f"{workload.peer} {workload.peer_time:.0f}", f"{workload.peer_time / ours:.0f}"]
-    budget = f"{workload.budget}{' MISSED' if ours > workload.budget else ''}"
+    budget = ""
+    if workload.budget is not None:
+        budget = f"{workload.budget}{' MISSED' if ours > workload.budget else ''}"
     return [workload.name, f"{elapsed:.3g}", f"{ours:.3g}", budget, f"{peak:.0f}", *against]

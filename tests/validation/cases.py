@@ -14,8 +14,10 @@ from skri.exceptions import SkriWarning
 from tests.validation.experiments import DESIGNS, FAVOURING, LOPSIDED, OUTCOMES, run_trial
 from tests.validation.guarantees import (
     amount_fails,
+    average_fails,
     band_fails,
     bounded_fails,
+    count_fails,
     slope_fails,
     slope_test_fails,
     subgroups_fail,
@@ -85,6 +87,10 @@ def _treated(variant, designs, **options):
     return _band(f"treated, {variant}", "windfall", designs, target="treated", **options)
 
 
+def _count(name, designs, effects="windfall", n=48, **options):
+    return Method(name, count_fails, effects, designs, options, n=n)
+
+
 def _bounded(name, designs, **options):
     return Method(name, bounded_fails, "even", designs, options)
 
@@ -104,6 +110,7 @@ METHODS = [
     _band("berger-boos", "windfall", UNSTRATIFIED, method="berger-boos"),
     *(_band(arm, "windfall", ONE_ARM, target=arm) for arm in ("treated", "control")),
     _band("makarov", "windfall", EXCHANGEABLE, **MAKAROV),
+    _count("at least", _except("rerandomized")),
     *(_bounded(name, DESIGNS, statistic=name) for name in ("stephenson", "wilcoxon", "mean")),
     _amount("variance-max", "caused", RANDOMIZED, method="variance-max"),
     _amount("survey", "caused", ["complete", "strata"], method="survey"),
@@ -158,6 +165,30 @@ OPTIONS = [
     *(_treated(f"makarov, {rule}", ["strata"], missing=rule, **MAKAROV) for rule in MISSING),
     Method("named subgroups", subgroups_fail, "by subgroup", ["complete", "pairs"]),
     Method("learnt subgroups", subgroups_fail, "even", ["complete", "strata"], {"learner": TREE}),
+    _count("at least", UNEQUAL),
+    _count("at least", PLAIN, "constant"),
+    _count("at most", ["complete", "pairs", "clusters"], "even", limit="at most"),
+    *(_count(rule, PLAIN, missing=rule) for rule in [*MISSING, "completely-at-random"]),
+    _count("overfitted adjuster", ["complete", "strata"], adjuster=TREE),
+    _count("large-sample, 96 units", [*RANDOMIZED, *UNEQUAL], n=96, guarantee="large-sample"),
+    Method(
+        "censored, 96 units",
+        count_fails,
+        "windfall",
+        ["complete", "clusters"],
+        {"censored": True},
+        ("normal", "heavy-tailed", "tied"),
+        96,
+    ),
+    Method("96 units", average_fails, "constant", [*RANDOMIZED, "clusters", *UNEQUAL], n=96),
+    Method(
+        "a covariate, 96 units",
+        average_fails,
+        "linear",
+        ["complete", "clusters"],
+        {"adjusted": True},
+        n=96,
+    ),
     *(_bounded(name, UNEQUAL, statistic=name) for name in ("stephenson", "mean")),
     *(_bounded(rule, PLAIN, missing=rule) for rule in MISSING),
     _bounded("per stratum", ["strata"], s="auto", combine="per-stratum"),
@@ -206,6 +237,8 @@ OPTIONS = [
 SECTIONS = {
     name: [method for method in METHODS + OPTIONS if method.fails in own]
     for name, own in {
+        "counts": [count_fails],
+        "averages": [average_fails],
         "bands": [band_fails, subgroups_fail],
         "bounded nulls": [bounded_fails],
         "attributable effects": [amount_fails],

@@ -85,8 +85,16 @@ class Trial:
         units = replace(self.units, y0=self.units.y0 + self.units.tau, tau=-self.units.tau)
         return replace(self, units=units, z=~self.z)
 
-    def with_dropouts(self, rule):
+    def with_censoring(self, rng):
+        """Return the trial as it was seen, and its events. Controls are censored sooner."""
+        ends = rng.exponential(np.where(self.z, 6, 2) * (np.median(self.units.y0) + 1))
+        seen = replace(self.units, y0=np.minimum(self.y, ends) - self.z * self.units.tau)
+        return replace(self, units=seen), self.y <= ends
+
+    def with_dropouts(self, rule, rng):
         """Lose the outcomes whose loss most flatters the treatment, as far as `rule` allows."""
+        if rule == "completely-at-random":
+            return np.where(rng.random(len(self.z)) < 0.2, np.nan, self.y)
         rank = self.units.y0.argsort().argsort() / len(self.z)
         low_treated, high_controls = self.z & (rank < 0.1), ~self.z & (rank >= 0.9)
         lost = {"fewer-if-treated": high_controls, "more-if-treated": low_treated}

@@ -4,14 +4,16 @@ import numpy as np
 
 from skri import (
     AttributableEffect,
+    AverageEffect,
     BoundedNullTest,
+    EffectCountCI,
     HeterogeneityFRT,
     QuantileEffectCI,
     SubgroupEffectCI,
+    SystematicFRT,
     SystematicVariation,
     variance_ratio_test,
 )
-from skri.estimators._systematic.randomization import SystematicFRT
 from skri.model_selection import SimultaneousSearch
 
 ALPHA = 0.1
@@ -26,7 +28,7 @@ def _fit(kind, trial, seed, options, **per_unit):
     if "adjuster" in options:
         per_unit["covariates"] = trial.units.x[:, None]
     grid, lost = options.pop("search", None), options.pop("lost", options.get("missing"))
-    y = trial.y if lost is None else trial.with_dropouts(lost)
+    y = trial.y if lost is None else trial.with_dropouts(lost, np.random.default_rng(seed))
     estimator = kind(alpha=ALPHA, random_state=seed, **options)
     if grid is None:
         return estimator.fit(y, trial.z, **per_unit)
@@ -48,6 +50,26 @@ def band_fails(trial, seed, **options):
         if band.alternative != "greater":
             wrong |= band.share_below(c) > np.mean(effects < c) + _ROUNDING
     return wrong, band.guarantee_
+
+
+def count_fails(trial, seed, limit="at least", censored=False, **options):
+    """That limit on the wrong side of the count, at the common effect."""
+    effects = trial.units.tau if trial.population is None else trial.population
+    c, per_unit = np.median(effects), {}
+    if censored:
+        trial, per_unit["event"] = trial.with_censoring(np.random.default_rng(seed))
+    options |= {"threshold": c, "alternative": "greater"}
+    counts = _fit(EffectCountCI, trial, seed, options, **per_unit)
+    if limit == "at least":
+        return counts.share_above_[0] > np.mean(effects > c) + _ROUNDING, counts.guarantee_
+    return counts.share_below_[1] < np.mean(effects < c) - _ROUNDING, counts.guarantee_
+
+
+def average_fails(trial, seed, adjusted=False):
+    """An interval that misses the average effect."""
+    covariates = trial.units.x if adjusted else None
+    fit = AverageEffect(alpha=ALPHA).fit(trial.y, trial.z, covariates=covariates, **trial.per_unit)
+    return not fit.interval_[0] <= trial.units.tau.mean() <= fit.interval_[1], fit.guarantee_
 
 
 def subgroups_fail(trial, seed, learner=None, **options):
