@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skri._data.numbers_in_words import share_down
 from skri.plotting._base import GUIDE, Display
 from skri.plotting._share_axis import set_share_axis
-from skri.plotting._text import capitalized, effect_on, share_in_words, size_in_points
+from skri.plotting._text import capitalized, effect_on, size_in_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +58,7 @@ class _BandDisplay(Display):
         if not share:
             return f"none certified {beyond}"
         if self.size == math.inf:
-            return f"at least {share_in_words(share)} {beyond}"
+            return f"at least {share_down(share)} {beyond}"
         return f"at least {round(share * self.size):,} of {self.size:,.0f} {beyond}"
 
     def _certified(self, sign: int) -> float:

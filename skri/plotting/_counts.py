@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skri._data.numbers_in_words import share_down, share_up
 from skri.plotting._base import SIDE_COLORS, Display, percent_ticks
-from skri.plotting._text import effect_on, share_in_words, size_in_points, wrapped
+from skri.plotting._text import effect_on, size_in_points, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +107,7 @@ class CountDisplay(Display):
         return f"{lower}, {upper}"
 
     def _amount(self, share: float, up: bool) -> str:
-        words = share_in_words(share, up=up)
+        words = share_up(share) if up else share_down(share)
         if self.size == math.inf:
             return words
         count = (math.ceil if up else math.floor)(round(share * self.size, 5))

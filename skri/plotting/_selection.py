@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skri._data.numbers_in_words import share_down
 from skri.plotting._base import SIDE_COLORS, Display, legend_below, percent_ticks
-from skri.plotting._text import effect_on, share_in_words, size_in_points, text_width, wrapped
+from skri.plotting._text import effect_on, size_in_points, text_width, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +75,7 @@ class SearchDisplay(Display):
         ax.plot(scores[best], rows[best], "*", color=color, markersize=20, markeredgecolor="k")
         is_share = self.xlabel.startswith("Share") and scores.min() >= 0
         for row, score in zip(rows, scores, strict=True):
-            text = share_in_words(score) if is_share else f"{score:.3g}"
+            text = share_down(score) if is_share else f"{score:.3g}"
             text += " (best)" if row == rows[best] else ""
             ax.annotate(text, (score, row), (13, 0), textcoords="offset points", va="center")
         ax.margins(x=0.22)

@@ -1,10 +1,9 @@
-"""The words on a plot: as typed, cautiously rounded, and no wider than their room.
+"""The words on a plot: as typed, and no wider than their room.
 
 matplotlib reads text between dollar signs as a formula, and leaves a label that starts with an
 underscore out of the legend. `Display.plot` undoes both, so no display has to think of them.
 """
 
-import math
 import re
 from typing import TYPE_CHECKING, Any
 
@@ -41,15 +40,6 @@ def keep_in_legend(artist: Any) -> None:
     label = str(artist.get_label())
     if label.startswith("_") and not _UNLABELLED.match(label):
         artist.set_label(f" {label}")
-
-
-def share_in_words(share: float, *, up: bool = False) -> str:
-    """Format a lower limit for a share, or with `up` an upper one, to two cautious digits."""
-    if share <= 0:
-        return "0%"
-    decimals = max(1 - math.floor(math.log10(100 * share) + 1e-9), 0)
-    digits = (math.ceil if up else math.floor)(round(100 * share * 10**decimals, 6))
-    return f"{digits / 10**decimals:.{decimals}f}%"
 
 
 def capitalized(text: str) -> str:

@@ -109,3 +109,12 @@ def test_overlaid_bands_are_shaded_along_their_edges_only():
     ax = QuantileBandDisplay(**RARE).plot(QuantileBandDisplay(**RARE).plot().ax_).ax_
     fringed = [line.get_color() for line in ax.lines if line.get_path_effects()]
     assert not ax.collections and len(set(fringed)) == 2
+
+
+def test_the_curve_crosses_the_threshold_at_a_count_between_two_percentiles():
+    z, turn = np.arange(16_000) % 2, np.arange(16_000) // 2
+    band = QuantileEffectCI(statistic="makarov").fit(turn < np.where(z, 1120, 880), z)
+    shown, count = band.plot_quantiles(), band.count_above(0)
+    assert 0 < count < 800 and count % 160
+    assert shown.quantiles[shown.lower > 0][0] == pytest.approx(1 - (count - 1) / 16_000)
+    assert shown.ax_.collections[0].get_paths()[0].get_extents().y1 == 1

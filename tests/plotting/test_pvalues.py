@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from skri import BoundedNullTest
 from skri.plotting import PValueDisplay
 from tests.plotting.drawn import legend
 
@@ -42,3 +43,13 @@ def test_both_sides_show_where_every_constant_effect_is_rejected():
     assert legend(ax)[:2] == ["test: none above", "test: none below"]
     marks = np.concatenate([each.get_offsets() for each in ax.collections])
     assert marks.tolist() == [[2.03, 0.05], [-1.03, 0.05]]
+
+
+def test_each_side_of_a_bounded_test_crosses_alpha_at_its_limit():
+    z = np.arange(60) % 2
+    y = np.random.default_rng(0).normal(z * np.resize([-5, -5, 5, 5], 60))
+    test = BoundedNullTest(alternative="two-sided", n_resamples=199, random_state=0).fit(y, z)
+    (x, above), (u, below) = (line.get_data() for line in test.plot_pvalues().ax_.lines[:2])
+    assert test.pvalue_curve_.max() <= 0.05
+    assert x[above > 0.05].min() == pytest.approx(test.max_effect_lower_)
+    assert u[below > 0.05].max() == pytest.approx(test.min_effect_upper_)

@@ -6,7 +6,6 @@ import matplotlib.pyplot as plt
 import pytest
 
 from skri import plotting
-from skri.plotting._text import share_in_words
 from tests.plotting.drawn import legend, plain_texts
 
 TEXT = r"_$5 or $\x <b>"
@@ -90,11 +89,3 @@ def test_formulas_and_hidden_lines_of_the_caller_are_left_alone():
     ax.plot([0], label="_hidden")
     plotting.PValueDisplay(**FIELDS["PValueDisplay"]).plot(ax, name=r"$\tau$ = 1")
     assert legend(ax)[:2] == ["$x^2$", r"$\tau$ = 1"]
-
-
-@pytest.mark.parametrize(
-    ("share", "down", "up"),
-    [(117 / 401_974, "0.029%", "0.030%"), (0.29, "29%", "29%"), (0.996, "99%", "100%")],
-)
-def test_a_share_has_two_cautious_digits(share, down, up):
-    assert (share_in_words(share), share_in_words(share, up=True)) == (down, up)
