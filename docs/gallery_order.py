@@ -8,6 +8,7 @@ COURSE = [
     "4_models",
     "5_variation",
     "6_bias_and_dropouts",
+    "7_from_table_to_report",
 ]
 PAPERS = [
     "sixteen_units",

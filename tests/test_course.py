@@ -47,13 +47,14 @@ def test_lesson_1(lesson):
 
 def test_lesson_2(lesson):
     it = lesson(2)
-    left, right = it.worlds.values()
+    (_, left), (_, right) = it.worlds.values()
     assert sorted(left) == sorted(right)
-    assert 0 < it.band.count_above(0) < sum(it.data.effects > 0)
-    assert it.shares[100] < it.shares[1000] < it.shares[10_000] < 0.383
+    assert 0 < it.band.count_above(0) < it.counts.above_[0] < it.helped <= it.counts.above_[1]
+    assert it.counts.below_[0] == 0 < it.harmed < it.counts.below_[1]
+    assert it.shares[100] < it.shares[1000] < it.shares[10_000] < it.ceiling < 0.385
     assert it.shares[10_000] > 0.35
-    assert it.quiet_share == approx(0.9, abs=0.02)
-    assert it.errors == 0
+    assert it.quiet_share > 0.9
+    assert it.errors["small gains"] < 0.05 < it.errors["least favourable"] <= 0.1
 
 
 @pytest.mark.slow
@@ -105,6 +106,18 @@ def test_lesson_6(lesson):
     for share in (0.1, 0.2):
         assert it.counts[share] < (1 - 2 * share) * it.counts[0]
     assert it.counts[0.4] == 0
+
+
+def test_lesson_7(lesson):
+    it = lesson(7)
+    table = it.report.to_frame()
+    assert table.arm.tolist() == ["small", "large"] and (table.helped_at_least > 0).all()
+    assert (table.harmed_at_least == 0).all() and (table.harmed_at_most > 100).all()
+    assert 0.8 * it.high < it.low < it.high < it.caused.total_
+    assert it.counts.share_above_[0] == approx(it.average.interval_[0], abs=0.01)
+    assert it.counts.above_[0] > 0 and it.counts.guarantee_ == "finite-sample"
+    assert (it.nothing.helped_at_least == 0).all() and (it.nothing.helped_at_most > 200).all()
+    assert it.aid.to_frame().helped_at_least.tolist() == [0]
 
 
 NOTEBOOKS = SimpleNamespace(**runpy.run_path(str(DOCS / "course_notebooks.py")))

@@ -25,10 +25,13 @@ class _Arm(NamedTuple):
     def share(self, count: Any) -> Any:
         return count / max(len(self.values), 1)
 
-    def add_to_legend(self, ax: "Axes", remark: str = "") -> Any:
-        """Return the colour that the arm got."""
-        entry = f"{self.name} ({len(self.values):,}){remark}"
-        return ax.plot([], [], label=entry, **self.line)[0].get_color()
+    def entry(self, remark: str = "") -> str:
+        return f"{self.name} ({len(self.values):,}){remark}"
+
+    def take_color(self, ax: "Axes", entry: str | None = None) -> Any:
+        """Return the arm's colour. With an `entry`, its line goes into the legend."""
+        line: dict[str, Any] = {"label": entry} | self.line
+        return ax.plot([], [], **line)[0].get_color()
 
     def draw_steps(self, ax: "Axes", x: np.ndarray, y: np.ndarray, color: Any, gid: str) -> None:
         line: dict[str, Any] = {"color": color, "drawstyle": "steps-post", "gid": gid}
@@ -131,10 +134,12 @@ class OutcomeDisplay(Display):
         """Draw a bar for each arm's share at one value, to the right of any earlier bars."""
         first = sum(bar.get_gid() == "rate" for bar in ax.patches)
         names = [tick.get_text() for tick in ax.get_xticklabels()] if first else []
-        colors = [arm.add_to_legend(ax) for arm in arms]
+        colors = [arm.take_color(ax) for arm in arms]
         for place, arm, color in zip((first, first + 1), arms[::-1], colors[::-1], strict=True):
             count = np.sum(arm.values == value)
-            bar = ax.bar(place, arm.share(count), 0.6, color=color, alpha=0.8, gid="rate")
+            bar = ax.bar(
+                place, arm.share(count), 0.6, color=color, alpha=0.8, label=arm.entry(), gid="rate"
+            )
             words = f"{_percent(arm.share(count))}\n{count:,} of {len(arm.values):,}"
             ax.bar_label(bar, [words], padding=3)
             names.append(arm.name)
@@ -152,10 +157,10 @@ class OutcomeDisplay(Display):
         if self.value_names or np.allclose(np.diff(values), gap):
             ax.set_xticks(values, [self._value_in_words(value) for value in values])
         for side, arm in zip((1, -1), arms, strict=True):
-            color = arm.add_to_legend(ax, _remark(arm, common, self._value_in_words(common)))
+            entry = arm.entry(_remark(arm, common, self._value_in_words(common)))
             shares = arm.share((arm.values == values[:, None]).sum(axis=1))
-            opacity = 0.8 if side > 0 else 0.5
-            ax.bar(values + 0.2 * side * gap, shares, 0.38 * gap, color=color, alpha=opacity)
+            look = {"color": arm.take_color(ax), "alpha": 0.8 if side > 0 else 0.5, "label": entry}
+            ax.bar(values + 0.2 * side * gap, shares, 0.38 * gap, **look)
 
 
 def _percent(share: float) -> str:
@@ -183,7 +188,7 @@ def _draw_survival(ax: "Axes", arms: list[_Arm]) -> None:
     _allow_values(ax, np.array([start]))
     for arm in arms:
         n_events = int(arm.event.sum())
-        color = arm.add_to_legend(ax, f": {n_events:,} event{'' if n_events == 1 else 's'}")
+        color = arm.take_color(ax, arm.entry(f": {n_events:,} event{'' if n_events == 1 else 's'}"))
         times, lasting = _kaplan_meier(arm.values, arm.event)
         arm.draw_steps(ax, np.append(start, times), np.append(1.0, lasting), color, "survival")
         marks = np.flatnonzero(np.isin(times, arm.values[~arm.event]))
@@ -206,7 +211,7 @@ def _draw_amounts(ax: "Axes", arms: list[_Arm], lowest: float) -> None:
     start = amounts.min() / 1.5 if _choose_scale(ax, amounts) else lowest
     for arm in arms:
         above = arm.share(np.sum(arm.values > lowest))
-        color = arm.add_to_legend(ax, f": {_percent(above)} above {lowest:g}")
+        color = arm.take_color(ax, arm.entry(f": {_percent(above)} above {lowest:g}"))
         steps, shares = _kaplan_meier(arm.values, arm.event)
         x, y = np.append(start, steps[steps > lowest]), np.append(above, shares[steps > lowest])
         arm.draw_steps(ax, x, y, color, "amounts")
@@ -218,7 +223,7 @@ def _draw_histograms(ax: "Axes", arms: list[_Arm], common: float) -> None:
     drawn = [arm.values[arm.values != common] for arm in arms]
     edges = _edges(ax, np.concatenate(drawn))
     for arm, values in zip(arms, drawn, strict=True):
-        color = arm.add_to_legend(ax, _remark(arm, common, f"{common:g}"))
+        color = arm.take_color(ax, arm.entry(_remark(arm, common, f"{common:g}")))
         shares = arm.share(np.histogram(values.clip(edges[0], edges[-1]), edges)[0])
         ax.stairs(shares, edges, fill=True, color=color, alpha=0.2)
         ax.stairs(shares, edges, color=color, linestyle=arm.line["linestyle"], linewidth=2)
