@@ -37,7 +37,9 @@ def least_favourable():
 
 
 def headline_report():
-    return skri.analyze(load_thornton_hiv().frame, "got", "any").plot()
+    table = load_thornton_hiv().frame
+    table = table.assign(offer=table["any"].map({0: "no offer", 1: "cash"}), collected=table.got == 1)
+    return skri.analyze(table, "collected", "offer", control="no offer").plot()
 
 
 def survival():
