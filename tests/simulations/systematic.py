@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from skri import SystematicFRT
 from skri._data.experiment import check_experiment
 from skri.estimators._systematic.analysis import SystematicAnalysis
-from skri.estimators._systematic.randomization import SystematicFRT
 from tests.markdown import percent
 from tests.simulations.tables import header, repeat, row
 

@@ -138,12 +138,16 @@ def benin(folder):
 
     def tests(arm, alternative):
         rows = data[data.arm.isin([arm, "control"])]
-        shared = {"ranks": "pooled", "treated_label": arm, "alpha": 0.1, "alternative": alternative}
+        shared = {"treated_label": arm, "alpha": 0.1, "alternative": alternative}
         return [
-            BoundedNullTest(statistic=statistic, **shared).fit(
+            BoundedNullTest(statistic=statistic, ranks=ranks, **shared).fit(
                 rows.vote_share, rows.arm, rows.district
             )
-            for statistic in ("mean", "wilcoxon", "stephenson")
+            for statistic, ranks in [
+                ("mean", "within"),
+                ("wilcoxon", "pooled"),
+                ("stephenson", "pooled"),
+            ]
         ]
 
     for arm, side, published in [
@@ -169,8 +173,8 @@ def benin(folder):
 def school_entry(folder):
     data = load_school_entry()
     mean, wilcoxon, top = (
-        BoundedNullTest(statistic=name, s=10, alpha=0.1, random_state=0).fit(data.Y, data.Z)
-        for name in ("mean", "wilcoxon", "stephenson")
+        BoundedNullTest(alpha=0.1, random_state=0, **options).fit(data.Y, data.Z)
+        for options in ({"statistic": "mean"}, {"statistic": "wilcoxon"}, {"s": 10})
     )
     yield Value("School entry: limit by the mean", CDLM, -0.669, mean.max_effect_lower_, 6e-4)
     found = [12 * test.max_effect_lower_ for test in (wilcoxon, top)]

@@ -72,7 +72,7 @@ class SystematicFRT(RandomizationEstimator):
     Examples
     --------
     >>> import numpy as np
-    >>> from skri.estimators._systematic.randomization import SystematicFRT
+    >>> from skri import SystematicFRT
     >>> age, noise = np.random.default_rng(0).normal(size=(2, 60))
     >>> Z = np.arange(60) % 3 == 0
     >>> test = SystematicFRT(n_resamples=199, random_state=0)

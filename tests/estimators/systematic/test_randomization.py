@@ -1,5 +1,7 @@
 """The randomization test of the slopes."""
 
+import pickle
+
 import numpy as np
 import pytest
 import sklearn
@@ -8,8 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils import estimator_checks
 
-from skri import SystematicVariation
-from skri.estimators._systematic.randomization import SystematicFRT
+from skri import SystematicFRT, SystematicVariation
 from skri.exceptions import OneArmStratumWarning, UnattainableLevelWarning
 from skri.model_selection import DesignKFold
 from tests.estimators.quantile.rank_twin import assignments
@@ -87,6 +88,13 @@ def test_scikit_learn_conventions():
     search = GridSearchCV(quick(), {"alpha": [0.1]}, cv=DesignKFold(2, random_state=0))
     with sklearn.config_context(enable_metadata_routing=True):
         assert search.fit(Y, Z, modifiers=X).best_score_ > 1
+
+
+def test_a_stored_fit_is_whole():
+    test = quick().fit(Y, Z, modifiers=X)
+    loaded = pickle.loads(pickle.dumps(test))
+    assert str(loaded.summary()) == str(test.summary())
+    assert_array_equal(loaded.plot_null().values, test.plot_null().values)
 
 
 def test_warnings_and_refusals():
