@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::skri.exceptions.UnattainableLev
         ({"target": "control", "cutoffs": [3, 5.2]}, None),
         ({}, [0, 0, 0, 0, 1, 1, 1, 1, 1, 1]),
         ({"target": "treated"}, [0, 0, 0, 1, 1, 1, 1, 2, 2, 2]),
-        ({"target": "control", "cutoffs": [3.5]}, [0, 1, 0, 0, 0, 1, 1, 1, 0, 1]),
+        ({"target": "control", "cutoffs": [3.5]}, [0, 1, 1, 0, 0, 1, 1, 0, 0, 0]),
     ],
     ids=str,
 )
