@@ -101,7 +101,7 @@ def test_the_core_works_on_arrays_alone():
 
 @pytest.mark.parametrize(
     "module",
-    [name for name in MODULES if name.startswith("skri._core.") and name != "skri._core.boundary"],
+    [name for name in MODULES if name.startswith("skri._core.")],
 )
 def test_the_core_keeps_nothing_that_one_method_alone_uses(module):
     users = [

@@ -59,6 +59,7 @@ def test_berger_boos_refuses_hidden_bias_even_in_one_set():
 )
 @settings(max_examples=15)
 @pytest.mark.filterwarnings("ignore::skri.exceptions.UnattainableLevelWarning")
+@pytest.mark.filterwarnings("ignore:s has no effect")
 def test_the_gaussian_bound_is_never_below_the_pvalue_without_bias(seed, statistic, n_sets):
     rng = np.random.default_rng(seed)
     stratum = np.repeat(np.arange(n_sets), rng.integers(3, 6, n_sets))

@@ -47,7 +47,7 @@ def idle_options(params: Any, analysis: BandAnalysis) -> dict[str, str]:
         )
     if not analysis.is_sampled:
         reason = "without a step from a sample, as under Sampling or method='berger-boos'"
-        idle |= dict.fromkeys(["nuisance_share"], reason)
+        idle |= dict.fromkeys(["simultaneous", "nuisance_share"], reason)
     if params.adjuster is None:
         idle |= dict.fromkeys(["pilot_size", "cv"], "without an adjuster")
     elif params.cv is not None or isinstance(params.adjuster, FrozenEstimator):

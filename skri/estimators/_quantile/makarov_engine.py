@@ -41,6 +41,8 @@ class MakarovEngine:
             idle["null"] = (
                 f"here, as the null of this Makarov band is {null_method} and not {asked}"
             )
+        if null_method == "exact":
+            idle["n_resamples"] = "here, as the null of this Makarov band is exact"
         return idle
 
     def check(self, setting: Setting) -> None:

@@ -22,6 +22,8 @@ Y = np.sin(np.arange(40)) + Z
         ("makarov", "solver", "greedy"),
         ("makarov", "stratum_weights", "raw"),
         ("makarov", "combine", "per-stratum"),
+        ("makarov", "n_resamples", 99),
+        ("makarov", "simultaneous", False),
         ("makarov", "nuisance_share", 0.1),
         ("makarov", "pilot_size", 0.3),
         ("wilcoxon", "s", 3),
