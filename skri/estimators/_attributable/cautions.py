@@ -8,6 +8,7 @@ from skri._data.warn import warn
 from skri.design._mechanism import Resampling
 from skri.estimators._attributable.totals import Totals
 from skri.estimators._common.cautions import warn_if_slow
+from skri.estimators._common.summary import share_about
 from skri.exceptions import MonotonicityWarning, SmallSampleWarning
 
 # In simulations at treated shares of 0.15 to 0.85, every table of outcomes whose 95% intervals
@@ -24,7 +25,7 @@ def small_sample_reason(totals: Totals) -> str | None:
     variances = (m * (n - m) / (n * (n - 1)))[totals.stratum] * totals.weights(totals.y) ** 2
     # In a pair each outcome holds at most half, which rounding must not tip over the limit.
     if variances.max() > (_LARGEST_SHARE + 1e-9) * variances.sum():
-        return f"one outcome holds {variances.max() / variances.sum():.0%} of the variance"
+        return f"one outcome holds {share_about(variances.max() / variances.sum())} of the variance"
     return None
 
 

@@ -23,7 +23,7 @@ from skri.estimators._attributable import cautions, report
 from skri.estimators._attributable.analysis import AmountAnalysis, compared_totals
 from skri.estimators._attributable.totals import Totals
 from skri.estimators._common.base import RandomizationEstimator
-from skri.estimators._common.cautions import warn_if_unattainable
+from skri.estimators._common.cautions import warn_if_unattainable, warn_of_idle
 from skri.estimators._common.fit_record import inputs_of
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
@@ -61,8 +61,22 @@ class AttributableEffect(RandomizationEstimator):
     design : design, default=None
         :class:`CRE`, :class:`SCRE`, or :class:`MatchedSets` without hidden bias.
         None is ``CRE()``, or ``SCRE()`` when ``strata`` are given.
-    alpha, n_resamples, null, treated_label, random_state, n_jobs, verbose
-        As in :class:`QuantileEffectCI`.
+    alpha : float in (0, 1), default=0.05
+        The level of tests; limits have confidence ``1 - alpha``.
+    n_resamples : int, default=9999
+        The number of Monte Carlo draws.
+    null : {"auto", "exact", "monte-carlo", "asymptotic"}, default="auto"
+        How the null distribution is found. "auto" is exact in small experiments, then Monte Carlo,
+        and asymptotic above 200,000 units. "survey" has only an asymptotic null, "hypergeometric"
+        only an exact one, and "band" no asymptotic one.
+    treated_label : hashable, default=None
+        The value of Z that means treated. Needed unless Z is 0/1 or boolean.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the Monte Carlo draws.
+    n_jobs : int, default=None
+        The number of joblib workers. Results do not depend on it.
+    verbose : bool, default=False
+        Whether to show progress.
 
     Attributes
     ----------
@@ -76,8 +90,20 @@ class AttributableEffect(RandomizationEstimator):
         numbers for count data; NaN if every amount is rejected.
     method_ : str
         The method that was used.
-    null_method_, guarantee_, design_, n_units_, n_treated_
-        As in :class:`QuantileEffectCI`.
+    null_method_ : str
+        The null distribution that was used.
+    guarantee_ : {"finite-sample", "large-sample"}
+        When the confidence level holds.
+    design_ : design
+        The design that was used.
+    n_units_, n_treated_ : int
+        The sizes of the experiment and of its treated arm.
+
+    See Also
+    --------
+    AverageEffect : The average treatment effect (ATE), with no assumption on its direction.
+    EffectCountCI : How many units were helped. It also takes clusters and censored times.
+    BoundedNullTest : Whether anyone was helped, under any design.
 
     Examples
     --------
@@ -124,7 +150,10 @@ class AttributableEffect(RandomizationEstimator):
         Z : array-like of shape (n,)
             The assignment.
         strata : array-like of shape (n,), default=None
-            Each unit's stratum or matched set.
+            Each unit's stratum or matched set. There is no ``clusters=``: if whole clusters were
+            assigned, pass one row for each, with its total as Y. :class:`EffectCountCI`,
+            :class:`AverageEffect` and :class:`BoundedNullTest` take ``clusters=`` and
+            ``covariates=``.
 
         Returns
         -------
@@ -143,6 +172,10 @@ class AttributableEffect(RandomizationEstimator):
         totals, uncompared = compared_totals(setting.experiment, direction)
         method = self._choose_method(setting, totals)
         analysis = AmountAnalysis(method, totals, uncompared, signs, setting, proportional=True)
+        if self.method in ("survey", "hypergeometric"):
+            warn_of_idle(self, ["n_resamples"], f"with method={self.method!r}")
+        elif self.null in ("exact", "asymptotic"):
+            warn_of_idle(self, ["n_resamples"], f"with null={self.null!r}")
         warn_if_unattainable(
             self._searched(analysis.smallest_pvalue), self.alpha, analysis.resampling
         )
@@ -227,6 +260,7 @@ class AttributableEffect(RandomizationEstimator):
         """Return a small table and a sentence to quote."""
         found = report.Finding(
             monotonicity=self._as_fitted.monotonicity,
+            names=self._names,
             method=self.method_,
             alpha=self._alpha,
             estimate=self.estimate_,
@@ -262,12 +296,13 @@ class AttributableEffect(RandomizationEstimator):
         >>> AttributableEffect().fit(Y, Z).plot_pvalues(name="events").ax_.lines[0].get_label()
         'events'
         """
-        curve = self.pvalue_curve_
+        curve, outcome = self.pvalue_curve_, self._names.outcome
+        of_outcome = f" of {outcome}" if outcome else ""
         return PValueDisplay(
             values=curve.index.to_numpy(),
             pvalues=curve.to_numpy(),
             alpha=self._alpha,
-            xlabel="Amount attributable to the treatment",
+            xlabel=f"Amount{of_outcome} attributable to the treatment",
             reference=self.estimate_,
             reference_name="estimate",
             steps=self.method_ in ("hypergeometric", "band"),

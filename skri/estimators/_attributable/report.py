@@ -3,13 +3,22 @@
 import math
 from dataclasses import dataclass
 
-from skri.estimators._common.summary import Summary, percent, rounded_down, rounded_up
+from skri._data.names import Names
+from skri.estimators._common.summary import (
+    Summary,
+    percent,
+    rounded_down,
+    rounded_up,
+    share_down,
+    share_up,
+)
 
 
 @dataclass(frozen=True)
 class Finding:
     """The amount attributable to the treatment. Its limits are NaN if every amount is rejected."""
 
+    names: Names
     method: str
     monotonicity: str
     alpha: float
@@ -30,16 +39,18 @@ def summary(rows: dict[str, str], found: Finding) -> Summary:
         "Estimate": estimate,
         "Interval": f"{low} to {high}",
     }
-    least, most = (100 * share for share in found.share_interval)
-    shares = f"{rounded_down(least, 3)}% to {rounded_up(most, 3)}%"
+    shares = f"{share_down(found.share_interval[0])} to {share_up(found.share_interval[1])}"
     verb, arm, never = (
         ("caused", "treated", "lowered")
         if found.monotonicity == "increasing"
         else ("would have removed", "control", "raised")
     )
+    whose = f"the {getattr(found.names, arm) or arm} arm's total"
+    if found.names.outcome:
+        whose += f" {found.names.outcome}"
     sentence = (
         f"With {percent(1 - found.alpha)} confidence, the treatment {verb} between {low} and "
-        f"{high} of the {arm} arm's total of {total} ({shares}), if it {never} no outcome."
+        f"{high} of {whose} of {total} ({shares}), if it {never} no outcome."
     )
     if math.isnan(found.interval[0]):
         sentence = (
@@ -51,6 +62,10 @@ def summary(rows: dict[str, str], found: Finding) -> Summary:
         notes.append(
             f"A treatment with no effect gives this result in up to {percent(found.alpha)} of "
             "experiments."
+        )
+    elif found.interval[0] == 0 < found.interval[1]:
+        notes.append(
+            "A lower limit of 0 means that no amount is certified, not that there is none."
         )
     if found.doubt:
         notes.append(f"The interval may cover less often than stated, because {found.doubt}.")

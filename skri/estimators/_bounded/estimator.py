@@ -24,12 +24,13 @@ from skri.design._base import Design
 from skri.estimators._bounded import report
 from skri.estimators._bounded.arms import ArmTests, Strongest
 from skri.estimators._bounded.effect_range import range_pvalue
+from skri.estimators._bounded.idle import idle_options
 from skri.estimators._bounded.one_sided import OneSidedTest
 from skri.estimators._bounded.options import RANK_SUMS, BoundOptions, is_paired, shared_sides
 from skri.estimators._common import sensitivity
 from skri.estimators._common.adjustment import Adjustment, adjust, warn_if_useless
 from skri.estimators._common.base import RandomizationEstimator
-from skri.estimators._common.cautions import warn_if_slow, warn_if_unattainable
+from skri.estimators._common.cautions import warn_if_slow, warn_if_unattainable, warn_of_idle
 from skri.estimators._common.curve_thresholds import curve_thresholds
 from skri.estimators._common.fit_record import inputs_of
 from skri.estimators._common.missing import Missing, outcome_rules
@@ -50,6 +51,8 @@ class BoundedNullTest(RandomizationEstimator):
     """Test that no unit's effect exceeds `delta`, with a limit for the largest effect.
 
     It answers: was anyone helped (or harmed) by more than `delta`? Effects may vary freely.
+    It extends Fisher's test of the sharp null, that every effect equals `delta`, to the hypothesis
+    that none exceeds it.
 
     Parameters
     ----------
@@ -81,15 +84,36 @@ class BoundedNullTest(RandomizationEstimator):
     combine : {"joint", "per-stratum"}, default="joint"
         For several `s`: take the best for all strata together, or for each. "per-stratum" needs
         ties to be broken, so with ``ties="average"`` it breaks them at random.
-    missing
-        As in :class:`QuantileEffectCI`. It needs Stephenson or Wilcoxon scores.
-    stratum_weights, adjuster, pilot_size
-        As in :class:`QuantileEffectCI`. A pilot counts as evidence only for ranks within strata
-        whose ties are broken; otherwise it just trains the model.
+    stratum_weights : {"normalized", "raw"}, default="normalized"
+        For ranks within strata: scale each stratum's top score to 1, or add the scores as they are.
+    adjuster : scikit-learn regressor, default=None
+        Predicts the outcome from ``covariates``; the residuals are analysed. A
+        :class:`~sklearn.frozen.FrozenEstimator`, which must have been trained on other data, is
+        applied to all units. Any other is trained on a random pilot.
+    pilot_size : float in (0, 1), default=0.15
+        The pilot's share of each arm of each stratum. It counts as evidence only for ranks within
+        strata whose ties are broken; otherwise it just trains the model.
+    missing : {"raise", "worst-case", "fewer-if-treated", "more-if-treated"}, default="raise"
+        What to do about missing outcomes, with Stephenson or Wilcoxon scores. "worst-case" assumes
+        nothing. "fewer-if-treated" assumes that treatment never makes an outcome go missing, and
+        "more-if-treated" that it never saves one from going missing.
     design : design, default=None
         Any design. None is ``CRE()``, or ``SCRE()`` when ``strata`` are given.
-    alpha, n_resamples, null, treated_label, random_state, n_jobs, verbose
-        As in :class:`QuantileEffectCI`.
+    alpha : float in (0, 1), default=0.05
+        The level of tests; limits have confidence ``1 - alpha``.
+    n_resamples : int, default=9999
+        The number of Monte Carlo draws.
+    null : {"auto", "exact", "monte-carlo", "asymptotic"}, default="auto"
+        How the null distribution is found. "auto" is exact up to 100,000 assignments or where a
+        convolution is cheap, then Monte Carlo, and asymptotic above 200,000 units.
+    treated_label : hashable, default=None
+        The value of Z that means treated. Needed unless Z is 0/1 or boolean.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds everything random: the draws, and any tie-breaking, pilot or unseeded model.
+    n_jobs : int, default=None
+        The number of joblib workers. Results do not depend on it.
+    verbose : bool, default=False
+        Whether to show progress.
 
     Attributes
     ----------
@@ -109,8 +133,25 @@ class BoundedNullTest(RandomizationEstimator):
         Confidence limits for the largest and the smallest effect; infinite on a side not tested.
     effect_range_lower_ : float
         If two-sided, a lower confidence limit for the largest effect less the smallest.
-    null_method_, guarantee_, design_, adjuster_, pilot_, n_units_, n_treated_
-        As in :class:`QuantileEffectCI`.
+    null_method_ : str
+        The null distribution that was used.
+    guarantee_ : {"finite-sample", "large-sample"}
+        When the confidence level holds.
+    design_ : design
+        The design that was used.
+    adjuster_ : estimator or None
+        The fitted `adjuster`.
+    pilot_ : ndarray of bool or None
+        The units that it was trained on.
+    n_units_, n_treated_ : int
+        The sizes of the experiment and of its treated arm.
+
+    See Also
+    --------
+    EffectCountCI : How many units were helped, and not only whether any was.
+    QuantileEffectCI : Limits for every quantile of the effects, and not only the largest.
+    AverageEffect : The average treatment effect (ATE).
+    HeterogeneityFRT : Another test of whether the effect is the same for all.
 
     References
     ----------
@@ -190,10 +231,18 @@ class BoundedNullTest(RandomizationEstimator):
 
         Parameters
         ----------
-        Y, Z, strata, covariates
-            As in :meth:`QuantileEffectCI.fit`.
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes: numbers, booleans or, for rank sums, an ordered categorical.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata : array-like of shape (n,), default=None
+            Each unit's stratum or matched set. Several columns are crossed.
+        covariates : array-like of shape (n, n_features), default=None
+            Pre-treatment data, handed to `adjuster` as they are.
         clusters : array-like of shape (n,), default=None
-            Each unit's cluster, under :class:`Clustered`.
+            Each unit's cluster, with ``design=Clustered()``. For censored times (``event=``) use
+            :class:`EffectCountCI`, and for noncompliance (``received=``)
+            :class:`SystematicVariation`.
 
         Returns
         -------
@@ -341,7 +390,18 @@ class BoundedNullTest(RandomizationEstimator):
     ) -> OutcomeDisplay:
         """Draw the outcomes of each arm; with an adjuster, the residuals.
 
-        The arguments are those of :meth:`skri.plotting.OutcomeDisplay.plot`.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The legend entry.
+        **style
+            Properties of the main line or markers, such as ``color``.
+
+        Returns
+        -------
+        OutcomeDisplay
         """
         return OutcomeDisplay(**self._outcomes_by_arm()).plot(ax, name=name, **style)
 
@@ -350,7 +410,18 @@ class BoundedNullTest(RandomizationEstimator):
     ) -> NullDisplay:
         """Draw the null distribution and the observed statistic.
 
-        The arguments are those of :meth:`skri.plotting.NullDisplay.plot`.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The legend entry.
+        **style
+            Properties of the main line or markers, such as ``color``.
+
+        Returns
+        -------
+        NullDisplay
         """
         strongest = _strongest(self._sides)
         orientation = _orientation(self._as_fitted.statistic, strongest)
@@ -369,7 +440,18 @@ class BoundedNullTest(RandomizationEstimator):
     ) -> PValueDisplay:
         """Draw `pvalue_curve_`, which crosses `alpha` at the limits.
 
-        The arguments are those of :meth:`skri.plotting.PValueDisplay.plot`.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The legend entry.
+        **style
+            Properties of the main line or markers, such as ``color``.
+
+        Returns
+        -------
+        PValueDisplay
         """
         curve = self.pvalue_curve_
         beside_jumps = self._beside_jumps(curve.index[0], curve.index[-1])
@@ -379,7 +461,7 @@ class BoundedNullTest(RandomizationEstimator):
             values=curve.index.to_numpy(),
             pvalues=curve.to_numpy(),
             alpha=self._alpha,
-            xlabel="Bound on the effects",
+            xlabel=f"Bound on the effects{report.on(self._names.outcome)}",
             reference=self._bound,
             reference_name="tested bound",
             steps=beside_jumps is not None,
@@ -393,13 +475,25 @@ class BoundedNullTest(RandomizationEstimator):
     ) -> LimitsDisplay:
         """Draw where the largest and the smallest effect lie; each fit on an axis gets a row.
 
-        The arguments are those of :meth:`skri.plotting.LimitsDisplay.plot`.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The legend entry.
+        **style
+            Properties of the main line or markers, such as ``color``.
+
+        Returns
+        -------
+        LimitsDisplay
         """
         signs = self._sides.keys()
         return LimitsDisplay(
             max_effect_lower=self.max_effect_lower_ if 1 in signs else None,
             min_effect_upper=self.min_effect_upper_ if -1 in signs else None,
             confidence=1 - self._alpha,
+            outcome=self._names.outcome,
             reference=self._bound,
             label=self._method.full_name,
         ).plot(ax, name=name, **style)
@@ -414,8 +508,20 @@ class BoundedNullTest(RandomizationEstimator):
     ) -> PValueDisplay:
         """Draw the p-value against hidden bias. It crosses `alpha` at :meth:`sensitivity_value`.
 
-        `gammas` default to a range from 1 to well past that value. The other arguments are those
-        of :meth:`skri.plotting.PValueDisplay.plot`.
+        Parameters
+        ----------
+        gammas : array-like of float, default=None
+            The hidden biases to try. None runs from 1 to well past that value.
+        ax : matplotlib Axes, default=None
+            Where to draw. None opens a new figure.
+        name : str, default=None
+            The legend entry.
+        **style
+            Properties of the main line or markers, such as ``color``.
+
+        Returns
+        -------
+        PValueDisplay
         """
         pvalue_under = self._under_bias("plot_sensitivity")
         largest = sensitivity.largest_gamma(pvalue_under, self._alpha)
@@ -459,6 +565,7 @@ class BoundedNullTest(RandomizationEstimator):
         if params.statistic in (*RANK_SUMS, "signed-rank"):
             ties = BoundOptions.of(params, self._stored_setting()).ranking.ties
         return report.Finding(
+            outcome=self._names.outcome,
             alternative=params.alternative,
             bound=self._bound,
             alpha=self._alpha,
@@ -489,6 +596,8 @@ class BoundedNullTest(RandomizationEstimator):
         self, setting: Setting, Y: ArrayLike, Z: ArrayLike
     ) -> tuple[dict[int, ArmTests], Adjustment]:
         options = BoundOptions.of(self, setting)
+        for names, reason in idle_options(self, setting):
+            warn_of_idle(self, names, reason)
         if np.ndim(options.delta):
             check_aligned(Y=Y, Z=Z, delta=self.delta)
         pilot_counts = options.pilot_counts(setting)
@@ -512,23 +621,21 @@ class BoundedNullTest(RandomizationEstimator):
         return next(iter(self._sides.values())).tests[0]
 
     def _pvalues_at(self, bounds: np.ndarray) -> pd.Series:
-        by_side = [
-            np.array([side.pvalue(sign * c) for c in bounds]) for sign, side in self._sides.items()
-        ]
-        pvalues = self._searched(combine_sides(by_side))
+        pvalues = self._searched(combine_sides(self._one_sided_pvalues(bounds)))
         return pd.Series(pvalues, pd.Index(bounds, name="threshold"), name="pvalue")
 
     def _pvalues_by_side(self, bounds: np.ndarray) -> dict[str, np.ndarray] | None:
         """Return each side's doubled p-values, of which a two-sided test takes the smaller."""
         if len(self._sides) == 1:
             return None
-        words = {1: "no effect above the bound", -1: "no effect below the bound"}
-        return {
-            words[sign]: self._searched(
-                np.array([min(2 * side.pvalue(sign * c), 1) for c in bounds])
-            )
-            for sign, side in self._sides.items()
-        }
+        words = ["no effect above the bound", "no effect below the bound"]
+        doubled = [self._searched(np.minimum(2 * p, 1)) for p in self._one_sided_pvalues(bounds)]
+        return dict(zip(words, doubled, strict=True))
+
+    def _one_sided_pvalues(self, bounds: np.ndarray) -> list[np.ndarray]:
+        return [
+            np.array([side.pvalue(sign * c) for c in bounds]) for sign, side in self._sides.items()
+        ]
 
     def _beside_jumps(self, low: float, high: float) -> np.ndarray | None:
         """Return bounds on both sides of each jump of the p-value, or None if it has no steps.

@@ -12,6 +12,11 @@ from skri.estimators._common.summary import Summary, percent, rounded_down, roun
 _BEYOND = {"greater": "above", "less": "below", "two-sided": "other than"}
 
 
+def on(outcome: str | None) -> str:
+    """Return the words that follow "effect", if the outcome has a name."""
+    return f" on {outcome}" if outcome else ""
+
+
 def speed_advice(resampling: Resampling) -> str:
     """Return how to shorten a slow fit."""
     if resampling.method == "exact":
@@ -69,6 +74,7 @@ class Limit:
 class Finding:
     """What the test found."""
 
+    outcome: str | None
     alternative: str
     #: None if each unit has its own.
     bound: float | None
@@ -94,8 +100,8 @@ def summary(rows: dict[str, str], method: Method, found: Finding) -> Summary:
         method.statistic_name: f"{found.statistic:.6g}",
         "p-value": f"{found.pvalue:.4g}",
     }
-    bound = "its bound" if found.bound is None else f"{found.bound:g}"
-    claim = f"an effect {_BEYOND[found.alternative]} {bound} (p = {found.pvalue:.3g})"
+    bound = "its bound" if found.bound is None else f"{found.bound:.12g}"
+    claim = f"an effect{on(found.outcome)} {_BEYOND[found.alternative]} {bound} (p = {found.pvalue:.3g})"
     if found.rejected:
         sentence = f"At least one unit had {claim}."
     else:

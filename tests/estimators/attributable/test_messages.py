@@ -1,8 +1,10 @@
 """Warnings and errors, and that their advice works."""
 
+import math
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from skri import (
@@ -15,7 +17,12 @@ from skri import (
 )
 from skri.datasets import load_nsw
 from skri.estimators._attributable.analysis import AmountAnalysis
-from skri.exceptions import MonotonicityWarning, SlowFitWarning, SmallSampleWarning
+from skri.exceptions import (
+    IgnoredInputWarning,
+    MonotonicityWarning,
+    SlowFitWarning,
+    SmallSampleWarning,
+)
 
 UNITS = np.arange(40)
 Z = UNITS % 2
@@ -104,3 +111,23 @@ def test_a_slow_fit_says_so_before_it_starts(method, monkeypatch):
         pytest.raises(SlowFitWarning, match="n_resamples"),
     ):
         fit.fit(Y, Z)
+
+
+def test_the_summary_uses_the_datas_words_and_rounds_shares_outward():
+    sales = pd.Series([1] * 30 + [0] * 10 + [1] * 9 + [0] * 31, name="sales")
+    fit = AttributableEffect(treated_label="mail").fit(sales, ["mail"] * 40 + ["none"] * 40)
+    low, high = fit.share_interval_
+    shares = f"({math.floor(100 * low)}% to {math.ceil(100 * high)}%)"
+    assert f"of the mail arm's total sales of 30 {shares}" in fit.summary().sentence
+    assert "of sales" in fit.plot_pvalues().ax_.get_xlabel()
+
+
+def test_a_lower_limit_of_zero_does_not_read_as_no_effect():
+    notes = AttributableEffect().fit([1, 1, 0, 0] * 10, [1, 0] * 20).summary().notes
+    assert "not that there is none" in notes[0]
+
+
+@pytest.mark.parametrize("option", [{"method": "hypergeometric"}, {"null": "exact"}])
+def test_draws_that_are_never_made_are_warned_of(option):
+    with pytest.warns(IgnoredInputWarning, match="n_resamples has no effect"):
+        AttributableEffect(n_resamples=99, **option).fit([1, 1, 0, 0] * 10, [1, 0] * 20)
