@@ -52,20 +52,17 @@ def summary(rows: dict[str, str], found: Finding) -> Summary:
         f"With {percent(1 - found.alpha)} confidence, the treatment {verb} between {low} and "
         f"{high} of {whose} of {total} ({shares}), if it {never} no outcome."
     )
-    if math.isnan(found.interval[0]):
+    notes = []
+    if found.interval[0] == 0 < found.interval[1]:
+        sentence += " No amount is certified, which does not show that there is none."
+    elif math.isnan(found.interval[0]):
         sentence = (
             f"At the {percent(found.alpha)} level, the data contradict the assumption that the "
             f"treatment {never} no outcome."
         )
-    notes = []
-    if math.isnan(found.interval[0]):
         notes.append(
             f"A treatment with no effect gives this result in up to {percent(found.alpha)} of "
             "experiments."
-        )
-    elif found.interval[0] == 0 < found.interval[1]:
-        notes.append(
-            "A lower limit of 0 means that no amount is certified, not that there is none."
         )
     if found.doubt:
         notes.append(f"The interval may cover less often than stated, because {found.doubt}.")

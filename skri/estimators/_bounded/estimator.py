@@ -440,6 +440,8 @@ class BoundedNullTest(RandomizationEstimator):
     ) -> PValueDisplay:
         """Draw `pvalue_curve_`, which crosses `alpha` at the limits.
 
+        A two-sided test draws each side's p-values, doubled; `pvalue_curve_` is the lower of them.
+
         Parameters
         ----------
         ax : matplotlib Axes, default=None

@@ -101,7 +101,8 @@ def summary(rows: dict[str, str], method: Method, found: Finding) -> Summary:
         "p-value": f"{found.pvalue:.4g}",
     }
     bound = "its bound" if found.bound is None else f"{found.bound:.12g}"
-    claim = f"an effect{on(found.outcome)} {_BEYOND[found.alternative]} {bound} (p = {found.pvalue:.3g})"
+    beyond = f"{_BEYOND[found.alternative]} {bound}"
+    claim = f"an effect{on(found.outcome)} {beyond} (p = {found.pvalue:.3g})"
     if found.rejected:
         sentence = f"At least one unit had {claim}."
     else:

@@ -123,8 +123,8 @@ def test_the_summary_uses_the_datas_words_and_rounds_shares_outward():
 
 
 def test_a_lower_limit_of_zero_does_not_read_as_no_effect():
-    notes = AttributableEffect().fit([1, 1, 0, 0] * 10, [1, 0] * 20).summary().notes
-    assert "not that there is none" in notes[0]
+    summary = AttributableEffect().fit([1, 1, 0, 0] * 10, [1, 0] * 20).summary()
+    assert "does not show that there is none" in summary.sentence
 
 
 @pytest.mark.parametrize("option", [{"method": "hypergeometric"}, {"null": "exact"}])

@@ -13,7 +13,11 @@ from skri.datasets import load_school_entry
 from skri.exceptions import UnattainableLevelWarning
 from tests.estimators.quantile.rank_twin import assignments, stephenson
 
-pytestmark = pytest.mark.filterwarnings("ignore::skri.exceptions.UnattainableLevelWarning")
+# The sweeps cross every option with every statistic, also those that have no use for it.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skri.exceptions.UnattainableLevelWarning",
+    "ignore:.* no effect:skri.exceptions.IgnoredInputWarning",
+)
 
 
 def fit(treated, control, statistic="mean", **options):

@@ -33,6 +33,7 @@ def test_a_callable_sees_the_users_own_scale():
 
 
 @pytest.mark.parametrize("impute", ["control", "treated", "both"])
+@pytest.mark.filterwarnings("ignore:impute has no effect")
 def test_a_callable_mean_is_the_built_in_one_on_both_sides(impute):
     y, z = np.random.default_rng(0).normal(size=8), np.arange(8) % 2
     own, built_in = (
