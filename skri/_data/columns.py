@@ -66,6 +66,8 @@ def as_column(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
 
 def _as_array(values: Any) -> np.ndarray:
     column = np.asarray(values)
+    if not column.dtype.isnative:
+        return column.astype(column.dtype.newbyteorder())  # pandas takes no other byte order.
     if column.dtype.kind == "f" and isinstance(values, pd.Series | pd.DataFrame | ExtensionArray):
         # pandas makes floats of integers with gaps, which can round them.
         kinds = values.dtypes if isinstance(values, pd.DataFrame) else [values.dtype]

@@ -42,7 +42,7 @@ def band(strata=None, **options):
 
     def analyse(y):
         fit = QuantileEffectCI(alternative="two-sided", **QUICK, **options).fit(y, Z, strata)
-        at = [[fit.pvalue(c), fit.count_above(c), fit.ceiling(c)] for c in (2, 2.9, 3.05)]
+        at = [[fit.pvalue(c), fit.count_above(c), fit.share_ceiling(c)] for c in (2, 2.9, 3.05)]
         return np.concatenate([fit.lower_, fit.upper_, *at])
 
     return analyse
@@ -65,7 +65,7 @@ ANALYSES = {
     "HeterogeneityFRT": numbers(HeterogeneityFRT(**QUICK)),
     "HeterogeneityFRT, covariates": numbers(HeterogeneityFRT(effect=5.9, **QUICK), covariates=X),
     "SystematicVariation": numbers(SystematicVariation(), modifiers=X),
-    "SubgroupEffectCI": numbers(SubgroupEffectCI(QuantileEffectCI(**QUICK)), groups=SITE),
+    "SubgroupEffectCI": numbers(SubgroupEffectCI(QuantileEffectCI(**QUICK)), subgroups=SITE),
     "variance_ratio_test": lambda y: variance_ratio_test(y, Z).pvalue,
 }
 # An amount is counted from 0, so for it a constant is part of the data.
