@@ -45,6 +45,7 @@ CORRECTED = {
     "Makarov, booleans",
     "Makarov, booleans in sites",
     "band, per stratum",
+    "test, per stratum",
     "subgroups, biased pairs",
     "band, time stamps",
     "test, time stamps",

@@ -9,7 +9,6 @@ import numpy as np
 
 from skri._data.experiment import Experiment
 from skri.design._mechanism import Resampling, ScoreSum
-from skri.design._stratified_mechanisms import Randomized
 from skri.estimators._attributable.band import BandTest
 from skri.estimators._attributable.closed_form import ClosedFormTest
 from skri.estimators._attributable.interval_search import accepted_hull, by_ends, first_grid
@@ -43,7 +42,7 @@ class AmountAnalysis:
     ) -> None:
         self._method, self._totals, self._uncompared = method, totals, uncompared
         self._signs, self._alpha, self._proportional = signs, setting.alpha, proportional
-        self.mechanism = mechanism = Randomized(totals.z, totals.stratum)
+        self.mechanism = mechanism = setting.mechanism.for_units(totals.z, totals.stratum)
         if method == "variance-max":
             total = ScoreSum(lambda: totals.weights(totals.without(max(totals.estimate, 0))))
             self.resampling = mechanism.resolve(setting.resampling, total)

@@ -160,6 +160,8 @@ class AttributableEffect(RandomizationEstimator):
         self
         """
         setting = self._prepare(Y, Z, strata)
+        if not setting.mechanism.exchangeable:
+            _refuse_design(setting.design)
         signs = SIDES[check_choice("alternative", self.alternative, SIDES)]
         direction = check_choice("monotonicity", self.monotonicity, ("increasing", "decreasing"))
         y = setting.experiment.y
@@ -331,14 +333,8 @@ class AttributableEffect(RandomizationEstimator):
         return {"interval_": self._analysis.interval(self._fit["details"]["whole"])}
 
     def _check_design(self, design: Design) -> None:
-        if not design._has_exchangeable_units or design._population_size is not None:
-            raise ValueError(
-                f"AttributableEffect is about the experiment's own units, randomized one by one, "
-                f"so it does not serve {type(design).__name__}. If clusters were randomized, pass "
-                "one row for each, with its total as Y, and design=None. If single units were "
-                "completely randomized, in strata or not, design=None gives the amount among them. "
-                "For any other assignment, use BoundedNullTest with this design."
-            )
+        if design._has_exchangeable_units is False or design._population_size is not None:
+            _refuse_design(design)
 
     def _choose_method(self, setting: Setting, totals: Totals) -> str:
         method = check_choice(
@@ -376,3 +372,13 @@ class AttributableEffect(RandomizationEstimator):
                 DiscreteOutcomeWarning,
             )
         return method
+
+
+def _refuse_design(design: Design) -> None:
+    raise ValueError(
+        f"AttributableEffect is about the experiment's own units, randomized one by one, "
+        f"so it does not serve {type(design).__name__}. If clusters were randomized, pass "
+        "one row for each, with its total as Y, and design=None. If single units were "
+        "completely randomized, in strata or not, design=None gives the amount among them. "
+        "For any other assignment, use BoundedNullTest with this design."
+    )

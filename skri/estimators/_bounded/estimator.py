@@ -98,7 +98,8 @@ class BoundedNullTest(RandomizationEstimator):
         nothing. "fewer-if-treated" assumes that treatment never makes an outcome go missing, and
         "more-if-treated" that it never saves one from going missing.
     design : design, default=None
-        Any design. None is ``CRE()``, or ``SCRE()`` when ``strata`` are given.
+        Any design. None is ``Clustered()`` when ``clusters`` are given, else ``SCRE()`` when
+        ``strata`` are, else ``CRE()``.
     alpha : float in (0, 1), default=0.05
         The level of tests; limits have confidence ``1 - alpha``.
     n_resamples : int, default=9999
@@ -240,8 +241,8 @@ class BoundedNullTest(RandomizationEstimator):
         covariates : array-like of shape (n, n_features), default=None
             Pre-treatment data, handed to `adjuster` as they are.
         clusters : array-like of shape (n,), default=None
-            Each unit's cluster, with ``design=Clustered()``. For censored times (``event=``) use
-            :class:`EffectCountCI`, and for noncompliance (``received=``)
+            Each unit's cluster, if whole clusters were assigned. For censored times (``event=``)
+            use :class:`EffectCountCI`, and for noncompliance (``received=``)
             :class:`SystematicVariation`.
 
         Returns
@@ -598,7 +599,7 @@ class BoundedNullTest(RandomizationEstimator):
         self, setting: Setting, Y: ArrayLike, Z: ArrayLike
     ) -> tuple[dict[int, ArmTests], Adjustment]:
         options = BoundOptions.of(self, setting)
-        for names, reason in idle_options(self, setting):
+        for names, reason in idle_options(self, setting, options.ranking.per_stratum):
             warn_of_idle(self, names, reason)
         if np.ndim(options.delta):
             check_aligned(Y=Y, Z=Z, delta=self.delta)

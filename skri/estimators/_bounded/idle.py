@@ -10,7 +10,9 @@ from skri.estimators._bounded.options import RANK_SUMS
 from skri.estimators._common.setting import Setting
 
 
-def idle_options(params: Any, setting: Setting) -> Iterator[tuple[list[str], str]]:
+def idle_options(
+    params: Any, setting: Setting, per_stratum: bool
+) -> Iterator[tuple[list[str], str]]:
     """Yield lists of idle parameters, each with words that complete "... has no effect"."""
     statistic = params.statistic
     has_pilot = params.adjuster is not None and not isinstance(params.adjuster, FrozenEstimator)
@@ -32,3 +34,5 @@ def idle_options(params: Any, setting: Setting) -> Iterator[tuple[list[str], str
         yield ["ranks", "stratum_weights"], "without strata"
     elif statistic in RANK_SUMS and params.ranks == "pooled":
         yield ["stratum_weights"], "with ranks='pooled'"
+    elif per_stratum:
+        yield ["stratum_weights"], "with combine='per-stratum'"

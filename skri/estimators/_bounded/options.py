@@ -7,6 +7,7 @@ import numpy as np
 
 from skri._core.imputed import Effects
 from skri._core.parallel import Stream, generator
+from skri._core.per_stratum import for_each_stratum
 from skri._data.columns import as_numbers
 from skri._data.experiment import Experiment
 from skri._data.params import check_choice, check_number
@@ -157,7 +158,8 @@ def _rank_options(params: Any, setting: Setting) -> RankOptions:
             "combine='per-stratum' needs ranks='within' and one imputed outcome. Use "
             "combine='joint'."
         )
-    return RankOptions(scores, ranks, "random" if ties == "average" else ties, arm, True)
+    ties = "random" if ties == "average" else ties
+    return RankOptions(for_each_stratum(scores), ranks, ties, arm, True)
 
 
 def is_paired(experiment: Experiment) -> bool:

@@ -20,6 +20,7 @@ UNEVEN = STRATA * (Y > 0.5)
         ({"ranks": "pooled"}, UNEVEN, {"stratum_weights": "raw"}),
         ({}, None, {"ranks": "pooled", "stratum_weights": "raw"}),
         ({}, UNEVEN, {"combine": "per-stratum"}),
+        ({"s": [2, 6], "combine": "per-stratum"}, UNEVEN, {"stratum_weights": "raw"}),
         ({"delta": 0.5}, None, {"impute": "treated"}),
         ({}, None, {"pilot_size": 0.3}),
     ],
