@@ -25,3 +25,8 @@ def exact_step(values: np.ndarray) -> float:
     step = (bits & -bits) * _FINEST_STEP
     spare_bits = math.log2(step / last_bit) * len(np.unique(values))
     return step if spare_bits >= _TELLING_BITS else 0.0
+
+
+def common_divisor(values: np.ndarray) -> float:
+    """Return the largest whole number that divides all values; 0 if some are not whole."""
+    return 0.0 if (values % 1).any() else float(np.gcd.reduce(values.astype(np.int64)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skri._core.exactness import exact_step
+from skri._core.exactness import common_divisor, exact_step
 
 _ROUNDING = 4 * np.finfo(float).eps
 # Covers digits lost before the data arrived, as in a gain computed from two large scores.
@@ -37,6 +37,8 @@ def slack(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
     centre = _middle(real)
     sizes = np.abs(values - centre) + np.where(large, 0.0, sizes)
     room = _ROUNDING * sizes + _INHERITED * _spread(real - centre)
+    if room[is_real].max() > _MOST_OF_A_STEP * step:
+        step = max(step, common_divisor(real - centre))
     return np.where(is_real, np.minimum(room, _MOST_OF_A_STEP * step), room) + carried
 
 

@@ -148,3 +148,12 @@ def test_short_floats_read_as_they_print_in_any_container(y, delta):
 )
 def test_short_floats_keep_the_numbers_that_were_put_in(values, dtype):
     assert_array_equal(as_numbers("Y", values.astype(dtype)), values)
+
+
+@pytest.mark.parametrize("power", [*range(5, 15), 17, 30])
+def test_a_change_of_unit_that_makes_decimals_whole_keeps_their_ties(power):
+    for high, low in [(667, 334), (221, 18), (221, 83)]:
+        y, delta = np.array([high, low] * 10) / 100, (high - low) / 100
+        test = BoundedNullTest(delta * 10.0**power, **QUICK).fit(y * 10.0**power, 1 - Z[:20])
+        band = QuantileEffectCI(ties="conservative", **QUICK).fit(y * 10.0**power, 1 - Z[:20])
+        assert test.pvalue_ == band.pvalue(delta * 10.0**power) == 1
