@@ -15,10 +15,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 import skri
 from skri import (
     AttributableEffect,
+    AverageEffect,
     BoundedNullTest,
+    EffectCountCI,
     HeterogeneityFRT,
     QuantileEffectCI,
     SubgroupEffectCI,
+    SystematicFRT,
     SystematicVariation,
     variance_ratio_test,
 )
@@ -52,7 +55,28 @@ def bounded(strata=None, **options):
     return numbers(BoundedNullTest(4.9, alternative="two-sided", **QUICK, **options), strata=strata)
 
 
+def counts(threshold=2.9, guarantee="auto", **per_unit):
+    def analyse(y):
+        fit = EffectCountCI(threshold, guarantee=guarantee, **QUICK).fit(y, Z, **per_unit)
+        return [*fit.above_, *fit.below_, fit.pvalue_]
+
+    return analyse
+
+
+def average(**per_unit):
+    """All but the two means."""
+    return lambda y: numbers(AverageEffect(), **per_unit)(y)[:, :-2]
+
+
 ANALYSES = {
+    "EffectCountCI": counts(),
+    "EffectCountCI, at a tie": counts(3),
+    "EffectCountCI, strata": counts(strata=SITE),
+    "EffectCountCI, clusters": counts(clusters=np.arange(60) % 30),
+    "EffectCountCI, large-sample": counts(guarantee="large-sample"),
+    "AverageEffect": average(),
+    "AverageEffect, pairs and covariates": average(strata=PAIR, covariates=np.arange(60) % 7),
+    "SystematicFRT": numbers(SystematicFRT(**QUICK), modifiers=X),
     "QuantileEffectCI": band(),
     "QuantileEffectCI, strata": band(SITE),
     "QuantileEffectCI, Makarov": band(statistic="makarov"),
