@@ -38,7 +38,9 @@ def least_favourable():
 
 def headline_report():
     table = load_thornton_hiv().frame
-    table = table.assign(offer=table["any"].map({0: "no offer", 1: "cash"}), collected=table.got == 1)
+    table = table.assign(
+        offer=table["any"].map({0: "no offer", 1: "cash"}), collected=table.got == 1
+    )
     return skri.analyze(table, "collected", "offer", control="no offer").plot()
 
 

@@ -58,10 +58,11 @@ class Cells:
         weights = (everyone.sum(axis=1) * stands_for)[own] / analysed.ravel()[cell[order]]
         return cls(order, own, z[order], weights, is_small[own])
 
-    def shuffled(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Return the `order` of `size` other assignments."""
-        run = np.cumsum(_starts(self.stratum))
-        return self.order[np.argsort(run + rng.random((size, len(run))), axis=1)]
+    def shuffled(self, rng: np.random.Generator, size: int, is_seen: np.ndarray) -> np.ndarray:
+        """Return the `order` of `size` other assignments. Slots with no outcome stay so."""
+        run, orders = np.cumsum(_starts(self.stratum))[is_seen], np.tile(self.order, (size, 1))
+        orders[:, is_seen] = self.order[is_seen][np.argsort(run + rng.random((size, len(run))))]
+        return orders
 
     def shares(self, sizes: np.ndarray) -> np.ndarray:
         """Return each slot's share of its arm's mean, if the slots hold this many units."""

@@ -13,7 +13,8 @@ from tqdm import tqdm
 
 from skri._data.params import RandomState, as_seed, check_choice, check_n_jobs, check_number
 from skri._data.warn import warn
-from skri.exceptions import LowConfidenceWarning
+from skri.exceptions import LowConfidenceWarning, MonotonicityWarning
+from skri.report._calls import Call
 from skri.report._plan import Step, plan_calls, plan_steps
 from skri.report._record import Arm, Comparison, Record, Section
 from skri.report._report import Report
@@ -74,7 +75,8 @@ def analyze(
     better : {"higher", "lower"} or dict, default="higher"
         Which way is helped; by outcome, if a dict.
     threshold : float or dict, default=0.0
-        The least change that matters, either way: only a larger one helps or harms.
+        The least change that matters, either way: only a larger one helps or harms. It is in the
+        outcome's units, and yes or no takes none.
     missing : {"raise", "worst-case", "fewer-if-treated", "more-if-treated", \
 "completely-at-random"}, default="raise"
         What to do about missing outcomes. "worst-case" assumes nothing. "fewer-if-treated" assumes
@@ -139,10 +141,9 @@ def analyze(
     fitter = _Fitter(
         table, missing, guarantee, as_seed(random_state), check_n_jobs(n_jobs), cautions
     )
-    for step, section in tqdm(
-        list(product(steps, sections)), "Comparisons", leave=False, disable=not verbose
-    ):
-        section["comparisons"].append(fitter.compare(step, section))
+    tasks = list(product(steps, zip(sections, table.values, strict=True)))
+    for step, (section, (y, _)) in tqdm(tasks, "Comparisons", leave=False, disable=not verbose):
+        fitter.compare(step, section, y)
 
     messages = cautions.pass_on()
     code = ["from skri import AverageEffect, EffectCountCI", *table.preparation, *fitter.code]
@@ -153,7 +154,7 @@ def analyze(
         missing=missing,
         alpha=alpha,
         sections=sections,
-        untested=untested,
+        untested=untested + fitter.untested,
         warnings=messages,
         code="\n".join(code),
     )
@@ -185,9 +186,9 @@ class _Cautions:
     found: dict[tuple[type[Warning], str], list[str]] = field(default_factory=dict)
 
     @contextmanager
-    def noted(self, where: str = "", *columns: Any) -> Iterator[None]:
+    def noted(self, where: str = "", *columns: Any) -> Iterator[list[warnings.WarningMessage]]:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            yield
+            yield caught
         for each in caught:
             message = in_own_words(str(each.message), *columns) if columns else str(each.message)
             self.found.setdefault((each.category, message), []).append(where)
@@ -211,24 +212,33 @@ class _Fitter:
     n_jobs: int | None
     cautions: _Cautions
     estimators: dict[tuple[Any, ...], dict[str, Any]] = field(default_factory=dict)
+    untested: list[str] = field(default_factory=list)
     code: list[str] = field(default_factory=list)
 
-    def compare(self, step: Step, section: Section) -> Comparison:
-        outcome, arm = section["outcome"], step.rows.arms[0]
-        columns = outcome["column"], self.table.treatment
-        rows = self.table.frame[step.rows.mask(self.table.frame)]
-        calls = plan_calls(self.table, step, outcome, self.missing, self.guarantee, self.seed)
+    def compare(self, step: Step, section: Section, y: np.ndarray) -> None:
+        """Add one comparison of the outcome `y` to its section."""
+        outcome, arm, mask = section["outcome"], step.rows.arms[0], step.rows.mask(self.table.frame)
+        columns, rows = (outcome["column"], self.table.treatment), self.table.frame[mask]
+        settings: dict[str, Any] = {
+            "missing": self.missing,
+            "guarantee": self.guarantee,
+            "random_state": self.seed,
+        }
+        if outcome["answers"] is None and np.isin(y[mask & ~np.isnan(y)], (0, 1)).all():
+            settings["yes_or_no"] = False  # Other rows show that other values are possible.
+        calls = plan_calls(self.table, step, outcome, settings)
         where = f"{outcome['column']}, arm {arm}" + (f", where {step.group}" if step.group else "")
-        no_average = self._why_no_average(section, rows)
-        with self.cautions.noted(where, *columns):
+        no_average = self._why_no_average(section, y[mask])
+        with self.cautions.noted(where, *columns) as caught:
             try:
-                fits = {"helped": calls["helped"].run(rows, n_jobs=self.n_jobs)}
-                is_same = calls["harmed"] == calls["helped"]
-                fits["harmed"] = (
-                    fits["helped"] if is_same else calls["harmed"].run(rows, n_jobs=self.n_jobs)
-                )
+                fits = self._counts(calls, rows)
             except (TypeError, ValueError) as error:
-                raise type(error)(f"{in_own_words(str(error), *columns)} (For {where}.)") from error
+                if step.group is None:
+                    message = f"{in_own_words(str(error), *columns)} (For {where}.)"
+                    raise type(error)(message) from error
+                # The whole table passed the same checks, so this group has too few outcomes.
+                self.untested.append(where)
+                return
             try:
                 if no_average is None:
                     fits["average"] = calls["average"].run(rows)
@@ -241,14 +251,30 @@ class _Fitter:
         self.code += dict.fromkeys(calls[role].code for role in fits)
         key = (outcome["column"], arm, *step.rows.group.values())
         self.estimators[key] = fits
-        return Comparison(key=key, arm=arm, group=step.group, size=len(rows), no_average=no_average)
+        is_void = any(each.category is MonotonicityWarning for each in caught)
+        section["comparisons"].append(
+            Comparison(
+                key=key,
+                arm=arm,
+                group=step.group,
+                size=len(rows),
+                no_average=no_average,
+                is_void=is_void,
+            )
+        )
 
-    def _why_no_average(self, section: Section, rows: Any) -> str | None:
+    def _counts(self, calls: dict[str, Call], rows: Any) -> dict[str, Any]:
+        helped = calls["helped"].run(rows, n_jobs=self.n_jobs)
+        if calls["harmed"] == calls["helped"]:
+            return {"helped": helped, "harmed": helped}
+        return {"helped": helped, "harmed": calls["harmed"].run(rows, n_jobs=self.n_jobs)}
+
+    def _why_no_average(self, section: Section, y: np.ndarray) -> str | None:
         outcome = section["outcome"]
         if outcome["event"] is not None:
             return "Times that were not all seen to end have no average."
         if outcome["has_levels"]:
             return "Ordered categories have no average."
-        if self.missing != "completely-at-random" and rows[outcome["column"]].isna().any():
+        if self.missing != "completely-at-random" and np.isnan(y).any():
             return "With missing outcomes, an average needs missing='completely-at-random'."
         return None

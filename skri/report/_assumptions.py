@@ -71,8 +71,8 @@ def _adjustments(record: Record) -> list[str]:
         found.append(f"The treatment cannot have changed {joined(before)}.")
     if roles["covariates"]:
         found.append(
-            "A random part of the rows trained a model of the covariates. Another random_state "
-            "gives other counts, so it was fixed beforehand."
+            "Unless a warning says otherwise, a random part of the rows trained a model of the "
+            "covariates. Another random_state gives other counts, so it was fixed beforehand."
         )
     if allowed := list(dict.fromkeys(roles["strata"] + roles["covariates"])):
         found.append(

@@ -47,7 +47,7 @@ def plan_steps(table: Table, alpha: float) -> tuple[list[Step], list[str]]:
         if is_tested:
             steps.append(Step(rows, group, _short(each / sum(can_compare))))
         else:
-            untested.append(f"{rows.arms[0]} where {group}")
+            untested.append(f"arm {rows.arms[0]}, where {group}")
     return steps, untested
 
 
@@ -95,18 +95,20 @@ def _short(alpha: float) -> float:
 
 
 def plan_calls(
-    table: Table, step: Step, outcome: Outcome, missing: str, guarantee: str, seed: int
+    table: Table, step: Step, outcome: Outcome, settings: dict[str, Any]
 ) -> dict[str, Call]:
-    """Return the calls that count the helped and the harmed, and that give the average."""
+    """Return the calls that count the helped and the harmed, and that give the average.
+
+    `settings` are parameters of the counts.
+    """
     columns = {
         role: names[0] if len(names) == 1 and role != "covariates" else names
         for role, names in table.roles.items()
         if names and role != "subgroups"
     }
     shared = {"alpha": step.alpha, "treated_label": step.rows.arms[0]}
-    params = shared | {"random_state": seed}
-    params |= {"missing": missing} if missing != "raise" else {}
-    params |= {"guarantee": guarantee} if guarantee != "auto" else {}
+    missing, guarantee = settings["missing"], settings["guarantee"]
+    params = shared | {name: own for name, own in settings.items() if own not in ("raise", "auto")}
     censored = {} if outcome["event"] is None else {"event": outcome["event"]}
     is_large_sample = censored or "clusters" in columns or guarantee == "large-sample"
     n_draws = math.ceil(2 * _TAIL_DRAWS / step.alpha)

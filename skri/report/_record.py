@@ -36,6 +36,8 @@ class Comparison(TypedDict):
     size: int
     #: Why there is no average, if there is none.
     no_average: str | None
+    #: Whether the data contradict the assumption on missing outcomes.
+    is_void: bool
 
 
 class Section(TypedDict):

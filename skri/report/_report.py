@@ -59,7 +59,7 @@ class Report(Storable):
         The columns are ``outcome``, ``arm``, ``control``, ``group`` (missing for the whole table),
         ``n``, ``helped_at_least``, ``helped_at_most``, ``harmed_at_least``, ``harmed_at_most``, the
         average ``effect`` with ``effect_lower`` and ``effect_upper``, the comparison's own
-        ``alpha``, and the ``guarantee`` of its counts.
+        ``alpha``, and the ``guarantee`` of its counts, which is "none" if they are void.
         """
         rows = []
         for result in (each for own in results_of(self._record, self.estimators_) for each in own):
@@ -93,6 +93,8 @@ class Report(Storable):
         import matplotlib.pyplot as plt
 
         pictures = [block for block in self._blocks if isinstance(block, Pictures)]
+        if not pictures:
+            raise ValueError("This report has no valid result to draw. Its warnings say why.")
         size = len(DRAWINGS) * (PANEL[0] + 0.6), len(pictures) * (PANEL[1] + 0.3)
         figure = plt.figure(figsize=size, layout="constrained")
         for row, own in zip(

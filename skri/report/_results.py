@@ -47,7 +47,7 @@ class Result:
 
     @property
     def guarantee(self) -> str:
-        return self.fits["helped"].guarantee_
+        return "none" if self.comparison["is_void"] else self.fits["helped"].guarantee_
 
     def _name(self, label: Any) -> str:
         """A number or a boolean does not read as a name without its column."""

@@ -261,6 +261,12 @@ def _read_outcome(
         answers = levels if len(levels) == 2 else None
     elif event is None and np.isin(y[~np.isnan(y)], (0, 1)).all():
         answers = ["no", "yes"] if scale == "boolean" else ["0", "1"]
+    if answers is not None and setting["threshold"] >= 1:
+        raise ValueError(
+            f"Column {setting['column']!r} is yes or no, so no row can change by more than "
+            f"threshold={setting['threshold']:g}. Leave threshold out, or give a dict that sets it "
+            "for the other outcomes only."
+        )
     outcome = Outcome(
         column=setting["column"],
         higher_is_better=setting["higher_is_better"],

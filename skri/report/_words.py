@@ -50,6 +50,11 @@ def _finding(result: Result) -> str:
     outcome, comparison, n = result.outcome, result.comparison, result.size
     where = f", where {comparison['group']}" if comparison["group"] else ""
     opening = f"{outcome['column']}{where}: compared with {result.control}, {result.arm}"
+    if comparison["is_void"]:
+        return (
+            f"{opening} has no valid result. The numbers of missing outcomes contradict "
+            f"missing={result.record['missing']!r}: use missing='worst-case'."
+        )
     sides = {"helped": result.helped, "harmed": result.harmed}
     proved = [
         f"{verb} at least {least:,} of {n:,} ({share_down(least / n)}), by {_change(outcome, verb)}"
@@ -74,9 +79,12 @@ def _finding(result: Result) -> str:
             text += (
                 f", though {most} could have been."
                 if sides[verb][1]
-                else ", and nobody can have been."
+                else ", and even the upper limit is 0."
             )
-    return text + _average_sentence(result, stands_alone=not proved)
+    text += _average_sentence(result, stands_alone=not proved)
+    if result.average is not None and (covered := result.average.n_averaged_) < n:
+        text += f" That covers only the {covered:,} rows whose strata hold both arms."
+    return text
 
 
 def _change(outcome: Outcome, verb: str) -> str:
@@ -138,6 +146,9 @@ def _section(record: Record, section: Section, results: list[Result]) -> list[Bl
     ]
     for arm in section["arms"][1:]:
         own = [result for result in results if result.comparison["arm"] == arm["label"]]
+        if own[0].comparison["is_void"]:
+            continue
+        own = [result for result in own if not result.comparison["is_void"]]
         caption = f"{own[0].arm} against {own[0].control}"
         blocks += [
             Heading(caption, 3),

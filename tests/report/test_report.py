@@ -11,7 +11,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from skri import AverageEffect, EffectCountCI, analyze
-from skri.exceptions import AmbiguousInputWarning, SmallSampleWarning
+from skri.exceptions import AmbiguousInputWarning, MonotonicityWarning, SmallSampleWarning
 
 RNG = np.random.default_rng(0)
 ARM = np.array(["old", "new", "same"])[np.arange(240) % 3]
@@ -76,7 +76,7 @@ def test_subgroups_share_half_and_tiny_ones_take_none():
     frame = report.to_frame()
     assert frame.group.dropna().tolist() == ["site = south", "site = north"] * 2
     assert frame.alpha.tolist() == [0.0125] * 2 + [0.00625] * 4
-    assert "new where site = annex" in words(report)
+    assert "arm new, where site = annex" in words(report)
     assert ("bought", "new", "south") in report.estimators_
 
 
@@ -136,6 +136,31 @@ def test_clusters_are_used_if_named_and_warned_of_if_not():
     assert len(caught) == 1
     assert "only 16 clusters" in words(report)
     assert (report.to_frame().guarantee == "large-sample").all()
+
+
+def test_a_subgroup_of_zeros_and_ones_is_not_yes_or_no():
+    visits = np.where(TABLE.site == "north", LUCK < 0.5, (9 * LUCK).round())[ARM != "same"]
+    report = report_of(
+        "visits", TABLE[ARM != "same"].assign(visits=visits), subgroups="site", threshold=1
+    )
+    assert (report.to_frame().helped_at_most > 0).all()
+    assert repr(report).count("yes_or_no=False") == 2
+
+
+def test_a_subgroup_with_no_outcomes_is_named_and_stops_nothing():
+    data = TABLE.assign(bought=TABLE.bought.astype(float).mask(TABLE.site == "north"))
+    report = report_of(data=data, subgroups="site", missing="worst-case")
+    assert report.to_frame().group.dropna().tolist() == ["site = south"] * 2
+    assert "bought, arm new, where site = north" in words(report)
+
+
+def test_a_contradicted_assumption_is_no_finding():
+    data = TABLE.assign(age=np.where((ARM == "new") & (X < 0), np.nan, X))
+    with pytest.warns(MonotonicityWarning):
+        report = report_of("age", data, missing="fewer-if-treated")
+    assert "new has no valid result" in words(report)
+    assert "helped at least" not in words(report)
+    assert report.to_frame().guarantee.tolist() == ["none", "finite-sample"]
 
 
 class Page(HTMLParser):
@@ -213,6 +238,7 @@ def test_zero_and_one_need_no_control_and_the_table_is_left_alone():
         ({"outcome": "days", "event": "site"}, "in column 'site'"),
         ({"better": {"bougth": "lower"}}, "no outcome. Did you mean 'bought'"),
         ({"better": "up"}, "better must be one of"),
+        ({"threshold": 5}, "'bought' is yes or no"),
         ({"threshold": -1}, "least change that matters"),
         ({"clusters": "site"}, "holds both treated and control.*For bought, arm new"),
     ],

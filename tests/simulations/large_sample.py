@@ -118,6 +118,9 @@ DESIGNS = {
     "200 in 20 clusters": partial(censored, n=200, size=10, ends=(1, 4)),
     "120, tree": partial(censored, n=120, tree=True),
     "600, treated censored sooner": partial(censored, n=600, ends=(0.7, 6)),
+    "2,000, rare events, treated censored sooner": partial(
+        censored, n=2000, hazard=0.01, ends=(0.5, 20)
+    ),
 }
 
 

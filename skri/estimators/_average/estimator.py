@@ -65,6 +65,8 @@ class AverageEffect(ExperimentEstimator):
         The estimated mean outcome if all were treated, and if none were.
     df_ : float
         Satterthwaite's degrees of freedom.
+    n_averaged_ : int
+        The number of units that the average is over: all but those of strata with one arm.
     guarantee_ : "large-sample"
         When the confidence level holds.
     design_ : design
@@ -158,6 +160,7 @@ class AverageEffect(ExperimentEstimator):
         self.means_, self.df_ = (offset + found.means[0], offset + found.means[1]), found.degrees
         self._store_test(signs)
         self.guarantee_ = "large-sample"
+        self.n_averaged_ = int(experiment.stratum_sizes[experiment.has_both_arms].sum())
         had_gaps = covariates is not None and has_gaps(experiment.covariates)
         record = report.AverageRecord(doubt=doubt, n_slopes=found.n_slopes, had_gaps=had_gaps)
         self._record_fit(experiment, design, inputs_as_given(experiment), averaged=record)
@@ -186,7 +189,7 @@ class AverageEffect(ExperimentEstimator):
         record = cast(report.AverageRecord, self._fit["details"]["averaged"])
         found = report.Averaged(
             self.effect_, self.stderr_, self.interval_, self.pvalue_, self.means_, self.df_,
-            self._alpha, self._names, self._fit["given"], record,
+            self.n_averaged_, self.n_units_, self._alpha, self._names, self._fit["given"], record,
         )  # fmt: skip
         return self._with_conditions(report.summary(found, rows))
 

@@ -24,6 +24,8 @@ class Averaged:
     pvalue: float
     means: tuple[float, float]
     degrees: float
+    n_averaged: int
+    n_units: int
     alpha: float
     names: Names
     given: list[str]
@@ -40,6 +42,8 @@ def summary(found: Averaged, rows: dict[str, str]) -> Summary:
     rows["p-value"] = f"{found.pvalue:.3g}, by t with {found.degrees:,.1f} degrees of freedom"
     effect = "the average effect" + (f" of {treated} against {control}" if names.treated else "")
     effect += f" on {names.outcome}" if names.outcome else ""
+    if found.n_averaged < found.n_units:
+        effect += f", among the {found.n_averaged:,} units whose strata hold both arms,"
     sentence = f"With {percent(1 - found.alpha)} confidence, {effect} {_range(*found.interval)}."
     notes = [
         record["doubt"] or "The confidence is a large-sample approximation.",

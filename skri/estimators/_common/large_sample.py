@@ -33,6 +33,10 @@ def cells_of(experiment: Experiment, pilot: np.ndarray | None = None) -> Cells:
                     else "Leave out the covariates, or lower pilot_size."
                 )
             )
+    if cells.is_small.all() and not np.ptp(cells.stratum):
+        raise ValueError(
+            "The pilot leaves a single stratum, which shows no variance. Lower pilot_size."
+        )
     return cells
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse, special, stats
 
 from skri._core.parallel import Stream, checkpoint, generator
 from skri._core.variance import with_leverage
@@ -48,14 +48,15 @@ class BestCut:
     units: Units
     curves: Estimator
     cuts: np.ndarray
+    level: float
     degrees: float
     is_sample: bool
     #: Whether single units were assigned and seen in full, and the count is of those same units.
     counts_own_units: bool
 
-    def without_skewed_cuts(self, level: float) -> tuple[Self, bool]:
+    def without_skewed_cuts(self) -> tuple[Self, bool]:
         """Drop the cuts that only redrawing could calibrate; if all are such, say so instead."""
-        if not len(self.cuts) or not self._is_lopsided or self._is_redrawn(level):
+        if not len(self.cuts) or not self._is_lopsided or self._is_redrawn:
             return self, False
         keys, fewest = self.units.keys, min(map(np.sum, self._by_arm(self._sizes)))
         below = np.searchsorted(keys, self.cuts, "right") / len(keys)
@@ -64,11 +65,11 @@ class BestCut:
             (replace(self, cuts=self.cuts[is_smooth]), False) if is_smooth.any() else (self, True)
         )
 
-    def limit(self, level: float, resampling: Resampling) -> tuple[float, float]:
+    def limit(self, resampling: Resampling) -> tuple[float, float]:
         """Return the lower limit for the share, and the p-value of a share of 0."""
         if not len(self.cuts):
             return 0.0, 1.0
-        rng = generator(resampling.seed, Stream.DRAWS)
+        level, rng = self.level, generator(resampling.seed, Stream.DRAWS)
         observed = self._observed(rng)
         best = float(observed.best[0])
         if best <= 0:
@@ -77,12 +78,12 @@ class BestCut:
         normals = _largest_normals(usable, rng, resampling.n_resamples)
         pvalue = _pvalue(normals, stats.norm.isf(stats.t.sf(best, self.degrees)))
         d = stats.t.isf(stats.norm.sf(_critical(normals, level)), self.degrees)
-        if self._is_redrawn(level):
-            redrawn = self._redrawn(level, resampling)
+        if self._is_redrawn:
+            redrawn = self._redrawn(resampling)
             pvalue, d = max(pvalue, _pvalue(redrawn, best)), max(d, _critical(redrawn, level))
         if pvalue > level * (1 + 1e-9):
             return 0.0, pvalue
-        return max(float((observed.leads - d * observed.errors).max()), 0.0), pvalue
+        return float(np.clip((observed.leads - d * observed.errors).max(), 0, 1)), pvalue
 
     @property
     def _sizes(self) -> np.ndarray:
@@ -94,7 +95,10 @@ class BestCut:
     @property
     def _is_lopsided(self) -> bool:
         squares = [np.sum(own**2) for own in self._by_arm(self.units.cells.shares(self._sizes))]
-        return bool(max(squares) > _LOPSIDED * min(squares))
+        # Strata that lean opposite ways cancel in those totals, but not in the weights.
+        return any(
+            np.max(own) > _LOPSIDED * np.min(own) for own in (squares, self.units.cells.weights)
+        )
 
     @property
     def _entries(self) -> int:
@@ -102,8 +106,9 @@ class BestCut:
         by_unit = len(self.units.keys) if isinstance(self.curves, Survival) else 0
         return len(self.cuts) * len(self._sizes) + by_unit
 
-    def _is_redrawn(self, level: float) -> bool:
-        is_affordable = self._entries * _TAIL_DRAWS / level <= _MOST_REDRAWN_ENTRIES
+    @property
+    def _is_redrawn(self) -> bool:
+        is_affordable = self._entries * _TAIL_DRAWS / self.level <= _MOST_REDRAWN_ENTRIES
         return len(self._sizes) <= _ALWAYS_REDRAWN or (is_affordable and self._is_lopsided)
 
     def _observed(self, rng: np.random.Generator) -> _Leads:
@@ -119,13 +124,13 @@ class BestCut:
             found.append((own.leads, own.errors, deviations[None]))
         return _Leads(*(np.concatenate(each, axis=1) for each in zip(*found, strict=True)))
 
-    def _redrawn(self, level: float, resampling: Resampling) -> np.ndarray:
-        enough = max(_USUAL_REDRAWN_ENTRIES // self._entries, math.ceil(_TAIL_DRAWS / level))
+    def _redrawn(self, resampling: Resampling) -> np.ndarray:
+        enough = max(_USUAL_REDRAWN_ENTRIES // self._entries, math.ceil(_TAIL_DRAWS / self.level))
         size, step = min(resampling.n_resamples, enough), max(_REDRAWN_BATCH // self._entries, 1)
         rng, found = generator(resampling.seed, Stream.DRAWS, 1), []
         for start in range(0, size, step):
             checkpoint()
-            orders = self.units.cells.shuffled(rng, min(step, size - start))
+            orders = self.units.cells.shuffled(rng, min(step, size - start), self._sizes > 0)
             found.append(self._leads(self.cuts, orders).best)
         return np.concatenate(found)
 
@@ -139,12 +144,12 @@ class BestCut:
         if self.counts_own_units:
             variances = np.maximum(variances - self._known_spread(curves), 0)
 
-        # One unit is added to each cell, lest a share near 0 or 1 seem to be known exactly.
         by_unit = self._by_arm(shares**2 / np.maximum(sizes, 1))
-        for above, squares in zip((curves.upper, curves.lower), by_unit, strict=True):
-            inverse_n = squares.sum(axis=1, keepdims=True)
-            padded = (above + inverse_n) / (1 + 2 * inverse_n)
-            variances += (padded * (1 - padded) - above * (1 - above)) * inverse_n
+        inverse_n = [
+            own.sum(axis=1, keepdims=True) / f
+            for own, f in zip(by_unit, curves.followed, strict=True)
+        ]
+        variances = _cautious(variances, curves.upper, curves.lower, inverse_n, self.level)
         # However alike the clusters look, each arm may lack one that has no lead.
         one_cluster = sum(own.sum(axis=1, keepdims=True) ** 2 for own in self._by_arm(shares**2))
         errors = np.sqrt(np.maximum(variances, leads**2 * one_cluster) + np.finfo(float).tiny)
@@ -160,6 +165,35 @@ class BestCut:
         n = self.units.cells.weights.sum() / 2
         leads = (curves.upper - curves.lower)[..., None] + totals * n / sizes
         return np.maximum(leads * (1 - leads) @ sizes, 0) / n**2
+
+
+def _cautious(
+    variances: np.ndarray,
+    upper: np.ndarray,
+    lower: np.ndarray,
+    inverse_n: list[np.ndarray],
+    level: float,
+) -> np.ndarray:
+    """Raise the variance, lest a share near 0 or 1 seem to be known exactly.
+
+    It rises as a binomial one would with a unit added to each cell. Or, if that is more, as one
+    would at the shares that the limit stands for: moved together, the less certain one further.
+    """
+
+    def binomial(*shares: np.ndarray) -> np.ndarray:
+        return (
+            shares[0] * (1 - shares[0]) * inverse_n[0] + shares[1] * (1 - shares[1]) * inverse_n[1]
+        )
+
+    rest = variances - binomial(upper, lower)
+    padded = [(p + own) / (1 + 2 * own) for p, own in zip((upper, lower), inverse_n, strict=True)]
+    raised = np.maximum(rest + binomial(*padded), 0)
+    reach, upper_part = max(-special.ndtri(level), 0), inverse_n[0] / sum(inverse_n)
+    for _ in range(2):
+        gap = np.clip(upper - lower, 0, reach * np.sqrt(raised))
+        moved = binomial(upper - upper_part * gap, lower + (1 - upper_part) * gap)
+        raised = np.maximum(raised, rest + moved)
+    return raised
 
 
 def _random_sums(n_terms: int, rng: np.random.Generator) -> sparse.csr_array:

@@ -22,6 +22,8 @@ class Curves:
     #: On upper - lower, before any correction for leverage.
     influence: np.ndarray
     is_usable: np.ndarray
+    #: The share of each arm, upper first, that censoring has spared up to the cut.
+    followed: tuple[np.ndarray | float, np.ndarray | float] = (1.0, 1.0)
 
 
 class Estimator(Protocol):
@@ -108,7 +110,8 @@ class Survival:
         survival = np.where(units.in_upper, upper.survival[..., None], -lower.survival[..., None])
         hazard = np.where(units.in_upper, upper.hazard[..., None], lower.hazard[..., None])
         influence = survival * (hazard * still_on - ended)
-        return Curves(upper.survival, lower.survival, influence, upper.is_usable & lower.is_usable)
+        is_usable, followed = upper.is_usable & lower.is_usable, (upper.followed, lower.followed)
+        return Curves(upper.survival, lower.survival, influence, is_usable, followed)
 
     def _arm(self, weights: np.ndarray, cuts: np.ndarray) -> "_Arm":
         """`weights` are 0 for the units of the other arm."""
@@ -123,17 +126,19 @@ class Survival:
         hazard = np.cumsum(events * inverse_at_risk * inverse_left, axis=1)
         terms = weights * (self.event * inverse_left[:, time_of] - hazard[:, time_of])
 
-        last = np.searchsorted(times, cuts, "right") - 1
+        # At risk at a time are those who lasted until then, and whom censoring had spared.
+        until = np.insert(survival[:, :-1], 0, 1, axis=1)
+        followed = at_risk / np.maximum(at_risk[:, :1] * until, np.finfo(float).tiny)
+        followed = np.clip(followed[:, np.searchsorted(times, cuts)], 1 / len(keys), 1)
+
         n_from = np.cumsum(weights[:, ::-1] > 0, axis=1)[:, ::-1]
-        n_at_risk, n_kept = (
-            n_from[:, np.searchsorted(keys, cuts)],
-            n_from[:, [np.sum(keys == BOTTOM)]],
-        )
-        is_usable = n_at_risk >= np.maximum(FEWEST_AT_RISK, LEAST_SHARE_AT_RISK * n_kept)
-        started = last >= 0
-        return _Arm(
-            np.where(started, survival[:, last], 1), hazard[:, last] * started, terms, is_usable
-        )
+        n_kept = n_from[:, [np.sum(keys == BOTTOM)]]
+        fewest = np.maximum(FEWEST_AT_RISK, LEAST_SHARE_AT_RISK * n_kept)
+        is_usable = n_from[:, np.searchsorted(keys, cuts)] >= fewest
+
+        n_passed = np.searchsorted(times, cuts, "right")
+        survival, hazard = np.insert(survival, 0, 1, axis=1), np.insert(hazard, 0, 0, axis=1)
+        return _Arm(survival[:, n_passed], hazard[:, n_passed], terms, is_usable, followed)
 
 
 @dataclass(frozen=True)
@@ -144,3 +149,4 @@ class _Arm:
     hazard: np.ndarray
     terms: np.ndarray
     is_usable: np.ndarray
+    followed: np.ndarray

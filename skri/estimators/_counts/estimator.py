@@ -48,6 +48,9 @@ class EffectCountCI(RandomizationEstimator):
         "two-sided" gives all four limits at ``alpha / 2`` each, so that each interval holds with
         ``1 - alpha``, and so do the two lower ends together. "greater" gives "at least above" and
         "at most below", each at `alpha`, and "less" the other two.
+    yes_or_no : "auto" or False, default="auto"
+        "auto" takes booleans, two ordered levels, and a column of only 0s and 1s to be yes or no,
+        which certifies more. Set False if other values could have occurred, as in a rare count.
     adjuster : scikit-learn regressor or classifier, default=None
         Predicts the outcome from ``covariates``; a classifier suits yes or no. None is a default
         that takes text and gaps: linear, or boosted if there are 2,000 units to train on. A
@@ -129,6 +132,7 @@ class EffectCountCI(RandomizationEstimator):
         threshold: float = 0.0,
         *,
         alternative: Alternative = "two-sided",
+        yes_or_no: Literal["auto", False] = "auto",
         adjuster: Any = None,
         pilot_size: float | Literal["auto"] = "auto",
         missing: Missing | Literal["completely-at-random"] = "raise",
@@ -143,6 +147,7 @@ class EffectCountCI(RandomizationEstimator):
     ) -> None:
         self.threshold = threshold
         self.alternative = alternative
+        self.yes_or_no = yes_or_no
         self.adjuster = adjuster
         self.pilot_size = pilot_size
         self.missing = missing
@@ -170,8 +175,7 @@ class EffectCountCI(RandomizationEstimator):
         Parameters
         ----------
         Y : array-like of shape (n,) or (n, 1)
-            The outcomes: numbers, booleans or an ordered categorical. Booleans, two levels, or only
-            0s and 1s are taken to be yes or no.
+            The outcomes: numbers, booleans or an ordered categorical.
         Z : array-like of shape (n,)
             The assignment.
         strata : array-like of shape (n,), default=None
@@ -192,14 +196,14 @@ class EffectCountCI(RandomizationEstimator):
         options = CountOptions.of(self, setting)
         tested, plan = analyse(setting, options)
         resampling = Resampling(tested.null_method, self.n_resamples, setting.resampling.seed)
-        smallest = self._searched(min(len(options.signs) * tested.smallest_pvalue, 1.0))
+        pvalues = [tested.findings[Question(sign, False)].pvalue for sign in options.signs]
+        self.pvalue_, self.pilot_ = float(self._searched(combine_sides(pvalues))), plan.pilot
+        smallest = min(self._searched(len(pvalues) * tested.smallest_pvalue), self.pvalue_)
         warn_if_unattainable(smallest, self.alpha, resampling, experiment=setting.experiment)
         if tested.doubt is not None:
             warn(tested.doubt, SmallSampleWarning)
 
         self._store_limits(tested.findings, options.population, setting.design)
-        pvalues = [tested.findings[Question(sign, False)].pvalue for sign in options.signs]
-        self.pvalue_, self.pilot_ = float(self._searched(combine_sides(pvalues))), plan.pilot
         record = record_of(
             options, tested, plan, setting.mechanism.gamma, setting.design._is_matched
         )
@@ -265,11 +269,12 @@ class EffectCountCI(RandomizationEstimator):
         count = check_integer("count", count, 1, population)
         parts = parts_of(record, setting.experiment.z)
         level = setting.alpha / len(self._counted.signs)
-        if self._fitted_score() == 1 and not parts[0].comparisons:
-            return math.inf  # A yes-or-no outcome leaves no doubt at this threshold.
+        is_certain = self._fitted_score() == 1 and not parts[0].comparisons
 
         def pvalue_under(gamma: float) -> float:
             """Only whether it rejects matters."""
+            if is_certain or not parts[0].comparisons:
+                return float(not is_certain)  # Yes or no leaves no doubt at this threshold.
             biased = sensitivity.with_gamma(setting, gamma)
             findings = in_strata(biased, parts, population, level).findings.values()
             return float(all(finding.count < count for finding in findings))

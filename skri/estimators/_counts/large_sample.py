@@ -41,9 +41,9 @@ def by_large_sample(
             event = experiment.event[own] | (units.keys == BOTTOM)
             curves, cuts = Survival(units, event), _cuts(units.keys[event], units.keys)
         is_plain = experiment.clusters is None and experiment.event is None and not is_sample
-        test = BestCut(units, curves, cuts, degrees, is_sample, counts_own_units=is_plain)
-        test, is_skewed = test.without_skewed_cuts(level)
-        share, pvalue = test.limit(level, resampling)
+        test = BestCut(units, curves, cuts, level, degrees, is_sample, counts_own_units=is_plain)
+        test, is_skewed = test.without_skewed_cuts()
+        share, pvalue = test.limit(resampling)
         # A stratum with one arm proves nothing about its units.
         count = math.ceil(share * compared.mean() * population)
         return Finding.of(pvalue, level, lambda: count), is_skewed

@@ -41,7 +41,9 @@ class CountOptions:
     def of(cls, estimator: Any, setting: Setting) -> "CountOptions":
         experiment = setting.experiment
         signs = SIDES[check_choice("alternative", estimator.alternative, SIDES)]
-        is_yes_no = is_yes_or_no(experiment)
+        if estimator.yes_or_no is not False:
+            check_choice("yes_or_no", estimator.yes_or_no, ["auto"], other="False")
+        is_yes_no = estimator.yes_or_no == "auto" and is_yes_or_no(experiment)
         check_model(estimator.adjuster, experiment.covariates, is_yes_no)
         options = cls(
             check_number("threshold", estimator.threshold),

@@ -102,12 +102,17 @@ def _notes(counted: Counted) -> list[str]:
         "The counts hold for this one threshold, named beforehand, and for one look at the data."
     ]
     if record["is_yes_no"]:
-        notes.append("The outcome is taken to be yes or no for every unit, under both arms.")
+        notes.append(
+            "The outcome is taken to be yes or no for every unit, under both arms. If other values "
+            "were possible, set yes_or_no=False."
+        )
     if "clusters" in given:
         notes.append(
             "Whole clusters are taken to have been randomized, and not to affect one another. The "
             "counts are of rows, not of clusters."
         )
+    elif "strata" not in given:
+        notes.append("Each row is taken to have been assigned on its own. If not, pass clusters.")
     if "event" in given:
         notes.append(
             "Censoring is assumed to be unrelated to the time within each arm"

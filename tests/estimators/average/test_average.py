@@ -147,6 +147,7 @@ def test_a_stratum_with_one_arm_is_left_out_aloud():
     with pytest.warns(OneArmStratumWarning, match="left out of the average"):
         found = AverageEffect().fit([*Y, 99, 98], [*Z, 1, 1], [0] * 200 + [1, 1])
     assert found.interval_ == pytest.approx(AverageEffect().fit(Y, Z).interval_)
+    assert "among the 200 units whose strata hold both arms" in found.summary().sentence
 
 
 @pytest.mark.parametrize(

@@ -149,6 +149,30 @@ def test_the_sensitivity_value_is_where_the_count_falls():
         greater().fit(Y, Z).sensitivity_value()
 
 
+def test_a_threshold_beyond_yes_or_no_has_no_sensitivity():
+    with pytest.warns(NotRejectedWarning):
+        assert np.isnan(
+            greater(threshold=1, design=MatchedSets()).fit(Z, Z, PAIR).sensitivity_value()
+        )
+    assert greater(threshold=-2, design=MatchedSets()).fit(Z, Z, PAIR).sensitivity_value() == np.inf
+
+
+def test_with_strata_the_arms_may_go_missing_at_different_rates():
+    """The seen units then hold too much of the stratum that is mostly treated, and all helped."""
+    unit = np.arange(4000)
+    strata, z = unit // 2000, (unit % 4 > 0) == (unit < 2000)
+    y = np.where(~z & (unit % 5 < 2), np.nan, z & (strata == 0))
+    assert 1700 < greater(missing="completely-at-random").fit(y, z, strata).above_[0] <= 2000
+
+
+def test_zeros_and_ones_need_not_be_yes_or_no():
+    y, z = np.ones(100), np.arange(100) >= 10
+    assert greater().fit(y, z).below_[1] < 3
+    assert greater(yes_or_no=False).fit(y, z).below_ == greater().fit(5 * y, z).below_
+    with pytest.raises(ValueError, match="yes_or_no must be one of 'auto' or False"):
+        greater(yes_or_no=True).fit(y, z)
+
+
 def test_a_custom_design_is_refused():
     with pytest.raises(ValueError, match="BoundedNullTest takes any design"):
         greater(design=CustomDesign([Z, 1 - Z])).fit(Y, Z)

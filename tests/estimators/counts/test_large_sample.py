@@ -62,7 +62,7 @@ def test_a_clusters_influence_is_the_derivative_in_its_weight(is_censored):
     (units, order), cuts = units_of(times, z, cluster, stratum), np.array([3, 9])
     cells = units.cells
     # Any other assignment goes through the same code.
-    slots = cells.shuffled(rng, 2)
+    slots = cells.shuffled(rng, 2, np.ones(12, bool))
     assert (stratum[slots] == cells.stratum).all()
     curves = (Survival(units, event[order]) if is_censored else Shares(units)).at(cuts, slots)
     slot = slots[1].argsort()[cluster]
@@ -143,16 +143,46 @@ def test_a_sample_pays_for_the_luck_of_its_strata():
     assert sampled == pytest.approx(0.5 - 1.645 * 0.5 / 2000**0.5, abs=0.002)
 
 
-def test_a_rare_outcome_in_lopsided_arms_is_redrawn_or_warned_of(monkeypatch):
-    """No control of 150 says yes, which at a rate of 1.5% is no surprise at 5%."""
-    z, y = np.arange(3000) >= 150, np.arange(3000) >= 2955
-    counts = EffectCountCI(guarantee="large-sample", alternative="greater", random_state=0)
-    assert counts.fit(y, z).pvalue_ == pytest.approx(
-        stats.hypergeom.pmf(0, 3000, 45, 150), abs=0.04
-    )
+def rare(lacking):
+    """Return data in which a small arm has no yes, though the rate is 2%: a chance of 12 or 13%."""
+    z, y = np.arange(1100) >= 100, 1.0 * (np.arange(1100) >= 1078)
+    if lacking == "strata that lean opposite ways":
+        return {"Y": [*y, *0 * y], "Z": [*z, *~z], "strata": np.arange(2200) // 1100}
+    if lacking == "missing controls":
+        return {"Y": [*y, *[np.nan] * 900], "Z": [*z, *[False] * 900]}
+    return {"Y": y, "Z": z}
+
+
+@pytest.mark.parametrize(
+    "lacking", ["controls", "strata that lean opposite ways", "missing controls"]
+)
+def test_a_rare_outcome_in_lopsided_arms_is_redrawn(lacking):
+    params = {"guarantee": "large-sample", "missing": "completely-at-random", "random_state": 0}
+    found = EffectCountCI(alternative="greater", **params).fit(**rare(lacking))
+    assert found.pvalue_ == pytest.approx(stats.hypergeom.pmf(0, 1100, 22, 100), abs=0.04)
+
+
+def test_lopsided_arms_too_large_to_redraw_are_warned_of(monkeypatch):
     monkeypatch.setattr(best_cut, "_MOST_REDRAWN_ENTRIES", 0)
     with pytest.warns(SmallSampleWarning, match="much the smaller"):
-        assert counts.fit(y, z).pvalue_ < 0.05
+        EffectCountCI(guarantee="large-sample", random_state=0).fit(**rare("controls"))
+
+
+def test_an_arm_that_left_early_does_not_seem_spared():
+    """Fisher's test on those still at risk gives 0.185."""
+    y = np.concatenate([[3] * 850, [12] * 150, np.linspace(6, 11, 12), [12] * 988])
+    event = np.isin(np.arange(2000), range(1000, 1012))
+    found = EffectCountCI(alternative="greater", random_state=0).fit(
+        y, np.arange(2000) < 1000, event=event
+    )
+    assert found.pvalue_ > 0.1
+
+
+def test_a_pilot_may_not_leave_one_small_stratum():
+    rng, cluster = np.random.default_rng(0), np.arange(60) // 5
+    data = {"covariates": rng.normal(size=60), "clusters": cluster, "strata": cluster // 4}
+    with pytest.raises(ValueError, match="Lower pilot_size"):
+        EffectCountCI(pilot_size=0.8).fit(rng.normal(size=60), cluster % 2, **data)
 
 
 def test_an_arm_with_no_events_gets_a_result():

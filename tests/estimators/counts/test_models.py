@@ -138,6 +138,13 @@ def test_too_few_units_for_a_pilot_are_counted_without_one():
     assert found.above_ == counts().fit(SHIFTED[:30], Z[:30]).above_
 
 
+@pytest.mark.filterwarnings("ignore::skri.exceptions.UnattainableLevelWarning")
+def test_a_fold_may_have_no_outcome():
+    y = np.where(np.arange(12) < 2, SHIFTED[:12], np.nan)
+    found = EffectCountCI(missing="completely-at-random", random_state=0)
+    assert found.fit(y, Z[:12], np.arange(12) // 2, covariates=X[:12]).above_ == (0, 12)
+
+
 def test_idle_and_unfit_settings_are_named():
     with pytest.warns(IgnoredInputWarning, match="pilot_size has no effect without covariates"):
         counts(pilot_size=0.3).fit(SHIFTED, Z)
