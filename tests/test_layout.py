@@ -118,4 +118,4 @@ def test_no_two_files_import_each_other():
 def test_mechanisms_are_built_by_designs_alone():
     for module in MODULES:
         if "skri.design._stratified_mechanisms" in modules_used_by(module):
-            assert module.startswith(("skri.design", "skri.estimators._attributable"))
+            assert module.startswith("skri.design")

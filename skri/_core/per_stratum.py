@@ -39,7 +39,7 @@ class PerStratum:
     """`scores` has a column for each score function, and runs stratum after stratum."""
 
     def __init__(
-        self, scores: np.ndarray, sizes: np.ndarray, treated: np.ndarray, scaled: bool = False
+        self, scores: np.ndarray, sizes: np.ndarray, treated: np.ndarray, scaled: bool = True
     ) -> None:
         self._starts = offsets(sizes)
         n, m = sizes[:, None], treated[:, None]

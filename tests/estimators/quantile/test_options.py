@@ -110,6 +110,10 @@ def test_the_per_stratum_combination_equals_its_definition(rng):
             for chosen in itertools.combinations(np.flatnonzero(z), spare)
         )
         assert band.pvalue(1, k=6 - spare) == pytest.approx((null >= least - 1e-9).mean())
+    test = BoundedNullTest(1, alpha=0.3, **options).fit(y, z, stratum)
+    assert (test.pvalue_, test.max_effect_lower_) == pytest.approx(
+        (band.pvalue(1), band.lower_[-1])
+    )
 
 
 def test_each_site_takes_its_own_s(reference):

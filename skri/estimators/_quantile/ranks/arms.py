@@ -131,7 +131,7 @@ class RankArms:
         ]
         cases: Sequence[WorstCase | PerStratumWorstCase] = by_score
         if self._options.per_stratum:
-            cases = [PerStratumWorstCase(by_score, PerStratum(used, sizes, in_arm, True))]
+            cases = [PerStratumWorstCase(by_score, PerStratum(used, sizes, in_arm))]
         exact = len(sizes) == 1 or self._choose_solver(cases, in_arm.sum())
         return _Plan(flipped, cases, exact, int(in_arm.sum()))
 
