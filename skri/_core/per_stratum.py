@@ -38,21 +38,13 @@ def for_each_stratum(scores: list[RankScores]) -> list[RankScores]:
 class PerStratum:
     """`scores` has a column for each score function, and runs stratum after stratum."""
 
-    def __init__(
-        self, scores: np.ndarray, sizes: np.ndarray, treated: np.ndarray, scaled: bool = True
-    ) -> None:
+    def __init__(self, scores: np.ndarray, sizes: np.ndarray, treated: np.ndarray) -> None:
         self._starts = offsets(sizes)
         n, m = sizes[:, None], treated[:, None]
         average = np.add.reduceat(scores, self._starts) / n
-        squares = np.add.reduceat((scores - np.repeat(average, sizes, axis=0)) ** 2, self._starts)
-        sd = np.sqrt(squares / np.maximum(n - 1, 1))
         #: For each stratum (rows) and score: its term is the largest `weight * (total - mean)`.
         self.mean = m * average
-        self.weight = (
-            n
-            / np.maximum(n - m, 1)
-            / (np.ones_like(sd) if scaled else np.where(sd > 0, sd, np.inf))
-        )
+        self.weight = np.broadcast_to(n / np.maximum(n - m, 1), average.shape)
         self.tolerance = 1e-12 * float((self.weight * n).max(axis=1).sum() * scores.max())
 
     def __call__(self, scores: np.ndarray, treated: np.ndarray) -> np.ndarray:

@@ -165,7 +165,7 @@ class PerStratumTest(DistributionFreeTest):
     ) -> None:
         super().__init__(setting, sign, imputed, delta, table)
         sizes, treated = self.experiment.stratum_sizes, self.experiment.stratum_treated
-        self._statistic = PerStratum(table.scores, sizes, treated, True)
+        self._statistic = PerStratum(table.scores, sizes, treated)
         self._rows, self.s_values = np.argsort(table.group, kind="stable"), ()
 
     def _score_sum(self) -> None:
