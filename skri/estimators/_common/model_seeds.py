@@ -8,6 +8,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from joblib import parallel_config
 from sklearn.frozen import FrozenEstimator
 
 from skri._core.parallel import Stream, generator
@@ -63,7 +64,8 @@ class GlobalSeed:
     def call(self, name: str, method: Callable[[], Any]) -> Any:
         if not self._draws.get(name, True):
             return method()
-        with _global_generators:
+        # A worker that held the lock while it waited for other workers could deadlock with them.
+        with _global_generators, parallel_config(backend="sequential"):
             users = _global_states()
             try:
                 np.random.seed(self._seed)  # noqa: NPY002
