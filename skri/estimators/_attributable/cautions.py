@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from skri._data.numbers_in_words import share_about
 from skri._data.warn import warn
 from skri.design._mechanism import Resampling
 from skri.estimators._attributable.totals import Totals
 from skri.estimators._common.cautions import warn_if_slow
-from skri.estimators._common.summary import share_about
 from skri.exceptions import MonotonicityWarning, SmallSampleWarning
 
 # In simulations at treated shares of 0.15 to 0.85, every table of outcomes whose 95% intervals

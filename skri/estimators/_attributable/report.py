@@ -4,14 +4,8 @@ import math
 from dataclasses import dataclass
 
 from skri._data.names import Names
-from skri.estimators._common.summary import (
-    Summary,
-    percent,
-    rounded_down,
-    rounded_up,
-    share_down,
-    share_up,
-)
+from skri._data.numbers_in_words import percent, rounded_down, rounded_up, share_down, share_up
+from skri.estimators._common.summary import Summary
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import TypedDict
 
 from skri._data.names import Names
-from skri.estimators._common.summary import Summary, percent, rounded_down, rounded_up
+from skri._data.numbers_in_words import percent, rounded_down, rounded_up
+from skri.estimators._common.summary import Summary
 
 
 class AverageRecord(TypedDict):

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from skri._data.numbers_in_words import percent, rounded_down, rounded_up
 from skri.design._mechanism import Resampling
 from skri.estimators._common.rank_options import TIE_RULES
 from skri.estimators._common.sides import SIDES, other_side_hint
-from skri.estimators._common.summary import Summary, percent, rounded_down, rounded_up
+from skri.estimators._common.summary import Summary
 
 _BEYOND = {"greater": "above", "less": "below", "two-sided": "other than"}
 

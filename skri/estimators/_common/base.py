@@ -16,6 +16,7 @@ from skri._data.columns import listing
 from skri._data.experiment import Experiment, check_experiment
 from skri._data.leaks import check_no_leak
 from skri._data.names import Names, column_name
+from skri._data.numbers_in_words import percent
 from skri._data.outcomes import OutcomeRules
 from skri._data.params import as_seed, check_number
 from skri._data.scale import Scale
@@ -49,7 +50,7 @@ from skri.estimators._common.notebook import ShowsFinding
 from skri.estimators._common.outdated import changed_results, outdated_in_words
 from skri.estimators._common.search_share import ALONE, Candidacy, SearchShare, searched
 from skri.estimators._common.setting import Setting
-from skri.estimators._common.summary import Summary, percent
+from skri.estimators._common.summary import Summary
 from skri.exceptions import (
     LowConfidenceWarning,
     MonotonicityWarning,

@@ -4,6 +4,7 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Bunch
 
+from skri._data.numbers_in_words import percent
 from skri._data.scale import Scale
 from skri.design import CRE, SCRE, CustomDesign, MatchedSets, Sampling
 from skri.design._base import Design
@@ -11,7 +12,6 @@ from skri.estimators._common.adjustment import adjuster_in_words
 from skri.estimators._common.fit_record import FitRecord, names_of
 from skri.estimators._common.missing import ASSUMPTIONS
 from skri.estimators._common.search_share import SearchShare
-from skri.estimators._common.summary import percent
 
 
 def name_rows(fit: FitRecord) -> dict[str, str]:

@@ -10,39 +10,16 @@ from skri._core.makarov.cutoffs import Cutoffs, TopBound
 from skri._core.makarov.cuts import Bound, MakarovArm, OneBiasedSet, Outcomes, ScanBound
 from skri._core.makarov.lattice_paths import SMALLEST_CHANCE, Paths
 from skri._core.makarov.within import Luck, WithinBound
-from skri._core.pooling import Band, pooled
 from skri._core.ties import merge_ties, origin, round_probability, slack
 from skri._data.experiment import Experiment
 from skri._data.scale import Scale
 from skri.estimators._common.boundaries import make_boundary, resolve_boundary
 from skri.estimators._common.missing import place_missing
-from skri.estimators._common.missing_band import allowing_for_missing
 from skri.estimators._common.setting import Setting
 
 # A draw takes a step for each place of the boundary.
 _MOST_STEPS, _SECONDS_PER_STEP = 1300, 1.2e-7
 _WITHIN_SHARE_BESIDE_CUTOFFS = 0.1
-
-
-def makarov_band(
-    setting: Setting,
-    sign: int,
-    missing: str = "raise",
-    cutoffs: np.ndarray | None = None,
-    *,
-    inclusive: bool = False,
-) -> Band:
-    """Return the band for `sign` times the effects of all units: both arms, and every fold.
-
-    Its counts and p-values are about effects above a threshold, or if `inclusive` at least at it.
-    """
-    folds = [(MakarovArms(fold, missing, cutoffs), share) for fold, share in setting.by_fold()]
-    parts = [
-        (arms.band(arm, sign, inclusive), share / 2)
-        for arms, share in folds
-        for arm in ("treated", "control")
-    ]
-    return allowing_for_missing(pooled(parts), setting.experiment.y)
 
 
 def cutoffs_in_use(experiment: Experiment, named: np.ndarray | None) -> np.ndarray | None:
@@ -86,7 +63,7 @@ class MakarovArms:
         n_draws = self.resampling.n_resamples if drawn else 0
         return 2 * n_draws * min(len(self._z) / 2, _MOST_STEPS) * _SECONDS_PER_STEP, 0.0
 
-    def band(self, arm: str, sign: int, inclusive: bool = False) -> MakarovArm:
+    def band(self, arm: str, sign: int) -> MakarovArm:
         """Return the band for `sign` times the effects of one arm."""
         # Swapping the arms and negating the outcomes leaves every effect as it is.
         # One cut must serve all strata, so "larger" is the larger arm overall.
@@ -95,8 +72,6 @@ class MakarovArms:
         y = place_missing(direction * self._y, z, flipped, self._missing, None)
         values = merge_ties(y, self._carried)
         outcomes = Outcomes(values, slack(values, self._carried))
-        if inclusive:
-            outcomes = outcomes.winning_ties()
         cutoffs = None if self._gaps is None else Cutoffs.of(self._gaps, direction)
 
         bounds: list[tuple[Bound, float]]

@@ -4,13 +4,6 @@ import textwrap
 from dataclasses import dataclass
 from html import escape
 
-from skri._data.numbers_in_words import percent as percent
-from skri._data.numbers_in_words import rounded_down as rounded_down
-from skri._data.numbers_in_words import rounded_up as rounded_up
-from skri._data.numbers_in_words import share_about as share_about
-from skri._data.numbers_in_words import share_down as share_down
-from skri._data.numbers_in_words import share_up as share_up
-
 
 @dataclass(frozen=True, repr=False)
 class Summary:

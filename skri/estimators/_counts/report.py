@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 from skri._data.names import Names
+from skri._data.numbers_in_words import percent, share_down, share_up
 from skri.estimators._common.sides import other_side_hint
-from skri.estimators._common.summary import Summary, percent, share_down, share_up
+from skri.estimators._common.summary import Summary
 from skri.estimators._counts.curves import FEWEST_AT_RISK
 from skri.estimators._counts.options import Route
 from skri.estimators._counts.record import CountRecord

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from skri._data.numbers_in_words import share_down
 from skri._data.params import (
     NullMethod,
     RandomState,
@@ -17,7 +18,7 @@ from skri._data.warn import warn
 from skri.design._base import Design
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.cautions import warn_if_unattainable, warn_of_idle
-from skri.estimators._common.summary import Summary, share_down
+from skri.estimators._common.summary import Summary
 from skri.estimators._heterogeneity import report
 from skri.estimators._heterogeneity.analysis import Tried, VariationAnalysis
 from skri.estimators._heterogeneity.options import VariationOptions, effects_tried, idle_options

@@ -6,10 +6,10 @@ import numpy as np
 
 from skri._core.ties import slack
 from skri._data.columns import listing
+from skri._data.numbers_in_words import share_about
 from skri._data.scale import Scale
 from skri.estimators._common.makarov import cutoffs_in_use
 from skri.estimators._common.rank_options import TIE_RULES
-from skri.estimators._common.summary import share_about
 from skri.estimators._quantile.makarov_engine import MakarovEngine
 from skri.estimators._quantile.ranks.engine import RankEngine
 from skri.estimators._quantile.result import BandResult

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from skri._core.pooling import EVERY_RANK_UNITS
+from skri._data.numbers_in_words import percent
 from skri.estimators._common.curve_thresholds import curve_thresholds
 from skri.estimators._common.search_share import searched
-from skri.estimators._common.summary import percent
 from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.plotting import PValueDisplay, QuantileBandDisplay, ShareDisplay

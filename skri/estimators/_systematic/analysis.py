@@ -7,8 +7,8 @@ import numpy as np
 
 from skri._data.columns import as_numbers, describe_rows, listing
 from skri._data.experiment import Experiment
+from skri._data.numbers_in_words import share_about
 from skri._data.warn import warn
-from skri.estimators._common.summary import share_about
 from skri.estimators._systematic import coefficients, explained, sample_size
 from skri.estimators._systematic.arms import Arms
 from skri.estimators._systematic.sample import Sample

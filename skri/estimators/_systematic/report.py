@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from skri._data.columns import listing
-from skri.estimators._common.summary import Summary, share_about, share_down, share_up
+from skri._data.numbers_in_words import share_about, share_down, share_up
+from skri.estimators._common.summary import Summary
 
 #: What becomes of the units in strata with one arm.
 ONE_ARM_STRATA = "are left out, so the results describe the other strata"

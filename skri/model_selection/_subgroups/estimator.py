@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from skri._data.columns import listing
 from skri._data.experiment import check_aligned
 from skri._data.groups import Grouping
+from skri._data.numbers_in_words import percent
 from skri._data.params import RandomState, as_seed, check_integer, check_number
 from skri._data.warn import warn
 from skri.estimators import QuantileEffectCI
@@ -29,7 +30,7 @@ from skri.estimators._common.conditions import (
 from skri.estimators._common.fit_record import Details, record_of
 from skri.estimators._common.models import check_regressor
 from skri.estimators._common.setting import Setting, make_workers
-from skri.estimators._common.summary import Summary, percent
+from skri.estimators._common.summary import Summary
 from skri.exceptions import MonotonicityWarning
 from skri.model_selection._subgroups import report
 from skri.model_selection._subgroups.bands import fit_bands, for_bands, idle_in_all, level_weights

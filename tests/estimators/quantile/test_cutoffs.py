@@ -11,7 +11,6 @@ from numpy.testing import assert_array_equal
 from sklearn.linear_model import LinearRegression
 
 from skri import MatchedSets, Sampling, SubgroupEffectCI
-from skri.estimators._common.makarov import makarov_band
 from tests.estimators.quantile.rank_twin import assignments
 from tests.estimators.quantile.test_makarov import experiment, makarov
 from tests.strategies import rngs
@@ -64,8 +63,6 @@ def test_yes_or_no_uses_both_ends_of_the_scale(cutoffs):
     band = makarov(cutoffs=cutoffs, alpha=0.05).fit(1 * y if cutoffs else y, z)
     assert band.share_above(-0.5) == pytest.approx(0.885, abs=0.002)
     assert set(band.lower_) == {-1, 0, 1}
-    at_least_0 = makarov_band(band._result.analysis.setting, 1, inclusive=True).count(0, 0.05)
-    assert at_least_0 == band.count_above(-0.5)
 
 
 @pytest.mark.filterwarnings("ignore::skri.exceptions.OneArmStratumWarning")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.frozen import FrozenEstimator
@@ -12,7 +12,6 @@ from sklearn.linear_model import LinearRegression
 from skri import MatchedSets, QuantileEffectCI, Sampling, datasets
 from skri._core import pooling
 from skri._core.makarov.across import Imbalance
-from skri.estimators._common.makarov import makarov_band
 from skri.exceptions import IgnoredInputWarning
 from skri.model_selection import simulate_power
 from tests.estimators.quantile import makarov_twin as twin
@@ -237,21 +236,3 @@ def test_a_cutoff_parts_the_same_units_whether_or_not_outcomes_are_whole():
 def test_a_pvalue_equal_to_alpha_rejects_in_counts_too():
     band = makarov(cutoffs=[0.5, 1.5, 2.5]).fit([3] + [0] * 59, [1] + [0] * 59)
     assert (band.pvalue(0), band.count_above(0)) == (0.1, 2)  # one unit in each arm
-
-
-@pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
-@settings(max_examples=10)
-@given(rngs, st.sampled_from([[30], [2] * 15, [9, 12, 9]]), st.sampled_from([None, [1.5]]))
-def test_the_shared_band_counts_as_the_estimator_does(rng, sizes, cutoffs):
-    y, z, stratum = experiment(rng, sizes)
-    y[0] = np.nan
-    fit = makarov(cutoffs=cutoffs, alpha=0.5, alternative="two-sided", missing="worst-case")
-    setting = fit.fit(y, z, stratum)._result.analysis.setting
-    for sign, count in [(1, fit.count_above), (-1, fit.count_below)]:
-        beyond = makarov_band(setting, sign, "worst-case", cutoffs)
-        at_least = makarov_band(setting, sign, "worst-case", cutoffs, inclusive=True)
-        for c in (-2, 0, 1):
-            assert beyond.count(c, 0.25) == count(sign * c)
-            assert at_least.count(c, 0.25) == count(sign * (c - 0.5))
-            spares = np.arange(30)
-            assert_array_equal(at_least.pvalues(c)(spares), beyond.pvalues(c - 0.5)(spares))
