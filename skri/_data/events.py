@@ -7,6 +7,10 @@ import numpy as np
 from skri._data.columns import as_column, blank_cells, describe_rows, listing
 from skri._data.scale import Scale
 
+MISSING_TIMES = (
+    "A unit that was lost, or whose time had not ended, is censored: give it the time when it was "
+    "last seen, even 0, and event=False"
+)
 _MEANING = "True or 1 where the time was seen to end, and False or 0 where it was censored"
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from skri._data import mistakes
 from skri._data.assignment import as_assignment
-from skri._data.events import as_event
+from skri._data.events import MISSING_TIMES, as_event
 from skri._data.frames import for_a_model, select_rows
 from skri._data.groups import Grouping
 from skri._data.names import Names, column_name
@@ -106,8 +106,11 @@ def check_experiment(
     """Validate the arguments of `fit`."""
     if Z is None:
         raise TypeError("Z is missing: call fit(Y, Z) with the outcomes and the assignment.")
+    rules = rules or OutcomeRules()
+    if event is not None:
+        rules = replace(rules, advice=MISSING_TIMES)
     try:
-        y, scale, n_levels = as_outcomes(Y, rules or OutcomeRules())
+        y, scale, n_levels = as_outcomes(Y, rules)
         z, arms = as_assignment(Z, treated_label)
     except (TypeError, ValueError) as error:
         mistakes.check_no_empty_rows(Y, Z, strata, clusters, event)

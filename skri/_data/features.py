@@ -1,4 +1,4 @@
-"""Covariates of any kind, with text and gaps, as standardized numbers.
+"""Covariates of any kind, with text, dates and gaps, as standardized numbers.
 
 The coding looks at the covariates alone, so it is fixed before the assignment.
 """
@@ -39,6 +39,10 @@ def _terms(label: str, column: pd.Series) -> list[np.ndarray]:
     if gaps.all():
         return [gaps]
     known = column[~gaps].infer_objects()
+    if pd.api.types.infer_dtype(known) in ("date", "datetime", "datetime64"):
+        known = pd.to_datetime(known, utc=True)
+    if known.dtype.kind in "mM":
+        known = (known - known.min()).dt.total_seconds()
     if is_categorical(known):
         codes = pd.factorize(column)[0]
         common = np.argsort(-np.bincount(codes[~gaps]), kind="stable")[:MOST_LEVELS]

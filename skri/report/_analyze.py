@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from skri._data.params import RandomState, as_seed, check_choice, check_n_jobs, check_number
 from skri._data.warn import warn
-from skri.exceptions import LowConfidenceWarning, MonotonicityWarning
+from skri.exceptions import LowConfidenceWarning, MonotonicityWarning, SmallSampleWarning
 from skri.report._calls import Call
 from skri.report._plan import Step, plan_calls, plan_steps
 from skri.report._record import Arm, Comparison, Record, Section
@@ -239,6 +239,7 @@ class _Fitter:
                 # The whole table passed the same checks, so this group has too few outcomes.
                 self.untested.append(where)
                 return
+            n_earlier = len(caught)
             try:
                 if no_average is None:
                     fits["average"] = calls["average"].run(rows)
@@ -251,6 +252,7 @@ class _Fitter:
         self.code += dict.fromkeys(calls[role].code for role in fits)
         key = (outcome["column"], arm, *step.rows.group.values())
         self.estimators[key] = fits
+        is_doubtful = any(each.category is SmallSampleWarning for each in caught[n_earlier:])
         is_void = any(each.category is MonotonicityWarning for each in caught)
         section["comparisons"].append(
             Comparison(
@@ -260,6 +262,7 @@ class _Fitter:
                 size=len(rows),
                 no_average=no_average,
                 is_void=is_void,
+                is_doubtful=is_doubtful,
             )
         )
 

@@ -37,11 +37,11 @@ def _design(record: Record) -> str:
     within = f", within each value of {joined(strata)}" if strata else ""
     if clusters:
         return (
-            f"Rows that share {joined(clusters)} were assigned to {record['treatment']} together, "
+            f"Rows that share {joined(clusters)} got their {record['treatment']} together, "
             f"by lottery{within}. One such group's treatment does not affect another's outcomes."
         )
     return (
-        f"Each row was assigned to {record['treatment']} on its own, by lottery{within}. One row's "
+        f"Each row's {record['treatment']} was assigned on its own, by lottery{within}. One row's "
         "treatment does not affect another's outcome."
     )
 
@@ -76,8 +76,8 @@ def _adjustments(record: Record) -> list[str]:
         )
     if allowed := list(dict.fromkeys(roles["strata"] + roles["covariates"])):
         found.append(
-            f"Counts and average changes allow for {joined(allowed)}. The arms' own averages, and "
-            "the pictures of their outcomes, do not, so their gap can differ."
+            f"The findings allow for {joined(allowed)}. The tables and pictures of each arm's own "
+            "outcomes do not, so the gap between those can differ."
         )
     if record["untested"]:
         untested = "; ".join(record["untested"])

@@ -38,6 +38,8 @@ class Comparison(TypedDict):
     no_average: str | None
     #: Whether the data contradict the assumption on missing outcomes.
     is_void: bool
+    #: Whether the average warned that its confidence may be overstated.
+    is_doubtful: bool
 
 
 class Section(TypedDict):

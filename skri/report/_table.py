@@ -4,13 +4,14 @@ import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skri._data.columns import as_labels, listing
-from skri._data.events import as_event
+from skri._data.columns import as_labels, blank_cells, describe_rows, listing
+from skri._data.events import MISSING_TIMES, as_event
 from skri._data.frames import from_any_library
 from skri._data.groups import warn_if_alike
 from skri._data.outcomes import OutcomeRules, as_outcomes
@@ -75,7 +76,8 @@ def read_table(
     _check_roles(columns, treatment, [own["event"] for own in settings], named)
 
     for column in [treatment, *named["strata"], *named["clusters"], *named["subgroups"]]:
-        warn_if_alike(f"Column {column!r}", as_labels(f"Column {column!r}", frame[column])[1])
+        _check_labels(frame[column])
+    _check_no_copy(frame, named["subgroups"], [treatment, *columns])
     arms = labels_in_order(frame[treatment])
     for column in [treatment, *named["subgroups"]]:
         # Labels such as dates and intervals have no literal in the printed calls.
@@ -137,6 +139,10 @@ def _columns(frame: pd.DataFrame, role: str, value: Any, *, required: bool = Fal
             raise TypeError(
                 f"{role} must be the name of a column, or a list of names; got "
                 f"{type(name).__name__}. Put the values in data, and pass the column's name."
+            )
+        if name not in frame.columns and name in frame.index.names:
+            raise ValueError(
+                f"{role} names {name!r}, which is in the index. Pass data.reset_index()."
             )
         if name not in frame.columns:
             raise ValueError(
@@ -214,6 +220,27 @@ def _check_roles(
             )
 
 
+def _check_labels(column: pd.Series) -> None:
+    name = f"Column {column.name!r}"
+    codes, labels = as_labels(name, column)
+    if (blank := blank_cells(labels)[codes]).any():
+        raise ValueError(
+            f"{name} is blank in {describe_rows(blank)}. Fill it in from the records of the "
+            "experiment. For a group that is not known, a label such as 'unknown' will do."
+        )
+    warn_if_alike(name, labels)
+
+
+def _check_no_copy(frame: pd.DataFrame, subgroups: list[Any], results: list[Any]) -> None:
+    for group, result in product(subgroups, results):
+        own, other = (pd.factorize(frame[column])[0] for column in (group, result))
+        if own.any() and (own == other).all():
+            raise ValueError(
+                f"Column {group!r} in subgroups is a recoding of {result!r}, which would make the "
+                "result false. Take it out: subgroups must be known before treatment."
+            )
+
+
 def _arms(column: pd.Series, arms: list[Any], control: Any) -> list[Any]:
     name = f"Column {column.name!r}"
     if not 2 <= len(arms) <= _MOST_ARMS:
@@ -246,14 +273,17 @@ def _read_outcome(
     frame: pd.DataFrame, setting: dict[str, Any], missing: str
 ) -> tuple[Outcome, tuple[np.ndarray, np.ndarray | None]]:
     column, event = frame[setting["column"]], None
+    advice = _MISSING_ADVICE if setting["event"] is None else MISSING_TIMES
     try:
-        y, scale, _ = as_outcomes(column, OutcomeRules(missing != "raise", True, _MISSING_ADVICE))
+        y, scale, _ = as_outcomes(column, OutcomeRules(missing != "raise", True, advice))
         if setting["event"] is not None:
             event = as_event(frame[setting["event"]], y, scale)
     except (TypeError, ValueError) as error:
         message = in_own_words(str(error), setting["column"])
         if setting["event"] is not None:
             message += f" (The events are in column {setting['event']!r}.)"
+        if " == " in message or ".map(" in message:
+            message += " Store the result as a column of data, and pass that column's name."
         raise type(error)(message) from None
     answers = None
     if scale == "levels":

@@ -15,14 +15,22 @@ def warn_of_unnamed_clusters(table: Table) -> None:
         return
     arm = pd.factorize(table.frame[table.treatment])[0]
     results = [own[key] for own in table.outcomes for key in ("column", "event")]
-    for name, column in table.frame.items():
-        if name not in results and _looks_assigned(column, arm):
-            warn(
-                f"Rows that share a value of {name!r} are always in the same arm. If they were "
-                f"assigned together, these findings may be false: pass clusters={name!r}.",
-                AmbiguousInputWarning,
-            )
-            return
+    index = table.frame.index
+    candidates = [
+        (column, f"{name!r}", f"pass clusters={name!r}")
+        for name, column in table.frame.items()
+        if name not in results
+    ]
+    cure = "make it a column with reset_index(), and name that in clusters"
+    candidates += [(index.get_level_values(i), "the index", cure) for i in range(index.nlevels)]
+    if found := [each for each in candidates if _looks_assigned(each[0], arm)]:
+        # A measurement that a cluster's rows share passes too, so floats come last.
+        _, name, cure = min(found, key=lambda each: (each[0].dtype.kind == "f", each[0].nunique()))
+        warn(
+            f"Rows that share a value of {name} are always in the same arm. If they were assigned "
+            f"together, these findings may be false: {cure}.",
+            AmbiguousInputWarning,
+        )
 
 
 def _looks_assigned(column: pd.Series, arm: np.ndarray) -> bool:

@@ -115,15 +115,19 @@ def _average_sentence(result: Result, *, stands_alone: bool) -> str:
     verb, (low, high) = ("rose", (low, high)) if effect > 0 else ("fell", (-high, -low))
     size = f"{_about(abs(effect))}{unit}"
     text = f" The {what} {verb} by about {size} (between {_range(low, high)})"
-    if stands_alone and not result.outcome["threshold"]:
+    if result.comparison["is_doubtful"]:
+        text += ", though that range may be too narrow"
+    elif stands_alone and not result.outcome["threshold"]:
         side = "helped" if (effect > 0) == result.outcome["higher_is_better"] else "harmed"
         text += f", which suggests that some were {side}"
     return text + "."
 
 
 def _average_numbers(result: Result) -> list[float]:
-    scale = 1 if result.outcome["answers"] is None else 100
-    return [scale * value for value in (result.average.effect_, *result.average.interval_)]
+    values = [result.average.effect_, *result.average.interval_]
+    if result.outcome["answers"] is None:
+        return values
+    return [100 * min(max(value, -1), 1) for value in values]
 
 
 def _range(low: float, high: float, *, joint: str = " and ") -> str:

@@ -129,6 +129,8 @@ def test_clusters_are_used_if_named_and_warned_of_if_not():
     data = TABLE.assign(shop=np.arange(240) % 24)
     with pytest.warns(AmbiguousInputWarning, match="pass clusters='shop'"):
         assert "Read the warnings below" in words(report_of(data=data))
+    with pytest.warns(AmbiguousInputWarning, match="value of the index.*reset_index"):
+        report_of(data=data.set_index("shop"))
     with pytest.warns(
         SmallSampleWarning, match="only 16 clusters.*arm new; bought, arm same"
     ) as caught:
@@ -161,6 +163,15 @@ def test_a_contradicted_assumption_is_no_finding():
     assert "new has no valid result" in words(report)
     assert "helped at least" not in words(report)
     assert report.to_frame().guarantee.tolist() == ["none", "finite-sample"]
+
+
+def test_a_doubtful_rate_stays_possible_and_suggests_nothing():
+    data = pd.DataFrame({"arm": ["old"] * 30 + ["new"] * 3, "bought": [0] * 31 + [1, 1]})
+    with pytest.warns(SmallSampleWarning):
+        assert "and 100 percentage points" in words(report_of(data=data))
+    data = pd.DataFrame({"arm": ["old", "new"] * 1000, "bought": [0, 1] * 4 + [0, 0] * 996})
+    with pytest.warns(SmallSampleWarning):
+        assert "though that range may be too narrow." in words(report_of(data=data))
 
 
 class Page(HTMLParser):
@@ -238,6 +249,17 @@ def test_zero_and_one_need_no_control_and_the_table_is_left_alone():
         ({"outcome": "days", "event": "site"}, "in column 'site'"),
         ({"better": {"bougth": "lower"}}, "no outcome. Did you mean 'bought'"),
         ({"better": "up"}, "better must be one of"),
+        ({"data": TABLE.assign(arm=[" ", " ", *ARM[2:]])}, "'arm' is blank in 2 rows"),
+        ({"data": TABLE.assign(copy=~TABLE.bought), "subgroups": "copy"}, "recoding of 'bought'"),
+        ({"data": TABLE.set_index("site"), "strata": "site"}, "reset_index"),
+        (
+            {
+                "data": TABLE.mask(~TABLE.ended.to_numpy()[:, None] & (TABLE.columns == "days")),
+                "outcome": "days",
+                "event": "ended",
+            },
+            "is censored: give it the time",
+        ),
         ({"threshold": 5}, "'bought' is yes or no"),
         ({"threshold": -1}, "least change that matters"),
         ({"clusters": "site"}, "holds both treated and control.*For bought, arm new"),

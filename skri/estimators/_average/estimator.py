@@ -178,7 +178,22 @@ class AverageEffect(ExperimentEstimator):
     ) -> float:
         """Analyse these data afresh, and return -log10 of the p-value.
 
-        It takes the arguments of :meth:`fit`. `sample_weight` must be None.
+        Parameters
+        ----------
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata, clusters : array-like of shape (n,), default=None
+            Each unit's stratum, and the group that it was assigned with.
+        covariates : array-like of shape (n, n_features), default=None
+            What was known before treatment.
+        sample_weight : None
+            Every unit counts once, so weights are refused.
+
+        Returns
+        -------
+        float
         """
         per_unit = {"strata": strata, "covariates": covariates, "clusters": clusters}
         return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()

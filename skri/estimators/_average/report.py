@@ -37,7 +37,7 @@ def summary(found: Averaged, rows: dict[str, str]) -> Summary:
     names, record = found.names, found.record
     treated, control = names.treated or "treated", names.control or "control"
     if "covariates" in found.given:
-        rows["Covariates"] = f"Lin's adjustment, with {record['n_slopes']} in each arm"
+        rows["Covariates"] = f"Lin's adjustment, slopes in each arm: {record['n_slopes']}"
     rows["Means"] = f"{found.means[0]:,.6g} {treated}, {found.means[1]:,.6g} {control}"
     rows["Average effect"] = f"{found.effect:,.4g} (standard error {found.stderr:,.3g})"
     rows["p-value"] = f"{found.pvalue:.3g}, by t with {found.degrees:,.1f} degrees of freedom"

@@ -224,7 +224,24 @@ class EffectCountCI(RandomizationEstimator):
     ) -> float:
         """Analyse these data afresh, and return the share certified beyond `threshold`.
 
-        It takes the arguments of :meth:`fit`. `sample_weight` must be None.
+        Parameters
+        ----------
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata, clusters : array-like of shape (n,), default=None
+            Each unit's stratum, and the group that it was assigned with.
+        covariates : array-like of shape (n, n_features), default=None
+            What was known before treatment.
+        event : array-like of bool or 0/1, shape (n,), default=None
+            If Y holds times: true where the time was seen to end.
+        sample_weight : None
+            Every unit counts once, so weights are refused.
+
+        Returns
+        -------
+        float
         """
         per_unit = {
             "strata": strata,

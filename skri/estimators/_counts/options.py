@@ -6,6 +6,7 @@ from typing import Any
 
 from sklearn.frozen import FrozenEstimator
 
+from skri._data.events import MISSING_TIMES
 from skri._data.params import check_choice, check_number
 from skri.estimators._common.cautions import warn_of_idle
 from skri.estimators._common.setting import Setting
@@ -125,9 +126,7 @@ def _check_censoring(options: CountOptions, setting: Setting) -> None:
     has_missing = len(experiment.observed) < experiment.n
     if experiment.event is not None and has_missing and options.missing != "completely-at-random":
         raise ValueError(
-            f"missing={options.missing!r} cannot be joined with censored times. A unit that was "
-            "lost is censored: give it the time when it was last seen, even 0, and event=False. "
-            "That assumes, as for all censoring, that being lost says nothing about the time."
+            f"missing={options.missing!r} cannot be joined with censored times. {MISSING_TIMES}."
         )
 
 

@@ -74,20 +74,20 @@ def _sentence(counted: Counted) -> str:
     confidence = f"With {percent(1 - counted.alpha)} confidence"
     confidence += f", if hidden bias is at most gamma={gamma:g}" if gamma > 1 else ""
     everyone = f" of the {'' if counted.size == math.inf else f'{counted.size:,} '}{counted.units}"
-    effect = "an effect"
-    effect += f" of {names.treated} against {names.control}" if names.treated else ""
-    effect += f" on {names.outcome}" if names.outcome else ""
+    of = f" on {names.outcome}" if names.outcome else ""
+    of += f" from {names.treated}, compared with {names.control}" if names.treated else ""
     findings = [
-        f"{counted.amount(least, True, everyone)} had {effect} {_BEYOND[sign]} {c:g}"
+        f"{counted.amount(least, True, everyone)} had an effect {_BEYOND[sign]} {c:g}"
         for sign, (least, _) in counted.shares.items()
         if least
     ]
     if not findings:
         return (
-            f"{confidence}, none{everyone} can be certified as having {effect} {_tested(counted)}. "
+            f"{confidence}, none{everyone} can be certified as having an effect "
+            f"{_tested(counted)}{of}. "
             f"That does not show that none had.{other_side_hint(list(counted.signs))}"
         )
-    sentence = f"{confidence}, {' and '.join(findings)}."
+    sentence = f"{confidence}, {' and '.join(findings)}{of}."
     for sign, (least, most) in counted.shares.items():
         if not least and most < 1:
             sentence += (

@@ -137,6 +137,14 @@ def test_covariates_may_hold_text_gaps_and_copies():
     assert "Gaps in a covariate" in str(found.summary())
 
 
+def test_covariates_may_be_dates():
+    days = (30 * X).round()
+    dates = pd.Series(pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D"))
+    expected = AverageEffect().fit(Y, Z, covariates=days).interval_
+    for column in (dates, dates.dt.date, dates - dates[0], dates.dt.tz_localize("UTC")):
+        assert AverageEffect().fit(Y, Z, covariates=column).interval_ == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("scale", [1e-150, 1e90])
 def test_the_scale_changes_no_pvalue(scale):
     found = AverageEffect().fit(scale * Y, Z, covariates=scale * X)

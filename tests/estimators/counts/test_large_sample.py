@@ -217,7 +217,7 @@ SEEN = np.ones(80, bool)
         ({}, {"clusters": PAIR}, "cluster 0, 1, 2.* holds both treated and control"),
         ({}, {"clusters": Z}, "at least two clusters in each arm"),
         ({}, {"Y": Y - 1, "event": SEEN}, "negative in 1 row"),
-        ({"missing": "worst-case"}, {"Y": [None, *Y[1:]], "event": SEEN}, "lost is censored"),
+        ({"missing": "worst-case"}, {"Y": [None, *Y[1:]], "event": SEEN}, "is censored: give it"),
     ],
 )
 def test_refusals_name_the_cure(params, data, message):
