@@ -13,7 +13,6 @@ extensions = [
     "manual_figures",
     "myst_parser",
     "numpydoc",
-    "shared_parameters",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx_gallery.gen_gallery",

@@ -212,54 +212,14 @@ def test_the_api_index_lists_every_public_object():
     assert sorted(listed) == sorted(PUBLIC)
 
 
-@pytest.fixture(scope="module")
-def as_built():
-    """Return a function that gives an object's docstring as its API page has it."""
-    docscrape = pytest.importorskip("numpydoc.docscrape")
-    rewrite = runpy.run_path(str(DOCS / "shared_parameters.py"))["rewrite"]
-
-    def parse(what, name, obj):
-        lines = inspect.getdoc(obj).splitlines()
-        rewrite(None, what, name, obj, None, lines)
-        return docscrape.NumpyDocString("\n".join(lines))
-
-    return parse
-
-
 @pytest.mark.parametrize("name", [name for name in PUBLIC if hasattr(PUBLIC[name], "fit")])
-def test_an_estimator_page_spells_out_every_parameter(as_built, name):
+def test_help_spells_out_every_parameter_of_an_estimator(name):
+    parse = pytest.importorskip("numpydoc.docscrape").NumpyDocString
     owner = PUBLIC[name]
-    parts = [("class", name, owner)] + [
-        ("method", f"{name}.{method}", getattr(owner, method))
-        for method in ("fit", "score")
-        if hasattr(owner, method)
-    ]
-    for what, full_name, obj in parts:
-        entries = as_built(what, full_name, obj)["Parameters"]
+    assert parse(inspect.getdoc(owner))["See Also"]
+    for part in filter(None, [owner, owner.fit, getattr(owner, "score", None)]):
+        text = inspect.getdoc(part)
+        entries = parse(text)["Parameters"]
         listed = {word for entry in entries for word in re.findall(r"\w+", entry.name)}
-        assert listed == set(inspect.signature(obj).parameters) - {"self"}
-        assert not [entry for entry in entries if " ".join(entry.desc).startswith("As in")]
-
-
-def test_a_borrowed_parameter_shows_its_own_default(as_built):
-    def borrower(n_resamples=99):
-        """Borrow.
-
-        Parameters
-        ----------
-        n_resamples
-            As in :class:`QuantileEffectCI`, but fewer.
-        """
-
-    entry, remark = as_built("function", "borrower", borrower)["Parameters"]
-    assert (entry.type, remark.desc) == ("int, default=99", ["As above, but fewer."])
-
-
-@pytest.mark.parametrize("source", ["QuantileEffectCI", "NoSuchClass"])
-def test_a_pointer_to_nowhere_fails_the_build(as_built, source):
-    def borrower(colour):
-        pass
-
-    borrower.__doc__ = f"Borrow.\n\nParameters\n----------\ncolour\n    As in :class:`{source}`."
-    with pytest.raises(pytest.importorskip("sphinx.errors").ExtensionError, match=source):
-        as_built("function", "borrower", borrower)
+        assert listed == set(inspect.signature(part).parameters) - {"self"}
+        assert "As in :" not in text
