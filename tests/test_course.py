@@ -111,7 +111,7 @@ def test_lesson_6(lesson):
 def test_lesson_7(lesson):
     it = lesson(7)
     table = it.report.to_frame()
-    assert table.arm.tolist() == ["small", "large"] and (table.helped_at_least > 0).all()
+    assert table.arm.tolist() == it.arms[1:] and (table.helped_at_least > 0).all()
     assert (table.harmed_at_least == 0).all() and (table.harmed_at_most > 100).all()
     assert 0.8 * it.high < it.low < it.high < it.caused.total_
     assert it.counts.share_above_[0] == approx(it.average.interval_[0], abs=0.01)

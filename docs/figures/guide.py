@@ -35,7 +35,7 @@ def outcomes_and_band():
     )
     band = QuantileEffectCI(alpha=0.1, ties="conservative", random_state=0).fit(TRIAL.Y, TRIAL.Z)
     band.plot_outcomes(left).ax_.set_xlabel("Seconds to intubate")
-    band.plot_quantiles(right)
+    band.plot_quantiles(right).ax_.set_ylabel("Extra seconds")
     return figure
 
 

@@ -95,7 +95,7 @@ plt.show()
 #
 # 1. Let everyone gain 1, with `make_experiment(200)`. Does `s=20` still win? How many certified
 #    units does the search cost, against a lucky guess of the best `s`?
-# 2. The classic cure is to choose on one half of the data, and report on the other. That is valid.
+# 2. Another cure is to choose on one half of the data, and report on the other. That is valid.
 #    On the data of exercise 1, does it certify more or fewer units than the search?
 # 3. You fix `s`, but your A/B test records five unrelated metrics, and you report the one that
 #    looks best. The treatment does nothing. How often do you find something at `alpha=0.1`? Go

@@ -2,7 +2,7 @@
 7. A real experiment, from a table to a report
 ==============================================
 
-People in rural Malawi were tested for HIV, and had to walk to a centre to learn the result. A
+People in rural Malawi were tested for HIV, and had to go to a centre to learn the result. A
 lottery gave some of them a voucher, worth cash at the centre (Thornton 2008). How many came
 *because of* the money? This lesson takes the real data from a table to a page that you could send
 to a colleague.
@@ -12,7 +12,8 @@ to a colleague.
 # Know the table, and fix the plan
 # --------------------------------
 # Each row is a person, and `got` is 1 if they collected the result. The vouchers had many values,
-# `tinc`, which we group into three arms, as in an A/B/C test. Before looking at any outcome, ask:
+# `tinc`, which we group into three arms, as in an A/B/C test. The report will speak in the words of
+# the table, so we give it good ones. Before looking at any outcome, ask:
 #
 # - **What was the lottery?** For this lesson we take it to be one lottery over all people. The
 #   share with a voucher varies between villages, so a fuller analysis would pass them as `strata`.
@@ -30,7 +31,8 @@ import skri
 from skri.datasets import load_rossi, load_thornton_hiv
 
 people = load_thornton_hiv().frame
-arms = ["nothing", "small", "large"]
+people["collected"] = people.got == 1
+arms = ["no voucher", "a small voucher", "a large voucher"]
 people["offer"] = pd.cut(people.tinc, [-1, 0, 1, 3], labels=arms)
 print(people.offer.value_counts(sort=False))
 
@@ -40,13 +42,14 @@ print(people.offer.value_counts(sort=False))
 # `analyze` takes the table and the names of its columns. It compares each arm with the control, and
 # shares `alpha` between the comparisons, by Bonferroni's rule of lesson 3.
 
-report = skri.analyze(people, "got", "offer", control="nothing")
+report = skri.analyze(people, "collected", "offer", control="no voucher")
 print(report)
 
 # %%
 # The report gives two answers for each arm. The average effect, or ATE, is a *net* change: the
 # share helped less the share harmed. The counts keep the two apart. They have upper limits too,
-# which say how much the data leave open: "none certified as harmed" is far from "none harmed".
+# which say how much the data leave open: that nobody is proved to have been harmed is far
+# from saying that nobody was.
 
 report.plot()
 plt.show()
@@ -62,8 +65,8 @@ plt.show()
 # the effects of the treated. It needs one more assumption, that the money kept nobody away. In
 # return it has a tight limit on both sides.
 
-offered = people.offer != "nothing"
-caused = skri.AttributableEffect().fit(people.got, offered)
+offered = people.offer != "no voucher"
+caused = skri.AttributableEffect().fit(people.collected, offered)
 low, high = caused.interval_
 print(f"{caused.total_:,.0f} of those with a voucher came.")
 print(f"Between {low:,.0f} and {high:,.0f} of them came because of it.")
@@ -89,9 +92,9 @@ print(f"Between {low:,.0f} and {high:,.0f} of them came because of it.")
 # two part ways for amounts, where a few large gains can make an average.
 
 paid = people[offered]
-large = paid.offer == "large"
-average = skri.AverageEffect().fit(paid.got, large)
-counts = skri.EffectCountCI(random_state=0).fit(paid.got, large)
+large = paid.offer == "a large voucher"
+average = skri.AverageEffect().fit(paid.collected, large)
+counts = skri.EffectCountCI(random_state=0).fit(paid.collected, large)
 print("ATE: from {:.1%} to {:.1%}".format(*average.interval_))
 print("Helped: from {:.1%} to {:.1%}".format(*counts.share_above_))
 
@@ -102,7 +105,9 @@ print("Helped: from {:.1%} to {:.1%}".format(*counts.share_above_))
 shuffled = people.assign(
     offer=people.offer.sample(frac=1, random_state=0).array
 )
-nothing = skri.analyze(shuffled, "got", "offer", control="nothing").to_frame()
+nothing = skri.analyze(
+    shuffled, "collected", "offer", control="no voucher"
+).to_frame()
 print(nothing[["arm", "helped_at_least", "helped_at_most"]])
 
 # %%

@@ -5,7 +5,13 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
-from skri.plotting._text import as_typed, as_typed_unless_formula, keep_in_legend
+from skri.plotting._text import (
+    as_typed,
+    as_typed_unless_formula,
+    keep_in_legend,
+    size_in_points,
+    wrapped,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,8 +59,11 @@ class Display(ABC):
             if id(artist) not in earlier:
                 keep_in_legend(artist)
         ax.spines[["top", "right"]].set_visible(False)
-        for axis in (ax.xaxis, ax.yaxis):
-            axis.label.set_fontsize("large")
+        for axis, length in zip((ax.xaxis, ax.yaxis), size_in_points(ax), strict=True):
+            label = axis.label
+            label.set_fontsize("large")
+            # An outcome's name can be long. A label may reach a little past its axis.
+            label.set_text(wrapped(label.get_text(), 1.2 * length, float(label.get_fontsize())))
         if entries := _legend_entries(ax):
             placement = {"framealpha": 0.85, "edgecolor": "none", **self._legend_placement()}
             ax.legend(entries.values(), entries.keys(), **placement)

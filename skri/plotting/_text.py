@@ -64,6 +64,8 @@ def text_width(text: str, font_size: float) -> float:
 def wrapped(text: str, points: float, font_size: float) -> str:
     """Break text into lines about `points` wide, at the most natural places that are enough."""
     columns = max(int(points / (_CHARACTER * font_size)), 8)
+    if "\n" in text:
+        return text
     lines = [""]
     for piece in _pieces(text, columns, _BREAKS):
         if lines[-1] and len((lines[-1] + piece).rstrip()) > columns:

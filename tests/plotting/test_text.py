@@ -89,3 +89,12 @@ def test_formulas_and_hidden_lines_of_the_caller_are_left_alone():
     ax.plot([0], label="_hidden")
     plotting.PValueDisplay(**FIELDS["PValueDisplay"]).plot(ax, name=r"$\tau$ = 1")
     assert legend(ax)[:2] == ["$x^2$", r"$\tau$ = 1"]
+
+
+def test_a_long_name_of_the_outcome_stays_in_the_figure():
+    shown = plotting.QuantileBandDisplay(**BAND, outcome="seconds from the first try to the tube")
+    figure = shown.plot().figure_
+    figure.draw_without_rendering()
+    assert all(
+        figure.bbox.contains(*at) for at in shown.ax_.yaxis.label.get_window_extent().corners()
+    )
