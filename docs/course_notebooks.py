@@ -31,7 +31,8 @@ DOWNLOADS = """\
 def read_cells(source):
     """Return the kind, "markdown" or "code", and the text of each part of a script."""
     _, heading, body = source.split('"""', 2)
-    cells = [("markdown", heading.strip())]
+    # Markdown would take a numbered title with an underline for an item of a list.
+    cells = [("markdown", "# " + re.sub(r"\n=+\n", "\n", heading.strip(), count=1))]
     for block in body.split("# %%\n"):
         comment = re.match(r"(#.*\n)*", block)[0]
         cells.append(("markdown", re.sub(r"^# ?", "", comment, flags=re.MULTILINE).strip()))

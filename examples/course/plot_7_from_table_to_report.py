@@ -48,8 +48,8 @@ print(report)
 # %%
 # The report gives two answers for each arm. The average effect, or ATE, is a *net* change: the
 # share helped less the share harmed. The counts keep the two apart. They have upper limits too,
-# which say how much the data leave open: that nobody is proved to have been harmed is far
-# from saying that nobody was.
+# which say how much the data leave open: "nobody is proved to have been harmed" is far from "nobody
+# was harmed".
 
 report.plot()
 plt.show()
@@ -105,9 +105,8 @@ print("Helped: from {:.1%} to {:.1%}".format(*counts.share_above_))
 shuffled = people.assign(
     offer=people.offer.sample(frac=1, random_state=0).array
 )
-nothing = skri.analyze(
-    shuffled, "collected", "offer", control="no voucher"
-).to_frame()
+again = skri.analyze(shuffled, "collected", "offer", control="no voucher")
+nothing = again.to_frame()
 print(nothing[["arm", "helped_at_least", "helped_at_most"]])
 
 # %%
