@@ -82,7 +82,8 @@ def why_a_ceiling():
 
     sizes = [100, 300, 1000, 3000, 10_000]
     for statistic, name in [("makarov", "Makarov band"), ("stephenson", "rank sum, s = 6")]:
-        band = QuantileEffectCI(statistic=statistic, alpha=0.1, quantiles=1, n_resamples=999)
+        draws = {} if statistic == "makarov" else {"n_resamples": 999}
+        band = QuantileEffectCI(statistic=statistic, alpha=0.1, quantiles=1, **draws)
         shares = [
             [band.set_params(random_state=run).fit(data.Y, data.Z).share_above(0)]
             for n in sizes

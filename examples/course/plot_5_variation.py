@@ -28,7 +28,7 @@ Y0 = rng.normal(50, 4, n)
 trend = 8 - 0.5 * (X.age - 40)
 effects = trend + rng.normal(0, 6, n)
 Z = rng.permutation(n) < n / 2
-Y = Y0 + Z * effects
+Y = (Y0 + Z * effects).rename("score")
 
 _, axes = plt.subplots(
     1, 2, figsize=(9, 3.8), sharey=True, layout="constrained"
