@@ -262,7 +262,22 @@ class HeterogeneityFRT(RandomizationEstimator):
         clusters: ArrayLike | None = None,
         sample_weight: None = None,
     ) -> float:
-        """Test these data afresh, and return -log10 of the p-value."""
+        """Test these data afresh, and return -log10 of the p-value.
+
+        Parameters
+        ----------
+        Y, Z, strata, clusters : array-like of shape (n,)
+            The outcomes and the assignment, and any strata or clusters of the design.
+        covariates, modifiers : array-like or DataFrame, default=None
+            Pre-treatment columns that predict the outcome, and with which the effect may vary.
+            Whatever `fit` was given must be given here too.
+        sample_weight : None
+            Weights are refused: every unit counts once.
+
+        Returns
+        -------
+        float
+        """
         per_unit = {
             "strata": strata,
             "covariates": covariates,

@@ -17,8 +17,8 @@ from scipy import sparse
 
 from skri.estimators._heterogeneity.distances import resolution
 
-# Residuals are put in cells a few rows at a time, which fit the cache, and bounded many at a time.
-_CACHED_ENTRIES, _BATCH_ENTRIES = 2**16, 2**18
+# Smaller batches would fit the cache better, but threads would then mostly wait for each other.
+_BATCH_ENTRIES = 2**18
 #: The distance is of the order 1 / sqrt(n), so the cells number this many times sqrt(n).
 _CELLS, _MOST_CELLS = 36, 2**16
 #: These many cells at each end stay empty, so that the others have neighbours.
@@ -110,17 +110,14 @@ class KSHistogram:
 
     def _cells(self, mixes: np.ndarray) -> np.ndarray:
         """Return each unit's cell, with a row for each beta."""
-        cells, step = np.empty((len(mixes), self._n), np.int32), max(1, _CACHED_ENTRIES // self._n)
-        for start in range(0, len(mixes), step):
-            x = mixes[start : start + step].astype(np.float32) @ self._scaled
-            # x / (1 + |x|) rises from -1 to 1, and fills the cells about evenly.
-            divisor = np.abs(x)
-            divisor += 1
-            x /= divisor
-            x *= self._n_cells / 2
-            x += self._middle
-            cells[start : start + step] = x
-        return cells
+        x = mixes.astype(np.float32) @ self._scaled
+        # x / (1 + |x|) rises from -1 to 1, and fills the cells about evenly.
+        divisor = np.abs(x)
+        divisor += 1
+        x /= divisor
+        x *= self._n_cells / 2
+        x += self._middle
+        return x.astype(np.int32)
 
     def _histograms(self, cells: np.ndarray) -> np.ndarray:
         """Return each cell's share of its arm: (betas, arms, cells)."""

@@ -170,7 +170,22 @@ class SystematicFRT(RandomizationEstimator):
         covariates: Any = None,
         sample_weight: None = None,
     ) -> float:
-        """Test these data afresh, and return -log10 of the p-value."""
+        """Test these data afresh, and return -log10 of the p-value.
+
+        Parameters
+        ----------
+        Y, Z, strata : array-like of shape (n,)
+            The outcomes, the assignment, and any strata within which it was randomized.
+        covariates, modifiers : array-like or DataFrame, default=None
+            Pre-treatment columns that predict the outcome, and with which the effect may vary.
+            Whatever `fit` was given must be given here too.
+        sample_weight : None
+            Weights are refused: every unit counts once.
+
+        Returns
+        -------
+        float
+        """
         per_unit = {"strata": strata, "modifiers": modifiers, "covariates": covariates}
         return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
 
