@@ -17,15 +17,20 @@ data = load_school_entry()
 
 # %%
 # Most December children start eleven months younger than most January ones. But some of them are
-# the oldest of all. Only four ages occur, and they are drawn evenly spaced.
+# the oldest of all. Only four ages occur.
 test = BoundedNullTest(s=10, alpha=0.1, random_state=0).fit(data.Y, data.Z)
 test.plot_outcomes().ax_.set(xlabel="Age at entry, in years", title="December (treated) or January")
 plt.show()
 
 # %%
 # Test that no effect is above 0, with three statistics.
-for statistic in ("mean", "wilcoxon", "stephenson"):
-    test.set_params(statistic=statistic).fit(data.Y, data.Z)
+tests = {
+    "mean": BoundedNullTest(statistic="mean", alpha=0.1, random_state=0),
+    "wilcoxon": BoundedNullTest(statistic="wilcoxon", alpha=0.1, random_state=0),
+    "stephenson": test,
+}
+for statistic, test in tests.items():
+    test.fit(data.Y, data.Z)
     months = 12 * test.max_effect_lower_
     print(f"{statistic}: p = {test.pvalue_:g}, largest effect at least {months:.1f} months")
 
@@ -38,8 +43,8 @@ plt.show()
 # %%
 # A two-sided test gives limits for the largest and the smallest effect at once.
 ax = None
-for statistic in ("mean", "wilcoxon", "stephenson"):
-    test.set_params(statistic=statistic, alternative="two-sided").fit(data.Y, data.Z)
+for test in tests.values():
+    test.set_params(alternative="two-sided").fit(data.Y, data.Z)
     ax = test.plot_limits(ax).ax_
 ax.set_xlabel("Effect on the age at entry, in years")
 plt.show()
