@@ -217,7 +217,7 @@ def test_help_spells_out_every_parameter_of_an_estimator(name):
     parse = pytest.importorskip("numpydoc.docscrape").NumpyDocString
     owner = PUBLIC[name]
     assert parse(inspect.getdoc(owner))["See Also"]
-    for part in (owner, owner.fit):
+    for part in filter(None, [owner, owner.fit, getattr(owner, "score", None)]):
         text = inspect.getdoc(part)
         entries = parse(text)["Parameters"]
         listed = {word for entry in entries for word in re.findall(r"\w+", entry.name)}

@@ -147,12 +147,17 @@ class Draws:
         totals = self._visit(summer, self._block_rows * max(rows // self._block_rows, 1))
         return totals.reshape(self.size, *weights.shape[1:])
 
-    def map(self, statistic: BlockFunction, rows: int | None = None) -> np.ndarray:
-        """Stack `statistic(assignments)` over batches of booleans of shape (rows, n)."""
+    def map(
+        self, statistic: BlockFunction, rows: int | None = None, prefer: str | None = "threads"
+    ) -> np.ndarray:
+        """Stack `statistic(assignments)` over batches of booleans of shape (rows, n).
+
+        With `prefer=None` the workers are processes, which suits long work in short NumPy calls.
+        """
         rows = rows or max(1, _BATCH_ENTRIES // (8 * self.coding.row_bytes))
         # Stored draws can be cut anywhere, so a few costly ones are still shared out.
         step = self._block_rows if self.stored is None else rows
-        return self._visit(partial(_map_batches, self.coding, statistic, rows), step)
+        return self._visit(partial(_map_batches, self.coding, statistic, rows), step, prefer=prefer)
 
     def count(self, marked: np.ndarray) -> np.ndarray:
         """Count the draws that are `marked` (down axis 0), each by its mass."""
@@ -185,7 +190,11 @@ class Draws:
         return int(np.clip(_BLOCK_BYTES // self.coding.row_bytes, *_BLOCK_ROWS))
 
     def _visit(
-        self, function: BlockFunction, step: int, wanted: np.ndarray | None = None
+        self,
+        function: BlockFunction,
+        step: int,
+        wanted: np.ndarray | None = None,
+        prefer: str | None = "threads",
     ) -> np.ndarray:
         """Stack `function` of `step` draws at a time: whole blocks, unless they are stored."""
         starts = np.arange(0, self.size, step)
@@ -193,7 +202,7 @@ class Draws:
         tasks = np.array_split(starts, min(len(starts), n_tasks))
         # A progress bar stays behind: it could not be sent to another process.
         visit = partial(replace(self, workers=Workers())._visit_blocks, function, wanted, step)
-        return np.concatenate(self.workers.map(visit, tasks, "Assignments"))
+        return np.concatenate(self.workers.map(visit, tasks, "Assignments", prefer=prefer))
 
     def _visit_blocks(
         self, function: BlockFunction, wanted: np.ndarray | None, step: int, starts: np.ndarray

@@ -247,7 +247,23 @@ class AttributableEffect(RandomizationEstimator):
         *,
         sample_weight: None = None,
     ) -> float:
-        """Analyse these data afresh, and return minus the interval's width as a share."""
+        """Analyse these data afresh, and return minus the interval's width as a share.
+
+        Parameters
+        ----------
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata : array-like of shape (n,), default=None
+            Each unit's stratum or matched set.
+        sample_weight : None
+            Every unit counts once, so weights are refused.
+
+        Returns
+        -------
+        float
+        """
         return self._for_scoring(sample_weight, Y, strata=strata).fit(Y, Z, strata)._fitted_score()
 
     def to_frame(self) -> pd.DataFrame:

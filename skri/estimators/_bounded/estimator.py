@@ -362,7 +362,27 @@ class BoundedNullTest(RandomizationEstimator):
         clusters: ArrayLike | None = None,
         sample_weight: None = None,
     ) -> float:
-        """Test these data afresh, and return -log10 of the p-value."""
+        """Test these data afresh, and return -log10 of the p-value.
+
+        Parameters
+        ----------
+        Y : array-like of shape (n,) or (n, 1)
+            The outcomes.
+        Z : array-like of shape (n,)
+            The assignment.
+        strata : array-like of shape (n,), default=None
+            Each unit's stratum or matched set.
+        covariates : array-like of shape (n, n_features), default=None
+            Pre-treatment data that predict the outcome.
+        clusters : array-like of shape (n,), default=None
+            Each unit's cluster.
+        sample_weight : None
+            Every unit counts once, so weights are refused.
+
+        Returns
+        -------
+        float
+        """
         per_unit = {"strata": strata, "covariates": covariates, "clusters": clusters}
         fresh = self._for_scoring(sample_weight, Y, **per_unit)
         sides, _ = fresh._analyse(fresh._prepare(Y, Z, **per_unit), Y, Z)

@@ -39,6 +39,8 @@ _COUNTED_ENTRIES = 2**20
 _BOUNDED_UNITS, _BOUNDED_EFFECTS = 400, 3
 # The same holds for histograms, with fewer units or fewer residuals in one draw.
 _HISTOGRAM_UNITS, _HISTOGRAM_ENTRIES = 2000, 50_000
+#: Seconds of work that repay sending the data to other processes.
+_WORTH_PROCESSES = 1.5
 # A draw that is below the observed value by this share of the statistic's size is equal to it.
 _ROUNDING = 1e-9
 #: Measured seconds for one unit in one statistic.
@@ -181,8 +183,10 @@ class _CountedKS(_Distance):
         if len(betas) * len(self.model.y) < _HISTOGRAM_ENTRIES:
             return super().pvalues(draws, betas)
         rows = max(1, _BATCH_ENTRIES // (2 * self.model.modifiers.size))
-        reached = draws.map(partial(self._reached, self.observed * (1 - _ROUNDING), betas), rows)
-        return draws.pvalue(reached.sum(axis=0))
+        # Threads would mostly wait for one another here, so long work goes to processes.
+        prefer = None if draws.size * self.seconds(len(betas)) > _WORTH_PROCESSES else "threads"
+        decide = partial(self._reached, self.observed * (1 - _ROUNDING), betas)
+        return draws.pvalue(draws.map(decide, rows, prefer).sum(axis=0))
 
     def _reached(self, threshold: float, betas: np.ndarray, assignments: np.ndarray) -> np.ndarray:
         found = []
