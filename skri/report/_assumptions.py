@@ -37,12 +37,12 @@ def _design(record: Record) -> str:
     within = f", within each value of {joined(strata)}" if strata else ""
     if clusters:
         return (
-            f"Rows that share {joined(clusters)} got their {record['treatment']} together, "
+            f"Rows that share {joined(clusters)} got their treatment together, "
             f"by lottery{within}. One such group's treatment does not affect another's outcomes."
         )
     return (
-        f"Each row's {record['treatment']} was assigned on its own, by lottery{within}. One row's "
-        "treatment does not affect another's outcome."
+        f"Each row's treatment was assigned on its own, by lottery{within}. It does not affect "
+        "another row's outcome."
     )
 
 

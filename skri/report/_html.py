@@ -21,7 +21,7 @@ _STYLE = """
   border-bottom: 1px solid #8884}
 .skri-report th:first-child {text-align: left; padding-left: 0}
 .skri-report tbody th {font-weight: normal}
-.skri-report img {width: 28em; max-width: 100%; height: auto}
+.skri-report img {width: 28em; max-width: 100%; height: auto; margin-top: .6em}
 .skri-report pre {font-size: .8em; padding: .8em; background: #8881; white-space: pre-wrap}
 """
 
