@@ -26,4 +26,4 @@ def trial(rng, _):
 
 if __name__ == "__main__":
     header("any false count, %", "any average that excludes 0, %")
-    row(*map(percent, repeat(trial, 500).T))
+    row(*map(percent, repeat(trial, 300).T))
