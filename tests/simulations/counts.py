@@ -111,6 +111,11 @@ def answers(n, rng):
     }
 
 
+def responders(treated, n, rng):
+    z = np.arange(n) < treated * n
+    return {"Y": rng.normal(size=n) + 5 * z * (rng.random(n) < 0.15), "Z": z}
+
+
 def clustered(n, rng):
     cluster = np.arange(n) // 30
     y0 = rng.normal(size=n // 30)[cluster] * 0.1**0.5 + rng.normal(size=n) * 0.9**0.5
@@ -125,6 +130,8 @@ SIMULATED = {
         partial(shifted, "exponential", 0.5),
         {20: 600, 60: 400, 200: 200},
     ),
+    "15% gain 5, and 80% are treated": (partial(responders, 0.8), {100: 200}),
+    "15% gain 5, and 20% are treated": (partial(responders, 0.2), {100: 200}),
     "effect 1, covariates": (partial(predictable, 0), {400: 100, 4000: 30}),
     "effect 2 x, covariates": (partial(predictable, 2), {400: 100, 4000: 30}),
     "yes or no, helped and harmed by x": (answers, {4000: 40}),
