@@ -223,7 +223,8 @@ def worst_yes_no_rates(n_units, level, unused=0):
 def test_every_yes_or_no_table_holds_its_level(n_units, level):
     worst = worst_yes_no_rates(n_units, level)
     assert worst.max() <= level + 1e-12
-    assert n_units < 8 or worst.min() > level / 2
+    # With only a few assignments in the tail, no test could come close to the level.
+    assert level * math.comb(n_units, n_units // 2) < 10 or worst.min() > level / 2
 
 
 def test_the_limit_on_harm_holds_in_a_sample():
