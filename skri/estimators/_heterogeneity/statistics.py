@@ -40,7 +40,8 @@ _BOUNDED_UNITS, _BOUNDED_EFFECTS = 400, 3
 # The same holds for histograms, with fewer units or fewer residuals in one draw.
 _HISTOGRAM_UNITS, _HISTOGRAM_ENTRIES = 2000, 50_000
 #: Seconds of work that repay sending the data to other processes.
-_WORTH_PROCESSES = 1.5
+_WORTH_PROCESSES = 0.5
+_LARGE_BLOCK = 2**24
 # A draw that is below the observed value by this share of the statistic's size is equal to it.
 _ROUNDING = 1e-9
 #: Measured seconds for one unit in one statistic.
@@ -189,6 +190,9 @@ class _CountedKS(_Distance):
         return draws.pvalue(draws.map(decide, rows, prefer).sum(axis=0))
 
     def _reached(self, threshold: float, betas: np.ndarray, assignments: np.ndarray) -> np.ndarray:
+        # Once it has freed so large a block, glibc keeps the temporaries below for reuse. A new
+        # process would otherwise get each from the system afresh, which doubles the time.
+        np.empty(_LARGE_BLOCK, np.uint8)
         found = []
         for residuals, treated in zip(self.residuals(assignments), assignments, strict=True):
             reached, doubtful = KSHistogram(residuals, betas, treated, self._noise).reached(
