@@ -16,6 +16,7 @@ from skri._data.frames import from_any_library
 from skri._data.groups import warn_if_alike
 from skri._data.outcomes import OutcomeRules, as_outcomes
 from skri._data.params import check_choice, check_number
+from skri._data.scale import Scale
 from skri.report._record import Outcome
 
 _MISSING_RULES = (
@@ -286,11 +287,11 @@ def _read_outcome(
             message += " Store the result as a column of data, and pass that column's name."
         raise type(error)(message) from None
     answers = None
-    if scale == "levels":
+    if scale == Scale.LEVELS:
         levels = [str(level) for level in pd.Categorical(column).categories]
         answers = levels if len(levels) == 2 else None
     elif event is None and np.isin(y[~np.isnan(y)], (0, 1)).all():
-        answers = ["no", "yes"] if scale == "boolean" else ["0", "1"]
+        answers = ["no", "yes"] if scale == Scale.BOOLEAN else ["0", "1"]
     if answers is not None and setting["threshold"] >= 1:
         raise ValueError(
             f"Column {setting['column']!r} is yes or no, so no row can change by more than "
@@ -303,6 +304,6 @@ def _read_outcome(
         threshold=setting["threshold"],
         event=setting["event"],
         answers=answers,
-        has_levels=scale == "levels",
+        has_levels=scale == Scale.LEVELS,
     )
     return outcome, (y, event)

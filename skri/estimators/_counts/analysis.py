@@ -10,6 +10,7 @@ from skri._core.parallel import Stream, generator
 from skri._core.ties import origin
 from skri._data.warn import warn
 from skri.estimators._common.adjustment import choose_pilot
+from skri.estimators._common.missing import AT_RANDOM
 from skri.estimators._common.models import draw_folds
 from skri.estimators._common.setting import Setting
 from skri.estimators._counts.comparison import Finding, Part, Question, Tested
@@ -41,7 +42,7 @@ def analyse(setting: Setting, options: CountOptions) -> tuple[Tested, Plan]:
     outcomes = Outcomes(setting.experiment, options.threshold, options.missing, options.is_yes_no)
     open_ = [question for question in options.questions if outcomes.kind(question) is not None]
     plan = _plan(setting, options, outcomes, open_)
-    if options.missing == "completely-at-random":
+    if options.missing == AT_RANDOM:
         seen = ~np.isnan(outcomes.y)
         plan = replace(plan, parts=[replace(part, rows=part.rows & seen) for part in plan.parts])
     tested = _test(setting, options, plan) if open_ else Tested({}, "exact", 0.0)

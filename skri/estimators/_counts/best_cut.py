@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse, special, stats
 
+from skri._core.draws import resampling_pvalue
 from skri._core.parallel import Stream, checkpoint, generator
 from skri._core.variance import with_leverage
 from skri.design._mechanism import Resampling
@@ -216,7 +217,8 @@ def _largest_normals(deviations: np.ndarray, rng: np.random.Generator, size: int
 
 
 def _pvalue(draws: np.ndarray, observed: float) -> float:
-    return (1 + int(np.sum(draws >= observed - 1e-9))) / (1 + len(draws))
+    n_extreme = np.asarray(np.sum(draws >= observed - 1e-9))
+    return float(resampling_pvalue(n_extreme, len(draws), exact=False))
 
 
 def _critical(draws: np.ndarray, level: float) -> float:

@@ -9,6 +9,7 @@ from sklearn.frozen import FrozenEstimator
 from skri._data.events import MISSING_TIMES
 from skri._data.params import check_choice, check_number
 from skri.estimators._common.cautions import warn_of_idle
+from skri.estimators._common.missing import AT_RANDOM
 from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
 from skri.estimators._counts.comparison import Question
@@ -124,7 +125,7 @@ _BY_A_FIXED_TIME = (
 def _check_censoring(options: CountOptions, setting: Setting) -> None:
     experiment = setting.experiment
     has_missing = len(experiment.observed) < experiment.n
-    if experiment.event is not None and has_missing and options.missing != "completely-at-random":
+    if experiment.event is not None and has_missing and options.missing != AT_RANDOM:
         raise ValueError(
             f"missing={options.missing!r} cannot be joined with censored times. {MISSING_TIMES}."
         )

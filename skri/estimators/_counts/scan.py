@@ -15,6 +15,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from skri._core.draws import resampling_pvalue
 from skri._core.makarov.lattice_paths import SMALLEST_CHANCE, Paths, spread_places
 from skri._core.parallel import Stream, checkpoint, generator
 from skri.design._mechanism import Resampling
@@ -158,7 +159,7 @@ def _draw_block(
 
 
 def _from_draws(at_zero: np.ndarray, least: np.ndarray, level: float) -> Finding:
-    pvalue = (1 + int((at_zero == 0).sum())) / (1 + len(least))
+    pvalue = float(resampling_pvalue(np.sum(at_zero == 0), len(least), exact=False))
     return Finding.of(
         pvalue, level, lambda: int(np.sort(least)[largest_rejecting(len(least), level)])
     )
