@@ -15,7 +15,7 @@ from skri.estimators import (
 from skri.model_selection import SubgroupEffectCI
 from skri.report import Report, analyze
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "CRE",

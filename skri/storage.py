@@ -11,7 +11,7 @@ from sklearn import config_context
 __all__ = ["FORMAT", "restore"]
 
 #: The stored format that this release writes. It reads this and every earlier one.
-FORMAT = 2
+FORMAT = 3
 
 
 def restore(name: str, stored_format: int) -> Any:
@@ -83,17 +83,20 @@ class Storable:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "format" not in state:
-            state = {"format": 1, "values": self._from_format_1(state)}
+            state = {"format": 1, "values": state}
         _check_format(state["format"])
-        vars(self).update(self._defaults() | state["values"])
+        values = self._defaults() | state["values"]
+        if state["format"] < FORMAT:
+            values = self._upgraded(values, state["format"])
+        vars(self).update(values)
         for name, plain in state.get("tables", {}).items():
             setattr(self, name, _table(plain))
         for method, requests in state.get("requests", {}).items():
             self._request(method, requests)
 
-    def _from_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
-        """Return today's attributes for those that release 0.1.0 pickled."""
-        return attributes
+    def _upgraded(self, values: dict[str, Any], stored_format: int) -> dict[str, Any]:
+        """Return today's attributes for those of an earlier format."""
+        return values
 
     @classmethod
     @cache

@@ -1,39 +1,41 @@
-"""Imports run one way, and no method reaches into another."""
+"""Imports run one way, no method reaches into another, and each job has one owner."""
 
 import ast
+from collections import Counter
 from functools import cache
 from pathlib import Path
 
 import pytest
 
 import skri
+from skri.design._base import Design
+from skri.estimators._common import contracts
 
 ROOT = Path(skri.__file__).parent
+_SHARED = ("_common", "_inference", "_learning", "_stored")
 METHODS = [
     f"estimators.{folder.name}"
     for folder in sorted(ROOT.glob("estimators/_[a-z]*"))
-    if folder.name != "_common"
+    if folder.name not in _SHARED
 ]
-_BELOW_COMMON = {"_core", "_data", "design", "exceptions", "storage"}
+_BELOW_ESTIMATORS = {"_core", "_data", "_warn", "_words", "design", "exceptions", "storage"}
+_BELOW_COMMON = _BELOW_ESTIMATORS | {"estimators._learning", "estimators._stored"}
+_BELOW_METHODS = _BELOW_COMMON | {"estimators._common", "plotting"}
 #: The other parts of skri that each part may import.
 MAY_IMPORT = {
-    "_core": set(),
-    "_data": {"_core", "exceptions"},
-    "plotting": {"_data"},
-    "datasets": {"_data", "exceptions"},
+    "_words": set(),
+    "_core": {"_warn"},
+    "_data": {"_core", "_warn", "exceptions"},
+    "plotting": {"_data", "_words"},
+    "datasets": {"_data", "_warn", "exceptions"},
     "design": {"_core", "_data", "storage"},
+    "estimators._inference": _BELOW_ESTIMATORS,
+    "estimators._learning": _BELOW_ESTIMATORS,
+    "estimators._stored": _BELOW_ESTIMATORS | {"estimators._learning"},
     "estimators._common": _BELOW_COMMON,
-    **{method: _BELOW_COMMON | {"estimators._common", "plotting"} for method in METHODS},
-    "model_selection": _BELOW_COMMON | {"estimators", "estimators._common", "datasets", "plotting"},
-    "report": {
-        "estimators",
-        "design",
-        "model_selection",
-        "plotting",
-        "exceptions",
-        "storage",
-        "_data",
-    },
+    **{method: _BELOW_METHODS | {"estimators._inference"} for method in METHODS},
+    "model_selection": _BELOW_METHODS | {"estimators", "datasets"},
+    "report": {"_data", "_warn", "_words", "estimators", "exceptions", "plotting", "storage"},
 }
 
 
@@ -91,7 +93,8 @@ def test_only_the_package_imports_the_report():
 
 def test_the_report_uses_public_names_alone():
     others = {name for name in imports_of("report") if name.startswith("skri.")}
-    assert not {n for n in others if part_of(n) not in ("report", "_data") and "._" in n}
+    tools = ("report", "_data", "_warn", "_words")
+    assert not {name for name in others if part_of(name) not in tools and "._" in name}
 
 
 def test_the_core_works_on_arrays_alone():
@@ -119,3 +122,97 @@ def test_mechanisms_are_built_by_designs_alone():
     for module in MODULES:
         if "skri.design._stratified_mechanisms" in modules_used_by(module):
             assert module.startswith("skri.design")
+
+
+@cache
+def nodes(module):
+    return list(ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))))
+
+
+def modules_naming(*names):
+    """The modules whose code, docstrings aside, uses one of these names or attributes."""
+    return {
+        module
+        for module in MODULES
+        for node in nodes(module)
+        if getattr(node, "id", None) in names or getattr(node, "attr", None) in names
+    }
+
+
+def within(prefix, modules):
+    return {module for module in modules if module.startswith(prefix)}
+
+
+def test_one_name_means_one_type():
+    names = Counter()
+    for module in MODULES:
+        for node in nodes(module)[0].body:
+            if isinstance(node, ast.ClassDef):
+                names[node.name] += 1
+            elif isinstance(node, ast.Assign):
+                name = getattr(node.targets[0], "id", "")
+                names[name] += name[:1].isupper() and not name.isupper()  # An alias of a type.
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+@pytest.mark.parametrize("module", sorted(within("skri.estimators._inference.", MODULES)))
+def test_shared_inference_serves_several_methods(module):
+    users = [
+        part for part in METHODS if any(f"{n}.".startswith(f"{module}.") for n in imports_of(part))
+    ]
+    assert len(users) > 1
+
+
+def test_only_learning_asks_whether_a_model_is_frozen():
+    users = modules_naming("FrozenEstimator", "is_frozen")
+    assert users == within("skri.estimators._learning.", users)
+    tests = [
+        module
+        for module in users
+        for node in nodes(module)
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "isinstance"
+        if "FrozenEstimator" in ast.unparse(node)
+    ]
+    assert tests == ["skri.estimators._learning.seeds"]
+
+
+def test_no_logic_reads_warnings_or_the_call_stack():
+    # One points a warning at the user's line. The other brings warnings home from a process.
+    assert modules_naming("_getframe", "currentframe", "f_back", "extract_stack") == {"skri._warn"}
+    assert modules_naming("catch_warnings", "simplefilter") == {"skri._core.parallel"}
+    assert modules_naming("held_in") == {"skri._core.parallel", "skri.report._analyze"}
+
+
+def test_only_the_data_layer_asks_whether_outcomes_are_0_or_1():
+    asking = {
+        part_of(module)
+        for module in MODULES
+        for node in nodes(module)
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "isin"
+        if ast.unparse(node.args[-1]) == "(0, 1)"
+    }
+    assert asking <= {"_data", "datasets", "plotting"}  # The last two get no `Experiment`.
+
+
+def private_names_of_others(prefix):
+    """The private attributes that a package reads from objects other than its own."""
+    return {
+        node.attr
+        for module in within(prefix, MODULES)
+        for node in nodes(module)
+        if isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1]
+        if ast.unparse(node.value) not in ("self", "super()")
+    }
+
+
+def test_wrappers_ask_only_what_a_contract_declares():
+    protocols = contracts.Wrapped, contracts.Candidate, contracts.Simulated, contracts.GroupBand
+    declared = {name for each in protocols for name in (*vars(each), *each.__annotations__)}
+    assert private_names_of_others("skri.model_selection") - declared <= set(vars(Design))
+    # Labels describe users' models, which keep to no contract.
+    probing = within("skri.model_selection", modules_naming("hasattr"))
+    assert probing == {"skri.model_selection._labels"}
+
+
+def test_the_report_reads_no_private_attribute_of_a_fit():
+    assert private_names_of_others("skri.report") <= {*vars(skri.Report), "_record"}

@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+from skri._core.nulls import resampling_pvalue
 from skri._core.parallel import Stream, Workers, checkpoint, generator
 from skri._core.runs import offsets
 from skri._core.ties import round_probability
@@ -235,8 +236,3 @@ def _map_batches(
         checkpoint()
         results.append(statistic(coding.unpack(block[start : start + rows])))
     return np.concatenate(results)
-
-
-def resampling_pvalue(n_extreme: np.ndarray, n_draws: int, exact: bool) -> np.ndarray:
-    """Return the plain proportion if `exact`; a sample also counts the observed assignment."""
-    return n_extreme / n_draws if exact else (1 + n_extreme) / (1 + n_draws)

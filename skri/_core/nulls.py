@@ -1,17 +1,49 @@
-"""Null distributions of a statistic whose large values count against the hypothesis."""
+"""Null distributions of a statistic whose large values count against the hypothesis.
 
+This is the one place where draws become p-values, and levels become critical values.
+"""
+
+import math
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 from scipy import special
 
-from skri._core.draws import resampling_pvalue
 from skri._core.ties import round_probability
 
 # Computed p-values stop here, so none is 0.
 SMALLEST_PVALUE = 1e-100
 _NEGLIGIBLE_SKEWNESS = 1e-5
+#: A chance that exceeds a level by this share of it is equal to it.
+_LEVEL_ROUNDING = 1e-11
+
+
+def resampling_pvalue(n_extreme: np.ndarray, n_draws: int, exact: bool) -> np.ndarray:
+    """Return the plain proportion if `exact`; a sample also counts the observed assignment."""
+    return n_extreme / n_draws if exact else (1 + n_extreme) / (1 + n_draws)
+
+
+def rejects(pvalue: float, level: float) -> bool:
+    """Compare a computed chance with a level, such that one that equals it rejects."""
+    return pvalue <= level * (1 + _LEVEL_ROUNDING)
+
+
+def largest_rejecting(n_draws: int, level: float) -> int:
+    """Return the most draws that may reach the observed one; -1 if no number would reject."""
+    return math.floor(level * (1 + _LEVEL_ROUNDING) * (n_draws + 1)) - 1
+
+
+def drawn_pvalue(draws: np.ndarray, observed: float, tolerance: float) -> float:
+    """Return the Monte Carlo p-value. A draw within `tolerance` of the observed value equals it."""
+    n_extreme = np.asarray(np.sum(draws >= observed - tolerance))
+    return float(resampling_pvalue(n_extreme, len(draws), exact=False))
+
+
+def critical_draw(draws: np.ndarray, level: float) -> float:
+    """Return the draw that a statistic must exceed to reject; infinite if the draws are too few."""
+    rank = largest_rejecting(len(draws), level)
+    return math.inf if rank < 0 else float(np.sort(draws)[-1 - rank])
 
 
 class Null(Protocol):

@@ -1,6 +1,7 @@
 """Random streams and joblib dispatch: the two things that make results repeatable."""
 
 import os
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
@@ -12,7 +13,9 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objects
 from joblib.parallel import get_active_backend
 
-Result = TypeVar("Result")
+from skri._warn import Caution, held_in, holder, warn
+
+Output = TypeVar("Output")
 
 
 class Stream(IntEnum):
@@ -38,6 +41,8 @@ class Workers:
 
     n_jobs: int | None = None
     progress: Callable[..., Iterable[Any]] | None = None
+    #: Wraps a function, such that a worker runs it under the caller's settings.
+    with_settings: Callable[[Any], Any] | None = None
 
     @property
     def count(self) -> int:
@@ -45,22 +50,22 @@ class Workers:
 
     def map(
         self,
-        function: Callable[[Any], Result],
+        function: Callable[[Any], Output],
         tasks: Sequence[Any],
         label: str,
         *,
         prefer: str | None = "threads",
-    ) -> list[Result]:
+    ) -> list[Output]:
         """Return `function` of each task, in order. With `prefer=None`, joblib uses processes."""
         if len(tasks) <= 1 or self.count == 1:
             return list(self._shown(map(function, tasks), len(tasks), label))
-        job = _Job(function)
+        job = _Job(function if self.with_settings is None else self.with_settings(function))
         try:
             outputs = list(self._shown(self._dispatch(job, tasks, prefer), len(tasks), label))
         finally:
             job.abandoned = True  # After Ctrl-C or an error, this stops the threads still at work.
         for category, message in dict.fromkeys(each for _, caught in outputs for each in caught):
-            warnings.warn(message, category, stacklevel=2)
+            warn(message, category)
         return [result for result, _ in outputs]
 
     def _shown(self, results: Iterable[Any], total: int, label: str) -> Iterable[Any]:
@@ -81,21 +86,41 @@ class _Job:
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self.function, self.abandoned, self._home = function, False, os.getpid()
-        self._caller = _running.get()
+        self._caller, self._holder = _running.get(), holder()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_caller": None}
+        return vars(self) | {"_caller": None, "_holder": None}
 
-    def __call__(self, task: Any) -> tuple[Any, list[tuple[type[Warning], str]]]:
+    def __call__(self, task: Any) -> tuple[Any, list[Caution]]:
         if os.getpid() != self._home:
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                result = self.function(task)
-            return result, [(each.category, str(each.message)) for each in caught]
+            return _with_warnings(self.function, task)
         token = _running.set(self)
         try:
-            return self.function(task), []
+            with held_in(self._holder):
+                return self.function(task), []
         finally:
             _running.reset(token)
+
+
+_recording = threading.Lock()
+
+
+def _with_warnings(function: Callable[[Any], Any], task: Any) -> tuple[Any, list[Caution]]:
+    """Run a task in a worker process, and return its warnings too: skri's, and those of models.
+
+    Python records the latter through a hook that the whole process shares. A Dask worker has
+    several threads, so only one at a time sets it, and that one records for all.
+    """
+    held: list[Caution] = []
+    with held_in(held):
+        if not _recording.acquire(blocking=False):
+            return function(task), held
+        try:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                result = function(task)
+        finally:
+            _recording.release()
+    return result, held + [(each.category, str(each.message)) for each in caught]
 
 
 _running: ContextVar[_Job | None] = ContextVar("running_job", default=None)

@@ -18,6 +18,10 @@ _MOST_OF_A_STEP = 1e-3
 _BLURRED_FROM, _MOST_BLUR, _MOST_BLUR_IF_MERGED = 1e9, 0.1, 0.005
 #: No outcome comes near this. Values beyond it stand in for infinite ones.
 FAR = 1e120
+# Regressions magnify rounding errors by less than this.
+_MAGNIFIED = 100
+# That allowance for the outcomes' own rounding is made only up to this share of their spread.
+_HARMLESS = 1e-6
 
 
 def slack(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
@@ -147,3 +151,18 @@ def round_probability(p: np.ndarray, digits: int = 12) -> np.ndarray:
     """Round computed probabilities, so that one equal to alpha compares equal."""
     scale = 10.0 ** (digits - 1 - np.floor(np.log10(np.maximum(p, 1e-11))))
     return np.where(p > 1e-11, np.rint(p * scale) / scale, p)
+
+
+def central_outcome(y: np.ndarray) -> float:
+    """Return a central outcome. Taking it off loses no digit of the outcomes near it."""
+    return float(np.quantile(y, 0.5, method="lower"))
+
+
+def regression_noise(y: np.ndarray, centre: float) -> float:
+    """Return the size below which what is computed from `y - centre` is rounding.
+
+    It comes from the arithmetic, which sees only the differences, and from how well `y` was held.
+    """
+    centred, held = y - centre, float(slack(y).mean())
+    inherited = min(_MAGNIFIED * held, max(held, _HARMLESS * float(np.abs(centred).mean())))
+    return max(_MAGNIFIED * float(slack_in_sums(centred).mean()), inherited) + 1e-150

@@ -18,6 +18,10 @@ _MOST_ANSWERS = 12
 _LARGEST_MAGNITUDE = 1e100
 
 
+class UncodedAnswersError(TypeError):
+    """A column holds answers in words. The message gives an expression that recodes them."""
+
+
 def listing(items: Iterable[Any]) -> str:
     """Show the first few items in a message."""
     items = [item.item() if isinstance(item, np.generic) else item for item in items]
@@ -145,21 +149,22 @@ def _check_holds_numbers(name: str, column: np.ndarray, had_gaps: bool) -> None:
     stray = bad & pd.isna(pd.to_numeric(pd.Series(column).astype(str), errors="coerce")).to_numpy()
     shown = stray if stray.any() else bad
     kind = "text" if isinstance(column[shown][0], str | bytes) else "values that are not numbers"
-    raise TypeError(
+    fault = (
         f"{name} must be numeric or boolean, but holds {kind} in {describe_rows(shown)}: "
-        f"{listing(column[shown][: _SHOWN + 1])}. {_advice_on_text(name, column, stray, had_gaps)}"
+        f"{listing(column[shown][: _SHOWN + 1])}."
     )
-
-
-def _advice_on_text(name: str, column: np.ndarray, stray: np.ndarray, had_gaps: bool) -> str:
     if not stray.any():
-        return "Convert it with pandas.to_numeric."
+        raise TypeError(f"{fault} Convert it with pandas.to_numeric.")
     words = sorted(set(map(str, column)))
     if not stray.all() or all(any(map(str.isdigit, word)) for word in words):
-        return (
-            "Correct those entries, or read the file with the right decimal=, thousands= and "
-            "na_values=."
+        raise TypeError(
+            f"{fault} Correct those entries, or read the file with the right decimal=, thousands= "
+            "and na_values=."
         )
+    raise UncodedAnswersError(f"{fault} {_advice_on_answers(name, words, had_gaps)}")
+
+
+def _advice_on_answers(name: str, words: list[str], had_gaps: bool) -> str:
     # Only the user knows which answer is the higher, so the advice shows no guess.
     if len(words) <= 2 and not had_gaps:
         choices = " or ".join(f"{name} == {word!r}" for word in words)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skri._data.columns import as_column, blank_cells, describe_rows, listing
-from skri._data.scale import Scale
+from skri._data.scale import OutcomeColumn, Scale
 
 MISSING_TIMES = (
     "A unit that was lost, or whose time had not ended, is censored: give it the time when it was "
@@ -14,12 +14,16 @@ MISSING_TIMES = (
 _MEANING = "True or 1 where the time was seen to end, and False or 0 where it was censored"
 
 
-def as_event(values: Any, y: np.ndarray, scale: Scale) -> np.ndarray:
-    """Return `event` as booleans. It may have a gap only where the time `y` is missing too."""
-    _check_times(y, scale)
+class UncodedEventsError(ValueError):
+    """The events are not true or false. The message gives an expression that recodes them."""
+
+
+def as_event(values: Any, times: OutcomeColumn) -> np.ndarray:
+    """Return `event` as booleans. It may have a gap only where the time is missing too."""
+    _check_times(times.y, times.scale)
     column, missing = as_column("event", values)
     missing = missing | blank_cells(column)
-    if (gaps := missing & ~np.isnan(y)).any():
+    if (gaps := missing & ~np.isnan(times.y)).any():
         raise ValueError(
             f"event has missing values (NaN, None or blank) in {describe_rows(gaps)}. It must be "
             f"{_MEANING}. A unit that was lost to follow-up is censored, at the time when it was "
@@ -28,7 +32,9 @@ def as_event(values: Any, y: np.ndarray, scale: Scale) -> np.ndarray:
     known = column[~missing]
     codes = list(dict.fromkeys(known.tolist() if known.dtype.kind in "biufO" else known))
     if not set(codes) <= {0, 1}:
-        raise ValueError(f"event must be {_MEANING}; got {listing(codes)}. {_advice(codes)}")
+        raise UncodedEventsError(
+            f"event must be {_MEANING}; got {listing(codes)}. {_advice(codes)}"
+        )
     event = np.zeros(len(column), dtype=bool)
     event[~missing] = known == 1
     return event
@@ -43,7 +49,7 @@ def _advice(codes: list[Any]) -> str:
     )
 
 
-def _check_times(y: np.ndarray, scale: Scale) -> None:
+def _check_times(y: np.ndarray, scale: str) -> None:
     if scale in (Scale.BOOLEAN, Scale.LEVELS):
         found = "booleans" if scale == Scale.BOOLEAN else "ordered levels"
         raise TypeError(

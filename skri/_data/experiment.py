@@ -14,18 +14,17 @@ from skri._data.frames import for_a_model, select_rows
 from skri._data.groups import Grouping
 from skri._data.names import Names, column_name
 from skri._data.outcomes import OutcomeRules, as_outcomes, check_precision
-from skri._data.scale import Scale
+from skri._data.scale import OutcomeColumn
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment:
+class Experiment(OutcomeColumn):
     """Outcomes `y` (floats) and assignment `z` (booleans), with what else is known per unit.
 
     A missing outcome is NaN. `covariates` and `modifiers` are the user's own objects, checked
     for alignment only.
     """
 
-    y: np.ndarray
     z: np.ndarray
     strata: Grouping | None = None
     clusters: Grouping | None = None
@@ -33,12 +32,6 @@ class Experiment:
     modifiers: Any = None
     #: The rounding error that `y` carries from larger numbers, if it holds residuals.
     carried: float = 0.0
-    #: What `y` stands for: a `Scale`, or its plain string, which fits store.
-    scale: Scale | str = Scale.NUMBERS
-    #: How many ordered levels there are, used or not, if `y` holds their codes.
-    n_levels: int | None = None
-    #: If `y` holds times: True where one was seen to end, False where it was censored.
-    event: np.ndarray | None = None
     names: Names = field(default_factory=Names)
 
     def __post_init__(self) -> None:
@@ -71,11 +64,6 @@ class Experiment:
     def has_both_arms(self) -> np.ndarray:
         """For each stratum, whether it holds treated and control units."""
         return (self.stratum_treated > 0) & (self.stratum_treated < self.stratum_sizes)
-
-    @property
-    def observed(self) -> np.ndarray:
-        """The outcomes that are not missing."""
-        return self.y[~np.isnan(self.y)]
 
     def subset(self, rows: np.ndarray) -> "Experiment":
         """Return the units that `rows` marks, with all that is known of them but `modifiers`."""
@@ -110,12 +98,13 @@ def check_experiment(
     if event is not None:
         rules = replace(rules, advice=MISSING_TIMES)
     try:
-        y, scale, n_levels = as_outcomes(Y, rules)
+        column = as_outcomes(Y, rules)
         z, arms = as_assignment(Z, treated_label)
     except (TypeError, ValueError) as error:
         mistakes.check_no_empty_rows(Y, Z, strata, clusters, event)
         mistakes.check_not_swapped(Y, Z, error)
         raise
+    y = column.y
     experiment = Experiment(
         y,
         z,
@@ -123,8 +112,9 @@ def check_experiment(
         Grouping.of("clusters", clusters),
         for_a_model(covariates),
         modifiers,
-        scale=scale.value,
-        n_levels=n_levels,
+        scale=column.scale,
+        n_levels=column.n_levels,
+        missing=column.missing,
         names=Names(column_name(Y), *arms),
     )
     check_aligned(
@@ -137,7 +127,7 @@ def check_experiment(
         event=event,
     )
     if event is not None:
-        experiment = replace(experiment, event=as_event(event, y, scale))
+        experiment = replace(experiment, event=as_event(event, column))
     check_precision(y, experiment.stratum)
     if clusters is None:
         mistakes.warn_if_rows_repeat(y, z, [Y, Z, strata])

@@ -9,7 +9,7 @@ import pandas as pd
 from skri._data.columns import as_labels, describe_rows, is_blank
 from skri._data.frames import from_any_library
 from skri._data.spelling import warn_if_alike
-from skri._data.warn import warn
+from skri._warn import warn
 from skri.exceptions import AmbiguousInputWarning
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skri._data.columns import as_column, as_labels, as_numbers, blank_cells, describe_rows
-from skri._data.warn import warn
+from skri._warn import warn
 from skri.exceptions import AmbiguousInputWarning
 
 

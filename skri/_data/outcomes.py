@@ -1,5 +1,6 @@
 """The column of outcomes: numbers, booleans or ordered levels, of which some may be missing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,9 @@ from skri._core.ties import is_blurred
 from skri._data.columns import as_column, as_numbers, blank_cells, describe_rows, is_blank, listing
 from skri._data.events import check_not_survival_records
 from skri._data.frames import from_any_library
-from skri._data.scale import Scale
-from skri._data.warn import warn
+from skri._data.missing import RANKING_RULES, REFUSED, WORST_CASE, MissingRule, missing_rule
+from skri._data.scale import OutcomeColumn, Scale
+from skri._warn import warn
 from skri.exceptions import AmbiguousInputWarning
 
 
@@ -19,7 +21,7 @@ from skri.exceptions import AmbiguousInputWarning
 class OutcomeRules:
     """What an estimator, with its present parameters, takes beyond complete numbers."""
 
-    missing: bool = False
+    missing: MissingRule = REFUSED
     levels: bool = False
     #: What to advise if outcomes are missing all the same.
     advice: str = (
@@ -28,14 +30,33 @@ class OutcomeRules:
     )
 
 
-def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, Scale, int | None]:
-    """Return floats, NaN where missing, what they stand for, and the number of any levels."""
+class MissingOutcomesError(ValueError):
+    """Outcomes are missing, and no rule allows for that. The message names the rules."""
+
+
+def outcome_rules(
+    missing: Any, ranked: bool, needs: str = "", offered: Sequence[MissingRule] = RANKING_RULES
+) -> OutcomeRules:
+    """Return what an estimator with this `missing` takes.
+
+    `ranked` says that only their order matters, and `needs` what else must change to allow for any.
+    """
+    *assumed, last = (repr(rule.name) for rule in offered if rule not in (REFUSED, WORST_CASE))
+    advice = (
+        "Set missing='worst-case', which keeps those units and assumes nothing, or "
+        f"{', '.join(assumed)} or {last} if you can assume so{needs}"
+    )
+    return OutcomeRules(missing_rule(missing, offered), ranked, advice)
+
+
+def as_outcomes(values: Any, rules: OutcomeRules) -> OutcomeColumn:
+    """Read the outcomes, and decide what kind they are."""
     check_not_survival_records(values)
     values = from_any_library(values)
     column, missing = as_column("Y", values)
     missing = missing | blank_cells(column)
-    if missing.any() and not rules.missing:
-        raise ValueError(
+    if missing.any() and rules.missing == REFUSED:
+        raise MissingOutcomesError(
             f"Y has missing values (NaN, None or blank) in {describe_rows(missing)}. Dropping "
             f"those rows or filling them in can undo the randomization. {rules.advice}."
         )
@@ -48,7 +69,8 @@ def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, Scale, in
                 "statistics without an adjuster can use. Give each level a number, as "
                 "Y.cat.codes.where(Y.notna()) does in pandas."
             )
-        return np.where(missing, np.nan, levels.codes), Scale.LEVELS, len(levels.categories)
+        codes, n_levels = np.where(missing, np.nan, levels.codes), len(levels.categories)
+        return OutcomeColumn(codes, scale=Scale.LEVELS, n_levels=n_levels, missing=rules.missing)
     if missing.any():
         # A stand-in keeps the positions right in any message about the other rows.
         column = column.copy()
@@ -56,7 +78,7 @@ def as_outcomes(values: Any, rules: OutcomeRules) -> tuple[np.ndarray, Scale, in
     numbers, scale = as_numbers("Y", column, had_gaps=bool(missing.any())), Scale.BOOLEAN
     if pd.api.types.infer_dtype(column) != "boolean":
         scale = Scale.WHOLE if (numbers == np.rint(numbers)).all() else Scale.NUMBERS
-    return np.where(missing, np.nan, numbers), scale, None
+    return OutcomeColumn(np.where(missing, np.nan, numbers), scale=scale, missing=rules.missing)
 
 
 def check_precision(y: np.ndarray, stratum: np.ndarray) -> None:

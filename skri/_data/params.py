@@ -1,13 +1,18 @@
 """Checks of estimator parameters. Each error names the parameter, what fits and what arrived."""
 
 import math
-from collections.abc import Collection
+import threading
+from collections.abc import Callable, Collection
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, Literal
 
 import numpy as np
+from sklearn import config_context, get_config
 from sklearn.utils import check_random_state
 
+from skri._core.parallel import Workers
+from skri._data.columns import listing
 from skri._data.floats import to_floats
 
 RandomState = int | np.random.Generator | np.random.RandomState | None
@@ -15,6 +20,9 @@ RandomState = int | np.random.Generator | np.random.RandomState | None
 Alternative = Literal["greater", "less", "two-sided"]
 NullMethod = Literal["auto", "exact", "monte-carlo", "asymptotic"]
 StratumWeights = Literal["normalized", "raw"]
+
+#: Held by whichever fit draws from the global generators, or has them seeded for a model.
+GLOBAL_GENERATORS = threading.RLock()
 
 
 def check_choice(name: str, value: Any, choices: Collection[str], *, other: str = "") -> str:
@@ -80,7 +88,8 @@ def as_seed(random_state: Any) -> int:
     """Return the one integer from which every random stream of a fit derives."""
     if random_state is None:
         # As in scikit-learn, so that numpy.random.seed makes a script repeatable.
-        random_state = check_random_state(None)
+        with GLOBAL_GENERATORS:
+            return as_seed(check_random_state(None))
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(16), "little")
     if isinstance(random_state, bool) or not isinstance(random_state, Integral):
@@ -89,3 +98,38 @@ def as_seed(random_state: Any) -> int:
             f"got {random_state!r}."
         )
     return check_integer("random_state", random_state, 0)
+
+
+def call_user_statistic(
+    statistic: Any, assignments: np.ndarray, outcomes: np.ndarray
+) -> np.ndarray:
+    """Call `statistic(z, y)` on each row, with z as 0/1 integers, and check what it returns."""
+    returned = [statistic(z, y) for z, y in zip(assignments.astype(np.intp), outcomes, strict=True)]
+    values = np.asarray(returned)
+    if values.ndim != 1 or values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+        raise ValueError(
+            "statistic(z, y) must return one finite number for every assignment; it returned "
+            f"{listing(returned[:6])}. z holds 0 and 1, so select with y[z == 1]."
+        )
+    return values.astype(float)
+
+
+def make_workers(n_jobs: Any, verbose: Any) -> Workers:
+    """Check the two parameters that say how work is run and shown."""
+    if not isinstance(verbose, int | np.integer | np.bool_):
+        raise TypeError(f"verbose must be True or False; got {verbose!r}.")
+    if not verbose:
+        return Workers(check_n_jobs(n_jobs), None, _with_configuration)
+    from tqdm import tqdm
+
+    return Workers(check_n_jobs(n_jobs), partial(tqdm, leave=False), _with_configuration)
+
+
+def _with_configuration(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """scikit-learn's configuration belongs to one thread, so each task takes the caller's along."""
+    return partial(_call_configured, get_config(), function)
+
+
+def _call_configured(config: dict[str, Any], function: Callable[[Any], Any], task: Any) -> Any:
+    with config_context(**config):
+        return function(task)

@@ -1,7 +1,12 @@
 """What kind of thing an outcome is."""
 
+from dataclasses import KW_ONLY, dataclass
 from enum import StrEnum
 from typing import Any
+
+import numpy as np
+
+from skri._data.missing import REFUSED, MissingRule
 
 
 class Scale(StrEnum):
@@ -19,3 +24,47 @@ class Scale(StrEnum):
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return str, (self.value,)
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeColumn:
+    """Outcomes `y` as floats, NaN where missing, with all that decides what kind they are."""
+
+    y: np.ndarray
+    _: KW_ONLY
+    #: What `y` stands for: a `Scale`, or its plain string, which fits store.
+    scale: Scale | str = Scale.NUMBERS
+    #: How many ordered levels there are, used or not, if `y` holds their codes.
+    n_levels: int | None = None
+    #: If `y` holds times: True where one was seen to end, False where it was censored.
+    event: np.ndarray | None = None
+    missing: MissingRule = REFUSED
+
+    @property
+    def observed(self) -> np.ndarray:
+        """The outcomes that are not missing."""
+        return self.y[~np.isnan(self.y)]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the outcomes are whole numbers, as booleans and the codes of levels are too."""
+        return self.scale != Scale.NUMBERS
+
+    @property
+    def is_0_or_1(self) -> bool:
+        """Whether no other value was seen. That alone does not show that no other could be."""
+        return bool(np.isin(self.observed, (0, 1)).all())
+
+    @property
+    def is_yes_or_no(self) -> bool:
+        """Whether the outcomes are booleans, two ordered levels, or only 0s and 1s and no times."""
+        if self.scale == Scale.LEVELS:
+            return self.n_levels == 2
+        return self.event is None and self.is_0_or_1
+
+    @property
+    def top_of_scale(self) -> float | None:
+        """The largest possible outcome, if the scale runs from 0 to a known end."""
+        if self.scale == Scale.LEVELS and self.n_levels is not None:
+            return self.n_levels - 1.0
+        return 1.0 if self.scale == Scale.BOOLEAN else None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skri._data.columns import is_blank, listing
-from skri._data.warn import warn
+from skri._warn import warn
 from skri.exceptions import AmbiguousInputWarning
 
 

@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 from skri._data.columns import as_labels, as_numbers
 from skri._data.frames import from_any_library
 from skri._data.params import RandomState, as_seed, check_choice, check_integer, check_number
-from skri._data.warn import warn
+from skri._warn import warn
 from skri.exceptions import DiscreteOutcomeWarning
 
 Source = Callable[[np.random.Generator, int], Any]

@@ -17,12 +17,13 @@ from skri._data.params import (
     check_integer,
     check_number,
     check_sequence,
+    make_workers,
 )
 from skri.datasets import make_experiment
 from skri.design._null_cache import reuse_nulls
 from skri.estimators._common.cautions import warn_of_idle_in_all
+from skri.estimators._common.contracts import Simulated
 from skri.estimators._common.search_share import Candidacy
-from skri.estimators._common.setting import make_workers
 from skri.model_selection._power_analysis import PowerAnalysis
 
 # The runs of a task share their null distributions.
@@ -88,7 +89,7 @@ def simulate_power(
     >>> list(found.frame)
     ['n', 's', 'quantile', 'power', 'power_se', 'median_limit', 'mean_count']
     """
-    if isinstance(estimator, type) or not hasattr(estimator, "_power_measures"):
+    if isinstance(estimator, type) or not isinstance(estimator, Simulated):
         raise TypeError(
             "estimator must be an EffectCountCI, an AverageEffect, a QuantileEffectCI, a "
             f"BoundedNullTest or a SubgroupEffectCI; got {estimator!r}."
@@ -100,10 +101,8 @@ def simulate_power(
     )
     runs = range(check_integer("n_simulations", n_simulations, 1))
     grid, cases = list(ParameterGrid(param_grid or {})), list(ParameterGrid(scenarios or {}))
-    estimators = [clone(estimator).set_params(**params) for params in grid]
-    estimators = [
-        each._testing(levels) if hasattr(each, "_testing") else each for each in estimators
-    ]
+    estimators: list[Simulated] = [clone(estimator).set_params(**params) for params in grid]
+    estimators = [each._testing(levels) for each in estimators]
     experiments = [_check_scenario(experiment or {}, case, estimators) for case in cases]
 
     batches = [runs[start : start + _RUNS_PER_TASK] for start in runs[::_RUNS_PER_TASK]]
@@ -132,7 +131,7 @@ def _check_levels(name: str, levels: Any, ends: str) -> list[float]:
 
 
 def _check_scenario(
-    shared: dict[str, Any], case: dict[str, Any], estimators: list[Any]
+    shared: dict[str, Any], case: dict[str, Any], estimators: list[Simulated]
 ) -> dict[str, Any]:
     arguments = shared | case
     if twice := shared.keys() & case.keys():
@@ -140,7 +139,7 @@ def _check_scenario(
     if own := arguments.keys() & {"n", "random_state"}:
         raise ValueError(f"{listing(own)} is an argument of simulate_power itself. Give it there.")
     has_covariates = arguments.get("r_squared") is not None or arguments.get("effect_slope")
-    if not has_covariates and any(each._needs_covariates for each in estimators):
+    if not has_covariates and any(each._requirements().needs_covariates for each in estimators):
         raise ValueError(
             "An adjuster or a learner needs simulated covariates. Say how well they predict the "
             "outcome, as in experiment={'r_squared': 0.5}."
@@ -164,7 +163,7 @@ def _measures(runs: pd.DataFrame, count_quantiles: list[float]) -> dict[str, flo
 
 
 def _simulate(
-    estimators: list[Any],
+    estimators: list[Simulated],
     experiments: list[dict[str, Any]],
     levels: list[float],
     seed: int,
@@ -173,10 +172,11 @@ def _simulate(
     """Return a row for each run, setting and level, and the options that each setting left idle."""
     size, case, runs = task
     shared_seed = as_seed(generator(seed, Stream.DRAWS, runs[0]))
-    estimators = [each._copy_with() for each in estimators]
-    for each in estimators:
-        if hasattr(each, "random_state"):
-            each.random_state = shared_seed
+    asked = [each._requirements() for each in estimators]
+    estimators = [
+        each._copy_with(random_state=shared_seed) if own.is_random else each._copy_with()
+        for each, own in zip(estimators, asked, strict=True)
+    ]
     candidacies = [Candidacy() for _ in estimators]
     rows = []
     with reuse_nulls():
@@ -185,7 +185,7 @@ def _simulate(
             rng = generator(seed, Stream.SIMULATION, run)
             data = make_experiment(size, **experiments[case], random_state=rng)
             for setting, estimator in enumerate(estimators):
-                covariates = data.covariates if estimator._uses_covariates else None
+                covariates = data.covariates if asked[setting].uses_covariates else None
                 estimator._fit_as_candidate(
                     candidacies[setting], data.Y, data.Z, strata=data.strata, covariates=covariates
                 )

@@ -15,16 +15,15 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skri._data.params import as_seed
-from skri._data.warn import warn
+from skri._data.params import as_seed, make_workers
+from skri._warn import warn
+from skri._words.notebook import ShowsFinding
 from skri.design._null_cache import reuse_nulls
-from skri.estimators._common.base import TwoArmEstimator
 from skri.estimators._common.cautions import warn_of_idle_in_all
-from skri.estimators._common.notebook import ShowsFinding
-from skri.estimators._common.same_adjustment import same_adjustment
+from skri.estimators._common.contracts import Candidate, Requirements, SingleS
 from skri.estimators._common.search_share import Candidacy, SearchShare
-from skri.estimators._common.setting import make_workers
 from skri.estimators._common.summary import Summary
+from skri.estimators._learning.same_adjustment import same_adjustment
 from skri.exceptions import IgnoredInputWarning
 from skri.model_selection._labels import setting_in_words
 from skri.plotting import SearchDisplay
@@ -121,12 +120,13 @@ class SimultaneousSearch(Storable, ShowsFinding):
             raise ValueError("param_grid has no candidates. Give one such as {'s': [2, 6, 30]}.")
         candidates = [clone(self.estimator).set_params(**clone(p, safe=False)) for p in grid]
         finals = [_last_step(candidate)[1] for candidate in candidates]
-        alpha = _common_alpha(finals)
-        _fix_seeds(finals)
-        groups = _share_the_level(grid, candidates)
-        warned_of = _warn_of_idle_grid(finals, groups)
+        asked = [final._requirements() for final in finals]
+        alpha, s = _common_alpha(asked), [own.s for own in asked]
+        _fix_seeds(finals, asked)
+        groups = _share_the_level(grid, candidates, s)
+        warned_of = _warn_of_idle_grid(s, groups)
 
-        spare_covariates = any(final._uses_covariates for final in finals)
+        spare_covariates = any(own.uses_covariates for own in asked)
         fit_group = partial(_fit_group, Y, Z, per_unit | {"strata": strata}, spare_covariates)
         tasks = [([candidates[i] for i in members], share) for members, share in groups]
         found = workers.map(fit_group, tasks, "Candidates")
@@ -192,13 +192,13 @@ class SimultaneousSearch(Storable, ShowsFinding):
         ).plot(ax, name=name, **style)
 
 
-def _last_step(estimator: Any) -> tuple[str, Any]:
+def _last_step(estimator: Any) -> tuple[str, Candidate]:
     """Return the skri estimator, and the prefix that its parameters have from outside."""
     prefix = ""
     while isinstance(estimator, Pipeline):
         name, estimator = estimator.steps[-1]
         prefix += f"{name}__"
-    if not isinstance(estimator, TwoArmEstimator):
+    if isinstance(estimator, type) or not isinstance(estimator, Candidate):
         raise TypeError(
             "estimator must be an instance of a skri estimator, such as QuantileEffectCI(), or a "
             f"Pipeline that ends in one; got {estimator!r}."
@@ -206,8 +206,8 @@ def _last_step(estimator: Any) -> tuple[str, Any]:
     return prefix, estimator
 
 
-def _common_alpha(finals: list[Any]) -> float:
-    alphas = [final._asked_alpha for final in finals]
+def _common_alpha(asked: list[Requirements]) -> float:
+    alphas = [own.alpha for own in asked]
     if len(set(alphas)) > 1:
         raise ValueError(
             f"The candidates share one alpha, but have {sorted(set(alphas))}. Set it on the "
@@ -216,31 +216,30 @@ def _common_alpha(finals: list[Any]) -> float:
     return alphas[0]
 
 
-def _fix_seeds(finals: list[Any]) -> None:
+def _fix_seeds(finals: list[Any], asked: list[Requirements]) -> None:
     """A joint calibration needs the same draws, ties and folds for all its candidates."""
     seed = None
-    for final in finals:
-        if not isinstance(getattr(final, "random_state", 0), Integral):
-            asked = getattr(final, "_asked_seed", final.random_state)
-            seed = as_seed(asked) if seed is None else seed
-            final.random_state = asked if isinstance(asked, Integral) else seed
+    for final, own in zip(finals, asked, strict=True):
+        if own.is_random and not own.is_seeded:
+            seed = as_seed(own.random_state) if seed is None else seed
+            final.random_state = (
+                own.random_state if isinstance(own.random_state, Integral) else seed
+            )
 
 
 def _share_the_level(
-    grid: list[dict[str, Any]], candidates: list[Any]
+    grid: list[dict[str, Any]], candidates: list[Any], s: list[SingleS | None]
 ) -> list[tuple[list[int], SearchShare]]:
     """Group the candidates that differ only in `s`, and give each group its share."""
     groups: dict[Hashable, list[int]] = {}
     for index, (params, candidate) in enumerate(zip(grid, candidates, strict=True)):
-        prefix, final = _last_step(candidate)
         key: Hashable = index
-        if isinstance(getattr(final, "s", None), Integral):
-            others = (item for item in params.items() if item[0] != f"{prefix}s")
+        if s[index] is not None:
+            others = (item for item in params.items() if item[0] != f"{_last_step(candidate)[0]}s")
             key = frozenset((name, _identity(value)) for name, value in others)
         groups.setdefault(key, []).append(index)
 
-    finals = [[_last_step(candidates[i])[1] for i in members] for members in groups.values()]
-    joint = [_joint_s(own) for own in finals]
+    joint = [_joint_s([s[i] for i in members]) for members in groups.values()]
     weights = [max(len(values), 1) for values in joint]
     return [
         (members, SearchShare(share=weight / sum(weights), n_candidates=len(grid), joint_s=values))
@@ -248,17 +247,19 @@ def _share_the_level(
     ]
 
 
-def _joint_s(finals: list[Any]) -> list[int]:
+def _joint_s(group: list[SingleS | None]) -> list[int]:
     """Return the values of `s` that one group calibrates together."""
     # Other statistics have no s, so their candidates in a group are one analysis.
-    ranked = len(finals) > 1 and finals[0].statistic == "stephenson"
-    return sorted({int(final.s) for final in finals}) if ranked else []
+    used = {own.value for own in group if own is not None and own.is_used}
+    return sorted(used) if len(group) > 1 else []
 
 
-def _warn_of_idle_grid(finals: list[Any], groups: list[tuple[list[int], SearchShare]]) -> set[str]:
+def _warn_of_idle_grid(
+    s: list[SingleS | None], groups: list[tuple[list[int], SearchShare]]
+) -> set[str]:
     """Warn of parameters that this grid over `s` leaves without effect, and return their names."""
     names, joint = set(), [members for members, share in groups if share["joint_s"]]
-    varies_s = any(len({finals[i].s for i in own}) > 1 for own, _ in groups if len(own) > 1)
+    varies_s = any(len({s[i] for i in members}) > 1 for members, _ in groups)
     if varies_s and not joint:
         names.add("s")
         warn(
@@ -266,7 +267,7 @@ def _warn_of_idle_grid(finals: list[Any], groups: list[tuple[list[int], SearchSh
             "all the same. Leave s out.",
             IgnoredInputWarning,
         )
-    if any(finals[members[0]].combine == "per-stratum" for members in joint):
+    if any(own is not None and own.per_stratum for own in (s[members[0]] for members in joint)):
         names.add("combine")
         warn(
             "combine='per-stratum' chooses among the several s of one fit, so it has no effect on "
@@ -299,7 +300,7 @@ def _fit_group(
         for candidate in candidates:
             final = _last_step(candidate)[1]._copy_with()
             arguments = {name: value for name, value in per_unit.items() if value is not None}
-            if spare_covariates and not final._uses_covariates:
+            if spare_covariates and not final._requirements().uses_covariates:
                 arguments.pop("covariates", None)
             candidacy = Candidacy(share)
             final._fit_as_candidate(candidacy, outcome, Z, **arguments)

@@ -10,7 +10,7 @@ from skri._core.folds import deal
 from skri._data.columns import as_labels
 from skri._data.experiment import check_aligned
 from skri._data.params import RandomState, as_seed, check_flag, check_integer
-from skri._data.warn import warn
+from skri._warn import warn
 from skri.exceptions import IgnoredInputWarning
 from skri.storage import Storable
 

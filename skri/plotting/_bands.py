@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skri._data.numbers_in_words import share_down
+from skri._words.phrases import share_down
 from skri.plotting._base import GUIDE, Display
 from skri.plotting._share_axis import set_share_axis
-from skri.plotting._text import capitalized, effect_on, size_in_points
+from skri.plotting._text import capitalized, effect_on, size_in_points, symbol
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -271,7 +271,8 @@ class QuantileBandDisplay(_BandDisplay):
                 markersize=5,
                 transform=ax.get_xaxis_transform(),
             )
-            label = r"no lower limit ($-\infty$)" if sign > 0 else r"no upper limit ($+\infty$)"
+            side, end = ("lower", "-inf") if sign > 0 else ("upper", "+inf")
+            label = f"no {side} limit ({symbol(end)})"
             ax.plot(
                 [],
                 [],
@@ -398,7 +399,7 @@ class SensitivityDisplay(Display):
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         for gamma, band in zip(self.gammas, self.bands, strict=True):
-            entry = (f"{name}, " if name else "") + rf"$\Gamma$ = {gamma:g}"
+            entry = (f"{name}, " if name else "") + f"{symbol('Gamma')} = {gamma:g}"
             band.plot(ax, name=entry, **style)
         _set_title(ax, "Confidence limits under hidden bias")
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skri._data.numbers_in_words import share_down, share_up
+from skri._words.phrases import share_down, share_up
 from skri.plotting._base import SIDE_COLORS, Display, percent_ticks
 from skri.plotting._text import effect_on, size_in_points, wrapped
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from skri.plotting._base import Display, percent_ticks
 from skri.plotting._pvalues import PValueDisplay
-from skri.plotting._text import effect_on
+from skri.plotting._text import effect_on, symbol
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,10 +73,11 @@ class PValueSurfaceDisplay(Display):
         ax.plot(*outline, ":", color=color)
         if pvalues.min() < self.alpha < pvalues.max():
             ax.tricontour(mesh, pvalues, [self.alpha], colors=[color], linewidths=2)
-            level = rf"{prefix}p = $\alpha$ = {self.alpha:g}"
+            level = f"{prefix}p = {symbol('alpha')} = {self.alpha:g}"
             ax.plot([], [], color=color, linewidth=2, label=level)
         ax.set(xlabel=f"Coefficient: {self.names[0]}", ylabel=f"Coefficient: {self.names[1]}")
-        ax.set_title(r"The test rejects only if p is below $\alpha$ (grey) in the whole region")
+        alpha = symbol("alpha")
+        ax.set_title(f"The test rejects only if p is below {alpha} (grey) in the whole region")
 
     def _fill(self, ax: "Axes", mesh: Any) -> None:
         from matplotlib import colormaps
@@ -88,7 +89,7 @@ class PValueSurfaceDisplay(Display):
         surface.set_gid("surface")
         ax.use_sticky_edges = False
         bar = ax.figure.colorbar(surface, ax=ax, label="p-value")
-        ticks = ["0", rf"$\alpha$ = {self.alpha:g}", *(f"{level:g}" for level in above)]
+        ticks = ["0", f"{symbol('alpha')} = {self.alpha:g}", *(f"{level:g}" for level in above)]
         bar.set_ticks(levels, labels=ticks)
 
 

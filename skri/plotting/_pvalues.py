@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skri._data.experiment import Experiment
 from skri.plotting._base import GUIDE, Display, legend_below
+from skri.plotting._text import symbol
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +69,7 @@ class PValueDisplay(Display):
     title: str = "Values with a p-value up to the dotted line are rejected"
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
-        level = rf"$\alpha$ = {self.alpha:g} ({100 * (1 - self.alpha):g}% confidence)"
+        level = f"{symbol('alpha')} = {self.alpha:g} ({100 * (1 - self.alpha):g}% confidence)"
         if self._has_rows:
             rows = self._draw_rows(ax, name, style, np.asarray(self.curve_names))
             heights, across = rows + _ROW_HEIGHT * self.alpha, ax.get_yaxis_transform()
@@ -256,3 +258,19 @@ def _histogram(values: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.n
     width = step * max(np.ceil(np.ptp(shown) / _BINS / step), 1)
     edges = shown[0] - step / 2 + width * np.arange(_BINS + 2)
     return edges, np.histogram(values, edges, weights=masses)[0]
+
+
+def curve_thresholds(
+    experiment: Experiment, limits: np.ndarray, reference: float, margin: float, size: int
+) -> np.ndarray:
+    """Return thresholds that include `reference`, and pass the limits by `margin` or more."""
+    seen = ~np.isnan(experiment.y)
+    treated, controls = experiment.y[seen & experiment.z], experiment.y[seen & ~experiment.z]
+    shift = (
+        np.median(treated) - np.median(controls) if len(treated) and len(controls) else reference
+    )
+    marks = np.append(limits[np.isfinite(limits)], [reference, shift])
+    margin = max(np.ptp(marks) / 4, margin) or 1.0
+    grid = np.linspace(marks.min() - margin, marks.max() + margin, size)
+    grid[np.abs(grid - reference).argmin()] = reference
+    return grid

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skri._data.numbers_in_words import share_down
+from skri._words.phrases import share_down
 from skri.plotting._base import SIDE_COLORS, Display, legend_below, percent_ticks
 from skri.plotting._text import effect_on, size_in_points, text_width, wrapped
 

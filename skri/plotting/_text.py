@@ -18,12 +18,32 @@ _UNLABELLED = re.compile(r"_(child|container)\d+$|_nolegend_")
 _BREAKS = [r"(?<=[,:] )", r"(?<= )", r"(?<=\()", r"(?<==)"]
 #: The average width of a character, as a share of the font's size.
 _CHARACTER = 0.55
+#: Each as a formula, and in letters.
+_SYMBOLS = {
+    "alpha": (r"$\alpha$", "\N{GREEK SMALL LETTER ALPHA}"),
+    "Gamma": (r"$\Gamma$", "\N{GREEK CAPITAL LETTER GAMMA}"),
+    "-inf": (r"$-\infty$", "\N{MINUS SIGN}\N{INFINITY}"),
+    "+inf": (r"$+\infty$", "+\N{INFINITY}"),
+}
+
+
+def reads_formulas() -> bool:
+    """Return whether the user's settings let matplotlib read text between dollar signs."""
+    from matplotlib import rcParams
+
+    return bool(rcParams["text.parse_math"] or rcParams["text.usetex"])
+
+
+def symbol(name: str) -> str:
+    """Return one of skri's own symbols as a formula, or in letters where none would be read."""
+    formula, letters = _SYMBOLS[name]
+    return formula if reads_formulas() else letters
 
 
 def as_typed(value: Any) -> Any:
     """Escape the dollar signs in a string, or in all strings that a field holds."""
     if isinstance(value, str):
-        return value.replace("$", r"\$")
+        return value.replace("$", r"\$") if reads_formulas() else value
     if isinstance(value, dict):
         return {as_typed(key): as_typed(each) for key, each in value.items()}
     is_text_array = getattr(getattr(value, "dtype", None), "kind", None) in ("O", "U")

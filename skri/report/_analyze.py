@@ -1,7 +1,6 @@
 """The one call: reads the table, makes the planned fits, and gathers them in a report."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,15 +10,20 @@ from typing import Any, Literal
 import numpy as np
 from tqdm import tqdm
 
+from skri._data.missing import AT_RANDOM
 from skri._data.params import RandomState, as_seed, check_choice, check_n_jobs, check_number
-from skri._data.warn import warn
-from skri.exceptions import LowConfidenceWarning, MonotonicityWarning, SmallSampleWarning
+from skri._data.scale import OutcomeColumn
+from skri._warn import Caution, held_in, warn
+from skri.exceptions import (
+    AmbiguousInputWarning,
+    LowConfidenceWarning,
+)
 from skri.report._calls import Call
+from skri.report._checks import check_table
 from skri.report._plan import Step, plan_calls, plan_steps
-from skri.report._record import Arm, Comparison, Record, Section
+from skri.report._record import Arm, ComparisonRecord, Record, Section
 from skri.report._report import Report
 from skri.report._table import Table, in_own_words, read_table
-from skri.report._unnamed_clusters import warn_of_unnamed_clusters
 
 Better = Literal["higher", "lower"]
 
@@ -131,19 +135,19 @@ def analyze(
                 LowConfidenceWarning,
             )
         table = read_table(data, outcome, treatment, control, roles, by_outcome, missing)
-        warn_of_unnamed_clusters(table)
+        doubts = check_table(table)
+        for doubt in doubts.values():
+            warn(doubt, AmbiguousInputWarning)
     steps, untested = plan_steps(table, alpha)
 
     sections = [
         Section(outcome=own, arms=_arms(table, index), comparisons=[])
         for index, own in enumerate(table.outcomes)
     ]
-    fitter = _Fitter(
-        table, missing, guarantee, as_seed(random_state), check_n_jobs(n_jobs), cautions
-    )
+    fitter = _Fitter(table, guarantee, as_seed(random_state), check_n_jobs(n_jobs), cautions)
     tasks = list(product(steps, zip(sections, table.values, strict=True)))
-    for step, (section, (y, _)) in tqdm(tasks, "Comparisons", leave=False, disable=not verbose):
-        fitter.compare(step, section, y)
+    for step, (section, values) in tqdm(tasks, "Comparisons", leave=False, disable=not verbose):
+        fitter.compare(step, section, values.y)
 
     messages = cautions.pass_on()
     code = ["from skri import AverageEffect, EffectCountCI", *table.preparation, *fitter.code]
@@ -158,11 +162,12 @@ def analyze(
         warnings=messages,
         code="\n".join(code),
     )
-    return Report._of(record, fitter.estimators)
+    return Report._of(record, fitter.estimators, doubts)
 
 
 def _arms(table: Table, index: int) -> list[Arm]:
-    (y, event), outcome, arms = table.values[index], table.outcomes[index], []
+    values, outcome, arms = table.values[index], table.outcomes[index], []
+    y, event = values.y, values.event
     has_mean = event is None and (outcome["answers"] is not None or not outcome["has_levels"])
     for label in table.arms:
         rows = table.frame[table.treatment].isin([label]).to_numpy(bool)
@@ -183,15 +188,16 @@ def _arms(table: Table, index: int) -> list[Arm]:
 class _Cautions:
     """The warnings raised so far, each with the comparisons that it concerns."""
 
-    found: dict[tuple[type[Warning], str], list[str]] = field(default_factory=dict)
+    found: dict[Caution, list[str]] = field(default_factory=dict)
 
     @contextmanager
-    def noted(self, where: str = "", *columns: Any) -> Iterator[list[warnings.WarningMessage]]:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            yield caught
-        for each in caught:
-            message = in_own_words(str(each.message), *columns) if columns else str(each.message)
-            self.found.setdefault((each.category, message), []).append(where)
+    def noted(self, where: str = "", *columns: Any) -> Iterator[None]:
+        held: list[Caution] = []
+        with held_in(held):
+            yield
+        for category, message in held:
+            words = in_own_words(message, *columns) if columns else message
+            self.found.setdefault((category, words), []).append(where)
 
     def pass_on(self) -> list[str]:
         """Raise each warning once, and return their words."""
@@ -206,7 +212,6 @@ class _Cautions:
 @dataclass
 class _Fitter:
     table: Table
-    missing: str
     guarantee: str
     seed: int
     n_jobs: int | None
@@ -214,23 +219,28 @@ class _Fitter:
     estimators: dict[tuple[Any, ...], dict[str, Any]] = field(default_factory=dict)
     untested: list[str] = field(default_factory=list)
     code: list[str] = field(default_factory=list)
+    #: By outcome, the route of its first count, which is one for the whole table.
+    routes: dict[Any, str] = field(default_factory=dict)
 
     def compare(self, step: Step, section: Section, y: np.ndarray) -> None:
         """Add one comparison of the outcome `y` to its section."""
         outcome, arm, mask = section["outcome"], step.rows.arms[0], step.rows.mask(self.table.frame)
         columns, rows = (outcome["column"], self.table.treatment), self.table.frame[mask]
         settings: dict[str, Any] = {
-            "missing": self.missing,
+            "missing": self.table.missing.name,
             "guarantee": self.guarantee,
             "random_state": self.seed,
         }
-        if outcome["answers"] is None and np.isin(y[mask & ~np.isnan(y)], (0, 1)).all():
+        if outcome["answers"] is None and OutcomeColumn(y[mask]).is_0_or_1:
             settings["yes_or_no"] = False  # Other rows show that other values are possible.
         calls = plan_calls(self.table, step, outcome, settings)
         where = f"{outcome['column']}, arm {arm}" + (f", where {step.group}" if step.group else "")
         no_average = self._why_no_average(section, y[mask])
-        with self.cautions.noted(where, *columns) as caught:
+        with self.cautions.noted(where, *columns):
             try:
+                if step.more_draws and self._takes_draws(calls["helped"], rows):
+                    settings["n_resamples"] = step.more_draws
+                    calls = plan_calls(self.table, step, outcome, settings)
                 fits = self._counts(calls, rows)
             except (TypeError, ValueError) as error:
                 if step.group is None:
@@ -239,7 +249,6 @@ class _Fitter:
                 # The whole table passed the same checks, so this group has too few outcomes.
                 self.untested.append(where)
                 return
-            n_earlier = len(caught)
             try:
                 if no_average is None:
                     fits["average"] = calls["average"].run(rows)
@@ -252,25 +261,27 @@ class _Fitter:
         self.code += dict.fromkeys(calls[role].code for role in fits)
         key = (outcome["column"], arm, *step.rows.group.values())
         self.estimators[key] = fits
-        is_doubtful = any(each.category is SmallSampleWarning for each in caught[n_earlier:])
-        is_void = any(each.category is MonotonicityWarning for each in caught)
         section["comparisons"].append(
-            Comparison(
-                key=key,
-                arm=arm,
-                group=step.group,
-                size=len(rows),
-                no_average=no_average,
-                is_void=is_void,
-                is_doubtful=is_doubtful,
+            ComparisonRecord(
+                key=key, arm=arm, group=step.group, size=len(rows), no_average=no_average
             )
         )
 
     def _counts(self, calls: dict[str, Call], rows: Any) -> dict[str, Any]:
         helped = calls["helped"].run(rows, n_jobs=self.n_jobs)
+        self.routes.setdefault(calls["helped"].outcome, helped.route_)
         if calls["harmed"] == calls["helped"]:
             return {"helped": helped, "harmed": helped}
         return {"helped": helped, "harmed": calls["harmed"].run(rows, n_jobs=self.n_jobs)}
+
+    def _takes_draws(self, call: Call, rows: Any) -> bool:
+        """With strata, only the large-sample route makes draws. So a fit is asked for its route."""
+        if not self.table.roles["strata"]:
+            return True
+        if call.outcome not in self.routes:
+            with held_in([]):  # The fit that is kept raises the same warnings.
+                self.routes[call.outcome] = call.run(rows, n_jobs=self.n_jobs).route_
+        return self.routes[call.outcome] == "large-sample"
 
     def _why_no_average(self, section: Section, y: np.ndarray) -> str | None:
         outcome = section["outcome"]
@@ -278,6 +289,6 @@ class _Fitter:
             return "Times that were not all seen to end have no average."
         if outcome["has_levels"]:
             return "Ordered categories have no average."
-        if self.missing != "completely-at-random" and np.isnan(y).any():
+        if self.table.missing != AT_RANDOM and np.isnan(y).any():
             return "With missing outcomes, an average needs missing='completely-at-random'."
         return None

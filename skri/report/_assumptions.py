@@ -1,23 +1,9 @@
 """What a report rests on, in plain words."""
 
-from collections.abc import Iterable
-from typing import Any
-
-from skri._data.numbers_in_words import percent
+from skri._data.missing import AT_RANDOM, missing_rule
+from skri._words.phrases import joined, percent
 from skri.report._record import Record
 from skri.report._results import Result
-
-_MISSING = {
-    "worst-case": "Nothing is assumed about why outcomes are missing.",
-    "fewer-if-treated": "No treatment made an outcome go missing that the control would have kept.",
-    "more-if-treated": "No treatment kept an outcome that the control would have lost.",
-    "completely-at-random": "Whether an outcome is missing has nothing to do with the row.",
-}
-
-
-def joined(items: Iterable[Any]) -> str:
-    *others, last = map(str, items)
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def assumptions(record: Record, results: list[list[Result]]) -> list[str]:
@@ -57,11 +43,13 @@ def _outcomes(record: Record) -> list[str]:
         )
     if any(arm["n_missing"] for section in record["sections"] for arm in section["arms"]):
         kept = " Rows with a missing outcome stay among the rows"
-        is_at_random = record["missing"] == "completely-at-random"
+        rule = missing_rule(record["missing"])
         kept += (
-            ", and are counted like the others." if is_at_random else ", but never count as proof."
+            ", and are counted like the others."
+            if rule == AT_RANDOM
+            else ", but never count as proof."
         )
-        found.append(_MISSING[record["missing"]] + kept)
+        found.append(rule.in_plain_words + kept)
     return found
 
 

@@ -1,8 +1,10 @@
 """The two pictures of a comparison: what was seen, and what is proved."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
+from skri._words.blocks import Pictures
 from skri.plotting import CountDisplay
 from skri.report._results import Result
 
@@ -10,10 +12,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: Inches. One picture fills a phone's width with its text still legible.
-PANEL = (4.4, 3.0)
+_PANEL = (4.4, 3.0)
 
 
-def draw_outcomes(result: Result, ax: "Axes") -> None:
+def _draw_outcomes(result: Result, ax: "Axes") -> None:
     from matplotlib.figure import Figure
 
     # A fit knows its arms as 0 and 1, say, but not their column, so its display is drawn again.
@@ -21,7 +23,7 @@ def draw_outcomes(result: Result, ax: "Axes") -> None:
     replace(display, treated_name=result.arm, control_name=result.control).plot(ax)
 
 
-def draw_counts(result: Result, ax: "Axes") -> None:
+def _draw_counts(result: Result, ax: "Axes") -> None:
     n = result.size
     CountDisplay(
         above=(result.helped[0] / n, result.helped[1] / n),
@@ -34,8 +36,11 @@ def draw_counts(result: Result, ax: "Axes") -> None:
     ).plot(ax)
 
 
-#: Each picture, by what it shows.
-DRAWINGS = {
-    "the outcomes in each arm": draw_outcomes,
-    "how many were helped and harmed": draw_counts,
-}
+def pictures(result: Result, caption: str) -> Pictures:
+    drawings = {
+        "the outcomes in each arm": _draw_outcomes,
+        "how many were helped and harmed": _draw_counts,
+    }
+    return Pictures(
+        caption, {name: partial(draw, result) for name, draw in drawings.items()}, _PANEL
+    )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skri._data.missing import AT_RANDOM
 from skri.estimators import AverageEffect, EffectCountCI
 from skri.report._calls import Call, Rows
 from skri.report._record import Outcome
@@ -26,6 +27,12 @@ class Step:
     rows: Rows
     group: str | None
     alpha: float
+
+    @property
+    def more_draws(self) -> int | None:
+        """The draws that a Monte Carlo limit needs at this level, if the usual are too few."""
+        n_draws = math.ceil(2 * _TAIL_DRAWS / self.alpha)
+        return n_draws if n_draws > _USUAL_DRAWS else None
 
 
 def plan_steps(table: Table, alpha: float) -> tuple[list[Step], list[str]]:
@@ -107,13 +114,8 @@ def plan_calls(
         if names and role != "subgroups"
     }
     shared = {"alpha": step.alpha, "treated_label": step.rows.arms[0]}
-    missing, guarantee = settings["missing"], settings["guarantee"]
     params = shared | {name: own for name, own in settings.items() if own not in ("raise", "auto")}
     censored = {} if outcome["event"] is None else {"event": outcome["event"]}
-    is_large_sample = censored or "clusters" in columns or guarantee == "large-sample"
-    n_draws = math.ceil(2 * _TAIL_DRAWS / step.alpha)
-    if n_draws > _USUAL_DRAWS and (is_large_sample or "strata" not in columns):
-        params["n_resamples"] = n_draws
 
     def count(sign: int) -> Call:
         threshold = {"threshold": sign * outcome["threshold"]} if outcome["threshold"] else {}
@@ -126,6 +128,6 @@ def plan_calls(
         )
 
     better = 1 if outcome["higher_is_better"] else -1
-    at_random = {"missing": missing} if missing == "completely-at-random" else {}
+    at_random = {"missing": AT_RANDOM.name} if table.missing == AT_RANDOM else {}
     average = Call(AverageEffect, shared | at_random, outcome["column"], table.treatment, columns)
     return {"helped": count(better), "harmed": count(-better), "average": average}

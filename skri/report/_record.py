@@ -26,7 +26,7 @@ class Arm(TypedDict):
     n_events: int | None
 
 
-class Comparison(TypedDict):
+class ComparisonRecord(TypedDict):
     """One outcome in one arm against the control, among everyone or in one subgroup."""
 
     #: Its key in `Report.estimators_`.
@@ -36,17 +36,13 @@ class Comparison(TypedDict):
     size: int
     #: Why there is no average, if there is none.
     no_average: str | None
-    #: Whether the data contradict the assumption on missing outcomes.
-    is_void: bool
-    #: Whether the average warned that its confidence may be overstated.
-    is_doubtful: bool
 
 
 class Section(TypedDict):
     outcome: Outcome
     #: The control comes first.
     arms: list[Arm]
-    comparisons: list[Comparison]
+    comparisons: list[ComparisonRecord]
 
 
 class Record(TypedDict):
@@ -61,3 +57,13 @@ class Record(TypedDict):
     untested: list[str]
     warnings: list[str]
     code: str
+
+
+def from_format_2(values: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes of a report that release 0.3.0 saved, as they are today.
+
+    It kept the verdict of its one check only among its warnings, so those are read here, once.
+    """
+    warnings = values["_record"]["warnings"]
+    unnamed = [each for each in warnings if each.startswith("Rows that share a value of")]
+    return values | {"doubts_": {"unnamed-clusters": unnamed[0]} if unnamed else {}}

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from skri.report import _words
-from skri.report._blocks import Block, Pictures, as_text
-from skri.report._figures import DRAWINGS, PANEL
-from skri.report._html import as_document, as_fragment
-from skri.report._record import Record
+from skri._words.blocks import Block, Pictures
+from skri._words.html import as_document, as_styled_fragment
+from skri._words.text import as_text
+from skri.report import _page
+from skri.report._record import Record, from_format_2
 from skri.report._results import results_of
 from skri.storage import Storable
 
@@ -30,6 +30,9 @@ class Report(Storable):
         subgroup. A value is a dict with the :class:`EffectCountCI` that counted the ``"helped"``,
         the one for the ``"harmed"``, which is the same fit at a threshold of 0, and any
         :class:`AverageEffect` as ``"average"``.
+    doubts_ : dict of str to str
+        What the table itself says against the design that was named: a sentence for each check
+        that spoke, such as "unnamed-clusters". Each fit has its own ``doubts_`` too.
 
     See Also
     --------
@@ -45,13 +48,22 @@ class Report(Storable):
     """
 
     estimators_: dict[tuple[Any, ...], dict[str, Any]]
+    doubts_: dict[str, str]
     _record: Record
 
     @classmethod
-    def _of(cls, record: Record, estimators: dict[tuple[Any, ...], dict[str, Any]]) -> Self:
+    def _of(
+        cls,
+        record: Record,
+        estimators: dict[tuple[Any, ...], dict[str, Any]],
+        doubts: dict[str, str],
+    ) -> Self:
         report = cls()
-        report._record, report.estimators_ = record, estimators
+        report._record, report.estimators_, report.doubts_ = record, estimators, doubts
         return report
+
+    def _upgraded(self, values: dict[str, Any], stored_format: int) -> dict[str, Any]:
+        return from_format_2(values)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each outcome, arm and subgroup.
@@ -95,14 +107,15 @@ class Report(Storable):
         pictures = [block for block in self._blocks if isinstance(block, Pictures)]
         if not pictures:
             raise ValueError("This report has no valid result to draw. Its warnings say why.")
-        size = len(DRAWINGS) * (PANEL[0] + 0.6), len(pictures) * (PANEL[1] + 0.3)
+        n_columns, (width, height) = len(pictures[0].drawings), pictures[0].size
+        size = n_columns * (width + 0.6), len(pictures) * (height + 0.3)
         figure = plt.figure(figsize=size, layout="constrained")
         for row, own in zip(
             figure.subfigures(len(pictures), squeeze=False).flat, pictures, strict=True
         ):
             row.suptitle(own.caption, fontweight="bold", parse_math=False)
-            for ax, draw in zip(row.subplots(1, len(DRAWINGS)), DRAWINGS.values(), strict=True):
-                draw(own.result, ax)
+            for ax, draw in zip(row.subplots(1, n_columns), own.drawings.values(), strict=True):
+                draw(ax)
         return figure
 
     def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
@@ -117,7 +130,7 @@ class Report(Storable):
         -------
         str or None
         """
-        document = as_document(self._repr_html_(), _words.title(self._record))
+        document = as_document(self._repr_html_(), _page.title(self._record))
         if path is None:
             return document
         Path(path).write_text(document, encoding="utf-8")
@@ -127,8 +140,8 @@ class Report(Storable):
         return as_text(self._blocks)
 
     def _repr_html_(self) -> str:
-        return as_fragment(self._blocks)
+        return as_styled_fragment(self._blocks)
 
     @cached_property
     def _blocks(self) -> list[Block]:
-        return _words.page(self._record, results_of(self._record, self.estimators_))
+        return _page.page(self._record, results_of(self._record, self.estimators_))

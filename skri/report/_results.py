@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-from skri.report._record import Comparison, Outcome, Record
+from skri.report._record import ComparisonRecord, Outcome, Record
 
 
 @dataclass(frozen=True)
 class Result:
     record: Record
     outcome: Outcome
-    comparison: Comparison
+    comparison: ComparisonRecord
     fits: dict[str, Any]
 
     @property
@@ -46,8 +46,13 @@ class Result:
         return self.comparison["size"]
 
     @property
+    def is_void(self) -> bool:
+        """Whether the data refute the assumption on missing outcomes."""
+        return any(fit.missing_refuted_ for fit in self.fits.values())
+
+    @property
     def guarantee(self) -> str:
-        return "none" if self.comparison["is_void"] else self.fits["helped"].guarantee_
+        return "none" if self.is_void else self.fits["helped"].guarantee_
 
     def _name(self, label: Any) -> str:
         """A number or a boolean does not read as a name without its column."""

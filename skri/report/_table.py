@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import product
 from typing import Any
@@ -10,22 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skri._data.columns import as_labels, blank_cells, describe_rows, listing
-from skri._data.events import MISSING_TIMES, as_event
+from skri._data.columns import UncodedAnswersError, as_labels, blank_cells, describe_rows, listing
+from skri._data.events import MISSING_TIMES, UncodedEventsError, as_event
 from skri._data.frames import from_any_library
 from skri._data.groups import warn_if_alike
+from skri._data.missing import MissingRule, missing_rule
 from skri._data.outcomes import OutcomeRules, as_outcomes
 from skri._data.params import check_choice, check_number
-from skri._data.scale import Scale
+from skri._data.scale import OutcomeColumn, Scale
 from skri.report._record import Outcome
 
-_MISSING_RULES = (
-    "raise",
-    "worst-case",
-    "fewer-if-treated",
-    "more-if-treated",
-    "completely-at-random",
-)
 _MISSING_ADVICE = (
     "Set missing='worst-case', which keeps those rows and assumes nothing, or "
     "'completely-at-random' if you can assume that going missing has nothing to do with the row"
@@ -42,9 +36,9 @@ class Table:
     #: The control comes first.
     arms: list[Any]
     outcomes: list[Outcome]
-    #: For each outcome, its numbers, with NaN where missing, and any events.
-    values: list[tuple[np.ndarray, np.ndarray | None]]
+    values: list[OutcomeColumn]
     roles: dict[str, list[Any]]
+    missing: MissingRule
 
 
 def read_table(
@@ -63,8 +57,8 @@ def read_table(
             f"data must be a table of pandas, polars or pyarrow; got {type(data).__name__}. Make "
             "one with pandas.DataFrame(data), or .collect() a lazy one."
         )
-    preparation = [] if frame is data else ["data = data.to_pandas()"]
-    check_choice("missing", missing, _MISSING_RULES)
+    preparation = [] if isinstance(data, pd.DataFrame) else ["data = data.to_pandas()"]
+    rule = missing_rule(missing)
     columns = _columns(frame, "outcome", outcome, required=True)
     named = {role: _columns(frame, role, value) for role, value in roles.items()}
     if len(found := _columns(frame, "treatment", treatment, required=True)) > 1:
@@ -94,7 +88,7 @@ def read_table(
             if column == treatment:
                 control = texts[arms.index(control)] if control in arms else control
                 arms = texts
-    read = [_read_outcome(frame, own, missing) for own in settings]
+    read = [_read_outcome(frame, own, rule) for own in settings]
     outcomes, values = [own for own, _ in read], [own for _, own in read]
     return Table(
         frame,
@@ -104,6 +98,7 @@ def read_table(
         outcomes,
         values,
         named,
+        rule,
     )
 
 
@@ -271,27 +266,27 @@ def _arms(column: pd.Series, arms: list[Any], control: Any) -> list[Any]:
 
 
 def _read_outcome(
-    frame: pd.DataFrame, setting: dict[str, Any], missing: str
-) -> tuple[Outcome, tuple[np.ndarray, np.ndarray | None]]:
-    column, event = frame[setting["column"]], None
+    frame: pd.DataFrame, setting: dict[str, Any], missing: MissingRule
+) -> tuple[Outcome, OutcomeColumn]:
+    column = frame[setting["column"]]
     advice = _MISSING_ADVICE if setting["event"] is None else MISSING_TIMES
     try:
-        y, scale, _ = as_outcomes(column, OutcomeRules(missing != "raise", True, advice))
+        values = as_outcomes(column, OutcomeRules(missing, True, advice))
         if setting["event"] is not None:
-            event = as_event(frame[setting["event"]], y, scale)
+            values = replace(values, event=as_event(frame[setting["event"]], values))
     except (TypeError, ValueError) as error:
         message = in_own_words(str(error), setting["column"])
         if setting["event"] is not None:
             message += f" (The events are in column {setting['event']!r}.)"
-        if " == " in message or ".map(" in message:
+        if isinstance(error, UncodedAnswersError | UncodedEventsError):
             message += " Store the result as a column of data, and pass that column's name."
         raise type(error)(message) from None
     answers = None
-    if scale == Scale.LEVELS:
+    if values.scale == Scale.LEVELS:
         levels = [str(level) for level in pd.Categorical(column).categories]
         answers = levels if len(levels) == 2 else None
-    elif event is None and np.isin(y[~np.isnan(y)], (0, 1)).all():
-        answers = ["no", "yes"] if scale == Scale.BOOLEAN else ["0", "1"]
+    elif values.is_yes_or_no:
+        answers = ["no", "yes"] if values.scale == Scale.BOOLEAN else ["0", "1"]
     if answers is not None and setting["threshold"] >= 1:
         raise ValueError(
             f"Column {setting['column']!r} is yes or no, so no row can change by more than "
@@ -304,6 +299,6 @@ def _read_outcome(
         threshold=setting["threshold"],
         event=setting["event"],
         answers=answers,
-        has_levels=scale == Scale.LEVELS,
+        has_levels=values.scale == Scale.LEVELS,
     )
-    return outcome, (y, event)
+    return outcome, values

@@ -9,7 +9,7 @@ import numpy as np
 from skri._core.makarov.boundary import exact_boundary
 from skri._core.makarov.within import kind_of
 from skri.datasets import make_experiment
-from skri.estimators._counts.scan import scan_for
+from skri.estimators._counts.lottery.scan import scan_for
 from skri.exceptions import SkriWarning
 
 

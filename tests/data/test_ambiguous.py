@@ -23,6 +23,7 @@ from skri import (
     SystematicVariation,
 )
 from skri._data.experiment import check_experiment
+from skri._data.missing import REFUSED, WORST_CASE
 from skri._data.model_matrix import model_matrix
 from skri._data.outcomes import OutcomeRules
 from skri.exceptions import AmbiguousInputWarning, OneArmStratumWarning
@@ -168,7 +169,7 @@ def test_the_advice_on_two_answers_names_both():
 def test_a_blank_outcome_is_missing(y, codes):
     with pytest.raises(ValueError, match=r"Y has missing values .* 1 row \(at position 0"):
         check_experiment(y, Z)
-    found = check_experiment(y, Z, rules=OutcomeRules(missing=True, levels=True))
+    found = check_experiment(y, Z, rules=OutcomeRules(missing=WORST_CASE, levels=True))
     assert_array_equal(found.y, [np.nan, *codes[1:]])
     assert found.n_levels == (3 if codes is CODES else None)
 
@@ -186,7 +187,8 @@ def test_empty_rows_at_the_end_of_a_sheet_are_called_so(missing, keep_default_na
     text = pd.DataFrame({"y": Y, "z": Z, "site": STRATA}).to_csv(index=False) + ",,\n,,\n"
     table = pd.read_csv(io.StringIO(text), keep_default_na=keep_default_na)
     with pytest.raises(ValueError, match=r"empty throughout in 2 rows \(at position 40, 41"):
-        check_experiment(table.y, table.z, table.site, rules=OutcomeRules(missing=missing))
+        rules = OutcomeRules(WORST_CASE if missing else REFUSED)
+        check_experiment(table.y, table.z, table.site, rules=rules)
 
 
 def test_a_row_with_a_stratum_is_not_empty():

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 
 from skri._data.experiment import check_experiment
+from skri._data.missing import WORST_CASE
 from skri._data.names import Names
 from skri._data.outcomes import OutcomeRules
 from skri._data.scale import Scale
@@ -71,7 +72,7 @@ def test_unclear_censoring_is_refused(Y, event, message):
 
 
 def test_event_may_be_missing_with_its_time():
-    rules = OutcomeRules(missing=True)
+    rules = OutcomeRules(missing=WORST_CASE)
     found = check_experiment([1, None, 2, 3], Z, event=[1, None, 0, 1], rules=rules)
     assert found.event.tolist() == ENDED
 

@@ -15,6 +15,7 @@ from skri import AttributableEffect, BoundedNullTest, QuantileEffectCI
 from skri._core.ties import merge_ties, origin
 from skri._data.columns import as_numbers
 from skri._data.experiment import check_experiment
+from skri._data.missing import WORST_CASE
 from skri._data.outcomes import OutcomeRules
 from tests.strategies import rngs
 
@@ -114,7 +115,7 @@ def test_large_outcomes_with_clear_gaps_are_taken(y):
 def test_integers_that_no_float_holds_are_refused(column, first):
     y = column([first, *(2**60 + int(value) for value in Y[1:])])
     with pytest.raises(ValueError, match="cannot hold all its digits"):
-        check_experiment(y, Z, rules=OutcomeRules(missing=True))
+        check_experiment(y, Z, rules=OutcomeRules(missing=WORST_CASE))
 
 
 def test_an_integer_beyond_all_floats_is_refused():

@@ -54,7 +54,7 @@ def compares(table, n, share, rng, seed):
     ]
     covered = [fit.interval_[0] <= z @ tau <= fit.interval_[1] for fit in fits]
     widths = [np.ptp(fit.share_interval_) for fit in fits]
-    warned = fits[0]._fit["details"]["doubt"] is not None
+    warned = bool(fits[0].doubts_)
     return *covered[:2], covered[1] if warned else covered[0], warned, *widths
 
 

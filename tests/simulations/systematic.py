@@ -63,7 +63,7 @@ class Scenario:
         except ValueError:  # An arm lacks the rare category.
             return np.nan, np.nan, np.nan
         covers = abs(fit.coefficients[1]) <= 1.96 * np.sqrt(fit.covariance[1, 1])
-        return stats.chi2.sf(fit.statistic, self.slopes) <= 0.05, covers, bool(fit.cautions)
+        return stats.chi2.sf(fit.statistic, self.slopes) <= 0.05, covers, bool(fit.doubts)
 
 
 SCENARIOS = {

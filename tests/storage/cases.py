@@ -1,7 +1,7 @@
 """Fits to store, and the answers to ask of them. Only what release 0.1.0 has may be used here.
 
 With a release on the path, `python -m tests.storage.cases FILE.tar.xz` pickles each case, fitted
-and not, beside the answers that this release gives. A change of format gets a new archive. Write it
+and not, beside the answers that this release gives. Every release gets a new archive. Write it
 with the oldest supported dependencies, whose own pickles the newer ones can read.
 """
 

@@ -1,6 +1,7 @@
 """Stored estimators open, whole: those of each earlier format, and those written today."""
 
 import copy
+import inspect
 import io
 import json
 import pickle
@@ -17,6 +18,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_equal
+from numpydoc.docscrape import NumpyDocString
 from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn import config_context
 from sklearn.base import clone
@@ -27,16 +29,16 @@ import skri
 from skri import BoundedNullTest, HeterogeneityFRT, QuantileEffectCI, storage
 from skri.design._stratified_mechanisms import Randomized
 from skri.exceptions import OutdatedFitWarning
-from tests.storage import cases_0_2
+from tests.storage import cases_0_2, cases_0_3
 from tests.storage.cases import UNITS, X, Y, Z, answers, cases
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::skri.exceptions.SkriWarning", "ignore::sklearn.exceptions.InconsistentVersionWarning"
 )
 CASES = {name: (estimator, data) for name, estimator, data in cases()}
-#: format1 was written by release 0.1.0 (commit 38ad8f5), and format2 by 0.2.0 (commit 5e487e0).
-ARCHIVES = sorted(Path(__file__).parent.glob("format*.tar.xz"))
-#: The cases whose stored results a correction changes. These, and no others, warn when loaded.
+#: Each was written by that release: commits 38ad8f5, 5e487e0 and 47e2d3f.
+ARCHIVES = sorted(Path(__file__).parent.glob("release-*.tar.xz"))
+#: The cases whose stored results 0.3.0 corrected. In earlier files these, and no others, warn.
 CORRECTED = {
     "Makarov, biased pairs",
     "Makarov, biased triples",
@@ -60,15 +62,27 @@ CORRECTED_IN_FORMAT_1 = {
 }
 #: With several s and averaged ties the p-value could dip, and so disagree with the limit. The curve
 #: is now a running maximum. No stored result changed with it.
-REDRAWN_CURVE = ("format1.tar.xz", "BoundedNullTest, several s", "curve")
+REDRAWN_CURVE = ("release-0.1.0.tar.xz", "BoundedNullTest, several s", "curve")
 #: Plots are slow, so one case of each kind draws them all.
 FULLY_DRAWN = {
     *("QuantileEffectCI, pilot", "BoundedNullTest, pilot", "HeterogeneityFRT, modifiers"),
     *("Makarov, biased pairs", "Makarov, booleans", "Makarov, missing", "test, time stamps"),
     *("attributable band", "subgroups, learnt", "search, models", "systematic, compliers"),
+    *("count, folds", "count, censored", "average, schools", "redrawn slopes"),
+}
+DOUBTED = {
+    "count, few schools": ["few-units"],
+    "average, few schools": ["few-units"],
+    "average, small arm": ["few-degrees"],
+    "average, many slopes": ["many-slopes"],
+    "average, outlier": ["extreme-outcomes"],
+    "average, no spread": ["no-spread"],
+    "systematic, doubted": ["few-units", "weak-instrument"],
+    "attributable, doubted": ["few-units"],
 }
 EARLIER = [(path, name, answers) for path in ARCHIVES for name in CASES]
-EARLIER += [(ARCHIVES[1], name, cases_0_2.answers) for name in cases_0_2.CASES]
+EARLIER += [(path, name, cases_0_2.answers) for path in ARCHIVES[1:] for name in cases_0_2.CASES]
+EARLIER += [(ARCHIVES[2], name, cases_0_3.answers) for name in cases_0_3.CASES]
 every_archive = pytest.mark.parametrize("path", ARCHIVES, ids=lambda path: path.name)
 
 
@@ -99,6 +113,13 @@ def is_stored(key):
     return key in ("frame", "sizes") or key.endswith("_")
 
 
+def documented(fit):
+    """The attributes that its class documents for every fit."""
+    listed = NumpyDocString(inspect.getdoc(type(fit)))["Attributes"]
+    names = [name for each in listed for name in (each.name or each.type).split(", ")]
+    return [name for name in names if name != "effect_range_lower_"]  # Only if two-sided.
+
+
 def draw_every_plot(fit):
     ax = Figure().subplots()
     for name in dir(type(fit)):
@@ -118,7 +139,7 @@ def test_an_earlier_fit_gives_its_answers_or_says_that_it_is_outdated(path, name
         fit = pickle.loads(files(path)[f"{name}/fitted.pkl"])
         found, summary = ask(fit), fit.summary()
     outdated = any(each.category is OutdatedFitWarning for each in caught)
-    corrected = CORRECTED | (CORRECTED_IN_FORMAT_1 if path == ARCHIVES[0] else set())
+    corrected = [CORRECTED | CORRECTED_IN_FORMAT_1, CORRECTED, set()][ARCHIVES.index(path)]
     assert outdated == (name in corrected) == any("predates" in note for note in summary.notes)
     for key in expected:
         if (path.name, name, key) == REDRAWN_CURVE:
@@ -126,10 +147,70 @@ def test_an_earlier_fit_gives_its_answers_or_says_that_it_is_outdated(path, name
         elif is_stored(key) or not outdated:
             assert_allclose(found[key], expected[key], rtol=1e-9, atol=1e-12, err_msg=key)
     assert f"{cases_0_2.winner(fit).n_units_} (" in str(summary)
+    assert [each for each in documented(fit) if each not in dir(type(fit)) + list(vars(fit))] == []
     if name in FULLY_DRAWN:
         draw_every_plot(fit)
     elif ask is answers:
         assert fit.plot_pvalues().ax_.lines
+
+
+@pytest.mark.parametrize("name", cases_0_3.CASES)
+def test_a_fit_of_0_3_has_the_facts_that_its_words_held(name):
+    saved = pickle.loads(files(ARCHIVES[2])[f"{name}/fitted.pkl"])
+    for fit in (saved, reloaded(saved)):
+        assert str(fit.summary()) == files(ARCHIVES[2])[f"{name}/summary.txt"].decode()
+    fit = cases_0_2.winner(saved)
+    assert list(fit.doubts_) == DOUBTED.get(name, [])
+    assert getattr(fit, "missing_refuted_", False) == name.endswith("void")
+    if isinstance(fit, skri.EffectCountCI):
+        finite = "lottery" if isinstance(fit.design_, skri.CRE | skri.Sampling) else "strata"
+        assert fit.route_ == (finite if fit.guarantee_ == "finite-sample" else "large-sample")
+
+
+@pytest.mark.parametrize("name", cases_0_3.REPORTS)
+def test_a_report_of_0_3_opens_whole(name):
+    saved = pickle.loads(files(ARCHIVES[2])[f"{name}/report.pkl"])
+    for report in (saved, reloaded(saved)):
+        assert repr(report) == files(ARCHIVES[2])[f"{name}/report.txt"].decode()
+        expected = json.loads(files(ARCHIVES[2])[f"{name}/answers.json"])
+        assert cases_0_3.report_answers(report) == expected
+        assert list(report.doubts_) == ["unnamed-clusters"] * ("share a value" in repr(report))
+        assert report.doubts_ or "unnamed" not in name
+    assert all(ax.has_data() for ax in saved.plot().axes)
+    if "void" in name:
+        assert saved.to_html().count("<img") == 2
+
+
+def test_what_0_3_pickled_by_a_private_path_still_opens():
+    display, *others = pickle.loads(files(ARCHIVES[2])["by private paths.pkl"])
+    assert display.plot().ax_.has_data()
+    assert others == [skri.analyze, skri.model_selection.simulate_power, skri.EffectCountCI]
+
+
+def test_a_summary_pickles_under_its_public_name():
+    summary = skri.AverageEffect().fit(Y, Z).summary()
+    assert names_in(pickle.dumps(summary)) == {"skri.storage.restore"}
+    assert reloaded(summary) == summary
+
+
+def test_parameters_that_a_subclass_fixed_are_recovered_from_0_2():
+    class State:
+        def __setstate__(self, state):
+            self.state = state
+
+    class Unmigrated(pickle.Unpickler):
+        def find_class(self, module, name):
+            found = super().find_class(module, name)
+            if found is not storage.restore:
+                return found
+            return lambda kind, number: State() if "Quantile" in kind else found(kind, number)
+
+    content = files(ARCHIVES[1])["QuantileEffectCI, default/fitted.pkl"]
+    state = Unmigrated(io.BytesIO(content)).load().state
+    state["values"]["_fit"]["params"] = {"s": 6}  # All that a subclass taking only s recorded.
+    fit = Labelled()
+    fit.__setstate__(state)
+    assert fit.summary().rows["Confidence"].startswith("80%")
 
 
 @every_archive
@@ -142,7 +223,7 @@ def test_an_earlier_fit_is_saved_again_in_todays_format(path, name):
     for result in filter(storage.is_result, vars(fit)):
         if np.asarray(getattr(fit, result)).dtype.kind in "iuf":
             assert_equal(np.asarray(getattr(again, result)), np.asarray(getattr(fit, result)))
-    assert "release" not in again._fit
+    assert again._fit["release"] == fit._fit["release"] != skri.__version__
 
 
 @pytest.mark.parametrize(
@@ -155,7 +236,7 @@ def test_an_earlier_fit_is_saved_again_in_todays_format(path, name):
     ],
 )
 def test_a_changed_result_is_noticed_once_and_only_in_another_release(name, result, question):
-    fit = pickle.loads(files(ARCHIVES[-1])[f"{name}/fitted.pkl"])
+    fit = pickle.loads(files(ARCHIVES[1])[f"{name}/fitted.pkl"])
     wrong = np.multiply(getattr(fit, result), 1.001)
     setattr(fit, result, wrong)
     # Saving it again must not pass it off as this release's.

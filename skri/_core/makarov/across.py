@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from skri._core.makarov.cuts import CutBound, Outcomes
+from skri._core.makarov.cuts import CutBound, SortedOutcomes
 from skri._core.makarov.lattice_paths import SMALLEST_CHANCE, spread_places
 from skri._core.pooling import PValues, share_of
 from skri._core.ties import round_probability
@@ -171,24 +171,28 @@ def _reported(chance: np.ndarray) -> np.ndarray:
 class AcrossBound(CutBound):
     """`weights[j]` is the total of the odds of the first j controls, in descending order."""
 
-    treated: Outcomes
-    controls: Outcomes
+    treated: SortedOutcomes
+    controls: SortedOutcomes
     weights: np.ndarray
     imbalance: Imbalance
     sets: np.ndarray
     log_mgf: np.ndarray
-    _cuts: dict[float, tuple[Outcomes, np.ndarray]] = field(default_factory=dict)
+    _cuts: dict[float, tuple[SortedOutcomes, np.ndarray]] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, treated: Outcomes, controls: Outcomes, weights: np.ndarray, imbalance: Imbalance
+        cls,
+        treated: SortedOutcomes,
+        controls: SortedOutcomes,
+        weights: np.ndarray,
+        imbalance: Imbalance,
     ) -> "AcrossBound":
         # An odd number, so that the middle is among them.
         count = max(int(_PLACES_PER_ROOT * math.sqrt(imbalance.n)), 3) | 1
         sets = spread_places(imbalance.n + 1, count + 2)[1:-1]
         return cls(treated, controls, weights, imbalance, sets, imbalance.log_mgf(sets))
 
-    def cuts(self, level: float) -> tuple[Outcomes, np.ndarray]:
+    def cuts(self, level: float) -> tuple[SortedOutcomes, np.ndarray]:
         if level not in self._cuts:
             allowed = self._most_treated(share_of(level, 1 / len(self.sets)))
             # With at most V treated among the first K units, control K - V - 1 is among them too.

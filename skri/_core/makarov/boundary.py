@@ -12,8 +12,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from skri._core.draws import resampling_pvalue
 from skri._core.makarov.lattice_paths import SMALLEST_CHANCE, Paths, spread_places
+from skri._core.nulls import resampling_pvalue
 from skri._core.parallel import Stream, Workers, generator
 from skri._core.ties import round_probability
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skri._core.makarov.cuts import CutBound, Outcomes
+from skri._core.makarov.cuts import CutBound, SortedOutcomes
 from skri._core.makarov.lattice_paths import SMALLEST_CHANCE
 from skri._core.pooling import PValues, share_of
 from skri._core.ties import FAR
@@ -17,20 +17,20 @@ class Cutoffs:
     So where outcomes are negated the upper part includes its edge, and the rest lie strictly below.
     """
 
-    edges: Outcomes
+    edges: SortedOutcomes
     includes_edge: bool
 
     @classmethod
     def of(cls, gaps: np.ndarray, direction: int) -> "Cutoffs":
         edges = (direction * gaps).min(axis=1)
         no_gap = bool((gaps[:, 0] == gaps[:, 1]).all())
-        return cls(Outcomes(edges, np.zeros(len(edges))), direction < 0 and no_gap)
+        return cls(SortedOutcomes(edges, np.zeros(len(edges))), direction < 0 and no_gap)
 
-    def n_above(self, controls: Outcomes) -> list[int]:
+    def n_above(self, controls: SortedOutcomes) -> list[int]:
         ties = controls.winning_ties() if self.includes_edge else controls.losing_ties()
         return ties.count_above(self.edges, 0).tolist()
 
-    def bound(self, treated: Outcomes, tails: np.ndarray) -> "CutoffBound":
+    def bound(self, treated: SortedOutcomes, tails: np.ndarray) -> "CutoffBound":
         # From strictly below the edge, it takes over c to reach exactly the edge plus c.
         ties = treated.winning_ties() if self.includes_edge else treated
         return CutoffBound(ties, self.edges, tails)
@@ -44,11 +44,11 @@ class CutoffBound(CutBound):
     may not rise with a.
     """
 
-    treated: Outcomes
-    cutoffs: Outcomes
+    treated: SortedOutcomes
+    cutoffs: SortedOutcomes
     tails: np.ndarray
 
-    def cuts(self, level: float) -> tuple[Outcomes, np.ndarray]:
+    def cuts(self, level: float) -> tuple[SortedOutcomes, np.ndarray]:
         return self.cutoffs, (self.tails > share_of(level, 1 / len(self.tails))).sum(axis=1) - 1
 
     def pvalues(self, c: float) -> PValues:
@@ -65,11 +65,11 @@ class CutoffBound(CutBound):
 class TopBound(CutBound):
     """A cut at the top of the scale. No unit lies above it, so it cannot err and is free."""
 
-    treated: Outcomes
+    treated: SortedOutcomes
     top: float
 
-    def cuts(self, level: float) -> tuple[Outcomes, np.ndarray]:
-        return Outcomes(np.array([self.top]), np.zeros(1)), np.zeros(1, dtype=np.intp)
+    def cuts(self, level: float) -> tuple[SortedOutcomes, np.ndarray]:
+        return SortedOutcomes(np.array([self.top]), np.zeros(1)), np.zeros(1, dtype=np.intp)
 
     def pvalues(self, c: float) -> PValues:
         # It owes nothing to the design, so it has no part in the least p-value of that.

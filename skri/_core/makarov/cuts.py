@@ -23,26 +23,26 @@ _BATCH_ENTRIES = 2**17
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class SortedOutcomes:
     """Outcomes in descending order, and how far rounding may have moved each."""
 
     values: np.ndarray
     slack: np.ndarray
 
-    def __getitem__(self, index: np.ndarray) -> "Outcomes":
-        return Outcomes(self.values[index], self.slack[index])
+    def __getitem__(self, index: np.ndarray) -> "SortedOutcomes":
+        return SortedOutcomes(self.values[index], self.slack[index])
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def winning_ties(self) -> "Outcomes":
+    def winning_ties(self) -> "SortedOutcomes":
         """Return outcomes that also clear a cut which they only equal, up to rounding."""
-        return Outcomes(self.values, -np.abs(self.slack) - np.finfo(float).tiny)
+        return SortedOutcomes(self.values, -np.abs(self.slack) - np.finfo(float).tiny)
 
-    def losing_ties(self) -> "Outcomes":
-        return Outcomes(self.values, np.abs(self.slack))
+    def losing_ties(self) -> "SortedOutcomes":
+        return SortedOutcomes(self.values, np.abs(self.slack))
 
-    def count_above(self, cuts: "Outcomes", c: float) -> np.ndarray:
+    def count_above(self, cuts: "SortedOutcomes", c: float) -> np.ndarray:
         """Count the outcomes that exceed each cut plus c by more than rounding."""
         return np.searchsorted(self.slack - self.values, -(cuts.values + cuts.slack + c))
 
@@ -60,10 +60,10 @@ class Bound(Protocol):
 class CutBound(ABC):
     """A bound whose cuts serve all the arm's units."""
 
-    treated: Outcomes
+    treated: SortedOutcomes
 
     @abstractmethod
-    def cuts(self, level: float) -> tuple[Outcomes, np.ndarray]:
+    def cuts(self, level: float) -> tuple[SortedOutcomes, np.ndarray]:
         """Return the cuts, and allowances that hold together but for a chance of `level`."""
 
     @abstractmethod
@@ -100,11 +100,11 @@ def largest_differences(
 class ScanBound(CutBound):
     """One stratum, cut at the controls' outcomes."""
 
-    treated: Outcomes
-    controls: Outcomes
+    treated: SortedOutcomes
+    controls: SortedOutcomes
     boundary: Boundary
 
-    def cuts(self, level: float) -> tuple[Outcomes, np.ndarray]:
+    def cuts(self, level: float) -> tuple[SortedOutcomes, np.ndarray]:
         return self.controls[self.boundary.places], self.boundary.allowances(level)
 
     def pvalues(self, c: float) -> PValues:

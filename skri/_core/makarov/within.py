@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from skri._core.convolution import convolve
-from skri._core.makarov.cuts import Outcomes, largest_differences
+from skri._core.makarov.cuts import SortedOutcomes, largest_differences
 from skri._core.makarov.lattice_paths import SMALLEST_CHANCE, Paths, spread_places
 from skri._core.nulls import DiscreteNull
 from skri._core.pooling import PValues
@@ -29,7 +29,7 @@ _LUCK_VALUES_PER_SD = 8
 
 
 @dataclass(frozen=True)
-class Kind:
+class StratumKind:
     """What strata of one size and number treated share. Offsets and luck count in 1 / `parts`."""
 
     places: np.ndarray
@@ -41,7 +41,7 @@ class Kind:
 
 
 @lru_cache(maxsize=4096)
-def kind_of(m: int, k: int) -> Kind:
+def kind_of(m: int, k: int) -> StratumKind:
     places = spread_places(k, min(_PLACES_PER_ROOT * math.sqrt(k), _MOST_PLACES))
     paths = Paths(m, k, places)
     parts = 4 if m < _FEW_TREATED else 1
@@ -50,7 +50,7 @@ def kind_of(m: int, k: int) -> Kind:
     common = math.gcd(parts, *b.tolist())
     b, parts = b // common, parts // common
     luck = _luck_values(parts * float(paths.sd.max()), parts * m)
-    return Kind(places, b, parts, luck, paths.crossing((b + luck[:, None]) // parts))
+    return StratumKind(places, b, parts, luck, paths.crossing((b + luck[:, None]) // parts))
 
 
 def _luck_values(sd: float, most: int) -> np.ndarray:
@@ -75,7 +75,7 @@ class Luck:
         masses = [self._masses(kind, gamma) for kind in self.kinds]
         self.null: DiscreteNull = convolve(zip(masses, copies.tolist(), strict=True), 0, 1, 0.5)
 
-    def _masses(self, kind: Kind, gamma: float) -> np.ndarray:
+    def _masses(self, kind: StratumKind, gamma: float) -> np.ndarray:
         # In a matched set the luck depends on one unit's rank, so hidden bias can multiply the
         # odds of any upper tail by at most gamma.
         exceeded = gamma * kind.exceeded / (1 + (gamma - 1) * kind.exceeded)
@@ -87,8 +87,8 @@ class Luck:
 class WithinBound:
     """Both arms' outcomes run stratum after stratum, and descend within each."""
 
-    treated: Outcomes
-    controls: Outcomes
+    treated: SortedOutcomes
+    controls: SortedOutcomes
     luck: Luck
 
     def count(self, c: float, level: float) -> int:

@@ -9,13 +9,13 @@ import numpy as np
 
 from skri._data.experiment import Experiment
 from skri.design._mechanism import Resampling, ScoreSum
+from skri.design._setting import Setting
 from skri.estimators._attributable.band import BandTest
 from skri.estimators._attributable.closed_form import ClosedFormTest
 from skri.estimators._attributable.interval_search import accepted_hull, by_ends, first_grid
 from skri.estimators._attributable.totals import Totals
 from skri.estimators._attributable.variance_max import AsymptoticTest, DrawnTest
-from skri.estimators._common.boundaries import make_boundary, resolve_boundary
-from skri.estimators._common.setting import Setting
+from skri.estimators._inference.makarov import make_boundary, resolve_boundary
 
 _RESOLUTION = 1e-5
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from skri._data.numbers_in_words import share_about
-from skri._data.warn import warn
+from skri._warn import warn
+from skri._words.phrases import share_about
 from skri.design._mechanism import Resampling
 from skri.estimators._attributable.totals import Totals
 from skri.estimators._common.cautions import warn_if_slow
@@ -17,16 +17,25 @@ _FEWEST_COMPARED = 8
 _LARGEST_SHARE = 0.5
 
 
-def small_sample_reason(totals: Totals) -> str | None:
-    """Say why a large-sample method may cover too rarely on these data, if it may."""
+def small_sample_reasons(totals: Totals) -> dict[str, str]:
+    """Say, by cause, why a large-sample method may cover too rarely on these data, if it may."""
     if (n_compared := int(totals.controls.sum())) < _FEWEST_COMPARED:
-        return f"the comparison arm has only {n_compared} unit{'s' if n_compared > 1 else ''}"
+        units = f"{n_compared} unit{'s' if n_compared > 1 else ''}"
+        return {"few-units": f"the comparison arm has only {units}"}
     n, m = totals.sizes, totals.treated
     variances = (m * (n - m) / (n * (n - 1)))[totals.stratum] * totals.weights(totals.y) ** 2
     # In a pair each outcome holds at most half, which rounding must not tip over the limit.
     if variances.max() > (_LARGEST_SHARE + 1e-9) * variances.sum():
-        return f"one outcome holds {share_about(variances.max() / variances.sum())} of the variance"
-    return None
+        share = share_about(variances.max() / variances.sum())
+        return {"extreme-outcomes": f"one outcome holds {share} of the variance"}
+    return {}
+
+
+def as_doubts(reasons: dict[str, str]) -> dict[str, str]:
+    return {
+        cause: f"The interval may cover less often than stated, because {reason}."
+        for cause, reason in reasons.items()
+    }
 
 
 def warn_of_small_sample(method: str, reason: str, stratified: bool, null: str) -> None:

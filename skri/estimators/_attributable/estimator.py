@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -17,17 +17,17 @@ from skri._data.params import (
     check_choice,
     check_number,
 )
-from skri._data.warn import warn
+from skri._warn import warn
 from skri.design._base import Design
+from skri.design._setting import Setting
 from skri.estimators._attributable import cautions, report
 from skri.estimators._attributable.analysis import AmountAnalysis, compared_totals
 from skri.estimators._attributable.totals import Totals
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.cautions import warn_if_unattainable, warn_of_idle
-from skri.estimators._common.fit_record import inputs_of
-from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
 from skri.estimators._common.summary import Summary
+from skri.estimators._stored.record import inputs_of
 from skri.exceptions import DiscreteOutcomeWarning
 from skri.plotting import PValueDisplay
 
@@ -35,6 +35,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CURVE_POINTS = 61
+
+
+class AmountDetails(TypedDict):
+    """What a fit keeps beside its public results. It is pickled, so it holds plain values."""
+
+    #: Whether the amounts are whole numbers.
+    whole: bool
+    #: Whether a proportional spread was tried too. Release 0.1.0 tried none, and the p-values of
+    #: its fits must match their intervals.
+    proportional: bool
 
 
 class AttributableEffect(RandomizationEstimator):
@@ -94,6 +104,9 @@ class AttributableEffect(RandomizationEstimator):
         The null distribution that was used.
     guarantee_ : {"finite-sample", "large-sample"}
         When the confidence level holds.
+    doubts_ : dict of str to str
+        Why a large-sample result may not hold its level here: a sentence for each cause, such as
+        "few-units". It is empty if none of skri's checks speaks.
     design_ : design
         The design that was used.
     n_units_, n_treated_ : int
@@ -112,6 +125,8 @@ class AttributableEffect(RandomizationEstimator):
     >>> AttributableEffect(alternative="greater").fit(Y, Z).interval_
     (2.0, 5.0)
     """
+
+    _details: AmountDetails
 
     def __init__(
         self,
@@ -182,22 +197,23 @@ class AttributableEffect(RandomizationEstimator):
             self._searched(analysis.smallest_pvalue), self.alpha, analysis.resampling
         )
         cautions.warn_of_wait(method, analysis.resampling, totals, analysis.mechanism.n_assignments)
-        finite_sample, doubt = method in ("hypergeometric", "band"), None
+        finite_sample, reasons = method in ("hypergeometric", "band"), {}
         # An interval that can reject nothing cannot miss.
         if not finite_sample and analysis.smallest_pvalue <= setting.alpha:
-            doubt = cautions.small_sample_reason(totals)
-        if doubt:
-            stratified = bool(setting.experiment.stratum.any())
-            cautions.warn_of_small_sample(method, doubt, stratified, self.null)
-        whole = bool((y == np.rint(y)).all() and y.sum() < 2**52)
+            reasons = cautions.small_sample_reasons(totals)
+        stratified = bool(setting.experiment.stratum.any())
+        for reason in reasons.values():
+            cautions.warn_of_small_sample(method, reason, stratified, self.null)
+        whole = setting.experiment.is_whole and bool(y.sum() < 2**52)
         interval = analysis.interval(whole)
         if math.isnan(interval[0]):
             cautions.warn_of_contradiction(direction, self.alpha)
         self.method_, self.estimate_ = method, totals.estimate
         self.total_, self.interval_ = totals.total + uncompared, interval
         self.share_interval_ = tuple(limit / (self.total_ or 1) for limit in interval)
-        details = {"whole": whole, "proportional": True, "doubt": doubt}
-        self._record(setting, analysis.resampling, inputs_of(setting, setting), **details)
+        self._details = AmountDetails(whole=whole, proportional=True)
+        doubts = cautions.as_doubts(reasons)
+        self._record(setting, analysis.resampling, inputs_of(setting, setting), doubts=doubts)
         self.guarantee_ = "finite-sample" if finite_sample else "large-sample"
         self._analysis = analysis
         return self
@@ -231,7 +247,7 @@ class AttributableEffect(RandomizationEstimator):
     def pvalue_curve_(self) -> pd.Series:
         """The p-values of amounts in and around the interval, computed on first use."""
         check_is_fitted(self)
-        whole = self._fit["details"]["whole"]
+        whole = self._details["whole"]
         low, high = (0, self.total_) if math.isnan(self.interval_[0]) else self.interval_
         margin = (high - low) / 2 + whole
         grid = np.linspace(max(low - margin, 0), min(high + margin, self.total_), _CURVE_POINTS)
@@ -276,7 +292,7 @@ class AttributableEffect(RandomizationEstimator):
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
-        found = report.Finding(
+        found = report.AmountFinding(
             monotonicity=self._as_fitted.monotonicity,
             names=self._names,
             method=self.method_,
@@ -285,7 +301,7 @@ class AttributableEffect(RandomizationEstimator):
             total=self.total_,
             interval=self.interval_,
             share_interval=self.share_interval_,
-            doubt=self._fit["details"].get("doubt"),
+            doubts=list(self.doubts_.values()),
         )
         return self._with_conditions(report.summary(self._summary_rows(), found))
 
@@ -340,13 +356,11 @@ class AttributableEffect(RandomizationEstimator):
     def _analysis(self) -> AmountAnalysis:
         params, setting = self._as_fitted, self._stored_setting()
         totals, uncompared = compared_totals(setting.experiment, params.monotonicity)
-        # Release 0.1.0 tried no proportional spread, and its p-values must match its intervals.
-        proportional = self._fit["details"].get("proportional", False)
-        signs = SIDES[params.alternative]
+        signs, proportional = SIDES[params.alternative], self._details["proportional"]
         return AmountAnalysis(self.method_, totals, uncompared, signs, setting, proportional)
 
     def _results_afresh(self) -> dict[str, Any]:
-        return {"interval_": self._analysis.interval(self._fit["details"]["whole"])}
+        return {"interval_": self._analysis.interval(self._details["whole"])}
 
     def _check_design(self, design: Design) -> None:
         if design._has_exchangeable_units is False or design._population_size is not None:
@@ -362,7 +376,7 @@ class AttributableEffect(RandomizationEstimator):
                 "one; gamma=1 is valid only if treatment was as good as random within the sets."
             )
         experiment = setting.experiment
-        binary = np.isin(experiment.y, (0, 1)).all() and not experiment.stratum.any()
+        binary = experiment.is_0_or_1 and not experiment.stratum.any()
         if method == "auto":
             return "hypergeometric" if binary and self.null in ("auto", "exact") else "variance-max"
         # Another method's null may be out of reach for variance-max.

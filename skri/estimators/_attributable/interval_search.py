@@ -13,7 +13,7 @@ import numpy as np
 from skri.estimators._attributable.totals import Totals
 
 #: From ascending amounts to their p-values, and a cap on the p-values in each gap between them.
-Scan = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+AmountScan = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _GRID = 33
 _FINE_GRID = 8 * _GRID
@@ -23,7 +23,7 @@ _PARTS = 8
 _GAPS_AT_ONCE = 3
 
 
-def by_ends(pvalues: Callable[[np.ndarray], np.ndarray]) -> Scan:
+def by_ends(pvalues: Callable[[np.ndarray], np.ndarray]) -> AmountScan:
     """Return the scan of a test whose p-values do not peak between the amounts tested."""
 
     def scan(amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,7 +57,7 @@ def first_grid(totals: Totals, whole: bool, sure_cap: bool) -> np.ndarray:
 
 
 def accepted_hull(
-    scan: Scan, grid: np.ndarray, alpha: float, whole: bool, narrowest: float
+    scan: AmountScan, grid: np.ndarray, alpha: float, whole: bool, narrowest: float
 ) -> tuple[float, float]:
     """Return the smallest and largest amounts within `grid`'s range that are accepted, or NaNs.
 

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 from skri._data.names import Names
-from skri._data.numbers_in_words import percent, rounded_down, rounded_up, share_down, share_up
+from skri._words.phrases import percent, rounded_down, rounded_up, share_down, share_up
 from skri.estimators._common.summary import Summary
 
 
 @dataclass(frozen=True)
-class Finding:
+class AmountFinding:
     """The amount attributable to the treatment. Its limits are NaN if every amount is rejected."""
 
     names: Names
@@ -20,11 +20,11 @@ class Finding:
     total: float
     interval: tuple[float, ...]
     share_interval: tuple[float, ...]
-    #: Why a large-sample interval may fail here, if there is a reason.
-    doubt: str | None
+    #: Why a large-sample interval may fail here, in sentences.
+    doubts: list[str]
 
 
-def summary(rows: dict[str, str], found: Finding) -> Summary:
+def summary(rows: dict[str, str], found: AmountFinding) -> Summary:
     """Return the summary, whose table begins with `rows`."""
     low, high = rounded_down(found.interval[0]), rounded_up(found.interval[1])
     total, estimate = rounded_up(found.total), rounded_down(found.estimate)
@@ -58,8 +58,7 @@ def summary(rows: dict[str, str], found: Finding) -> Summary:
             f"A treatment with no effect gives this result in up to {percent(found.alpha)} of "
             "experiments."
         )
-    if found.doubt:
-        notes.append(f"The interval may cover less often than stated, because {found.doubt}.")
+    notes += found.doubts
     if found.method == "survey":
         notes.append(
             "The survey interval covers too rarely when outcomes are skewed or mostly zero."

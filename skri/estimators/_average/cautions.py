@@ -5,7 +5,7 @@ import numpy as np
 from skri._core.variance import Cells
 from skri._data.experiment import Experiment
 from skri.estimators._average.means import Difference
-from skri.estimators._common.large_sample import cluster_codes, too_few
+from skri.estimators._inference.large_sample import cluster_codes, too_few
 
 _PER_SLOPE = 10
 #: To first order, an estimate this skewed moves a tail of 2.5% by a half.
@@ -22,21 +22,24 @@ def check_slopes(experiment: Experiment, cells: Cells, difference: Difference) -
         )
 
 
-def doubt(experiment: Experiment, cells: Cells, difference: Difference) -> str | None:
-    """Return why the confidence may be overstated, if there is a reason."""
+def doubts(experiment: Experiment, cells: Cells, difference: Difference) -> dict[str, str]:
+    """Return the first reason, by its cause, why the confidence may be overstated."""
     if difference.stderr == 0:
-        return "The outcomes show no spread, so there is no standard error, and no interval."
-    if (few := too_few(experiment, cells, difference.degrees)) is not None:
+        doubt = "The outcomes show no spread, so there is no standard error, and no interval."
+        return {"no-spread": doubt}
+    if few := too_few(experiment, cells, difference.degrees):
         return few
     fewest = min(cells.z.sum(), (~cells.z).sum())
     if experiment.clusters is None and difference.n_slopes * _PER_SLOPE > fewest:
-        return (
+        doubt = (
             f"The covariates need {difference.n_slopes} slopes in an arm of {fewest:,} units, so "
             "the confidence may be overstated. Name fewer covariates beforehand."
         )
+        return {"many-slopes": doubt}
     if abs(difference.skewness) > _MOST_SKEWNESS:
-        return (
+        doubt = (
             "A few extreme outcomes carry this average, so its confidence may be overstated. "
             "EffectCountCI is not swayed by them."
         )
-    return None
+        return {"extreme-outcomes": doubt}
+    return {}

@@ -1,7 +1,7 @@
 """The estimator: its parameters, `fit`, and what can be asked of a fit."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,18 @@ from sklearn.utils.validation import check_is_fitted
 from skri._core.ties import origin
 from skri._data.features import features, has_gaps
 from skri._data.leaks import check_no_leak
+from skri._data.missing import AT_RANDOM, REFUSED, missing_rule
 from skri._data.outcomes import OutcomeRules
 from skri._data.params import Alternative, check_choice
-from skri._data.warn import warn
 from skri.design._randomized import check_design
 from skri.estimators._average import cautions, report
 from skri.estimators._average.means import difference_in_means
 from skri.estimators._common.base import ExperimentEstimator
-from skri.estimators._common.fit_record import inputs_as_given
-from skri.estimators._common.large_sample import cells_of, cluster_codes
-from skri.estimators._common.missing import AT_RANDOM
+from skri.estimators._common.contracts import PowerMeasures
 from skri.estimators._common.sides import SIDES, combine_sides
 from skri.estimators._common.summary import Summary
-from skri.exceptions import SmallSampleWarning
+from skri.estimators._inference.large_sample import cells_of, cluster_codes
+from skri.estimators._stored.record import inputs_as_given
 from skri.plotting import OutcomeDisplay
 
 if TYPE_CHECKING:
@@ -69,6 +68,11 @@ class AverageEffect(ExperimentEstimator):
         The number of units that the average is over: all but those of strata with one arm.
     guarantee_ : "large-sample"
         When the confidence level holds.
+    doubts_ : dict of str to str
+        Why a large-sample result may not hold its level here: a sentence for each cause, such as
+        "few-units". It is empty if none of skri's checks speaks.
+    missing_refuted_ : False
+        The fit makes no check of what "completely-at-random" assumes.
     design_ : design
         The design that `strata` and `clusters` imply.
     n_units_, n_treated_ : int
@@ -96,6 +100,7 @@ class AverageEffect(ExperimentEstimator):
 
     __metadata_request__fit: ClassVar = _PER_UNIT
     __metadata_request__score: ClassVar = _PER_UNIT
+    _details: report.AverageDetails
     _one_arm_strata = "are left out of the average"
 
     def __init__(
@@ -153,8 +158,6 @@ class AverageEffect(ExperimentEstimator):
             experiment.y - offset, x, cluster_codes(experiment), cells, are_units=clusters is None
         )
         cautions.check_slopes(experiment, cells, found)
-        if (doubt := cautions.doubt(experiment, cells, found)) is not None:
-            warn(doubt, SmallSampleWarning)
 
         self.effect_, self.stderr_ = found.means[0] - found.means[1], found.stderr
         self.means_, self.df_ = (offset + found.means[0], offset + found.means[1]), found.degrees
@@ -162,8 +165,10 @@ class AverageEffect(ExperimentEstimator):
         self.guarantee_ = "large-sample"
         self.n_averaged_ = int(experiment.stratum_sizes[experiment.has_both_arms].sum())
         had_gaps = covariates is not None and has_gaps(experiment.covariates)
-        record = report.AverageRecord(doubt=doubt, n_slopes=found.n_slopes, had_gaps=had_gaps)
-        self._record_fit(experiment, design, inputs_as_given(experiment), averaged=record)
+        self._details = report.AverageDetails(n_slopes=found.n_slopes, had_gaps=had_gaps)
+        doubts = cautions.doubts(experiment, cells, found)
+        self._record_fit(experiment, design, inputs_as_given(experiment), doubts=doubts)
+        self._warn_of_conclusions()
         return self
 
     def score(
@@ -201,10 +206,10 @@ class AverageEffect(ExperimentEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         rows = self._summary_rows()
-        record = cast(report.AverageRecord, self._fit["details"]["averaged"])
         found = report.Averaged(
             self.effect_, self.stderr_, self.interval_, self.pvalue_, self.means_, self.df_,
-            self.n_averaged_, self.n_units_, self._alpha, self._names, self._fit["given"], record,
+            self.n_averaged_, self.n_units_, self._alpha, self._names, self._fit["given"],
+            self.doubts_, self._details,
         )  # fmt: skip
         return self._with_conditions(report.summary(found, rows))
 
@@ -247,15 +252,15 @@ class AverageEffect(ExperimentEstimator):
         pvalue = max(float(self._searched(combine_sides(tails))), float(np.finfo(float).tiny))
         self.interval_, self.pvalue_ = (low, high), pvalue
 
-    def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
+    def _power_measures(self, levels: list[float]) -> list[PowerMeasures]:
         """Return one row, whose level stands for no quantile. An average certifies no count."""
         limit = self.interval_[self._as_fitted.alternative == "less"]
         return [(1.0, self.pvalue_ <= self._alpha, limit, math.nan)]
 
     def _outcome_rules(self) -> OutcomeRules:
-        rule = check_choice("missing", self.missing, ("raise", AT_RANDOM))
+        rule = missing_rule(self.missing, (REFUSED, AT_RANDOM))
         advice = (
             f"If you can assume that they are missing for reasons unrelated to the units, set "
-            f"missing={AT_RANDOM!r}. EffectCountCI(missing='worst-case') assumes nothing"
+            f"missing={AT_RANDOM.name!r}. EffectCountCI(missing='worst-case') assumes nothing"
         )
-        return OutcomeRules(rule != "raise", False, advice)
+        return OutcomeRules(rule, False, advice)

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from typing import TypedDict
 
 from skri._data.names import Names
-from skri._data.numbers_in_words import percent, rounded_down, rounded_up
+from skri._words.phrases import percent, rounded_down, rounded_up
 from skri.estimators._common.summary import Summary
 
 
-class AverageRecord(TypedDict):
+class AverageDetails(TypedDict):
     """What a fit keeps beside its public results. It is pickled, so it holds plain values."""
 
-    doubt: str | None
     n_slopes: int
     had_gaps: bool
 
@@ -30,14 +29,15 @@ class Averaged:
     alpha: float
     names: Names
     given: list[str]
-    record: AverageRecord
+    doubts: dict[str, str]
+    details: AverageDetails
 
 
 def summary(found: Averaged, rows: dict[str, str]) -> Summary:
-    names, record = found.names, found.record
+    names, details = found.names, found.details
     treated, control = names.treated or "treated", names.control or "control"
     if "covariates" in found.given:
-        rows["Covariates"] = f"Lin's adjustment, slopes in each arm: {record['n_slopes']}"
+        rows["Covariates"] = f"Lin's adjustment, slopes in each arm: {details['n_slopes']}"
     rows["Means"] = f"{found.means[0]:,.6g} {treated}, {found.means[1]:,.6g} {control}"
     rows["Average effect"] = f"{found.effect:,.4g} (standard error {found.stderr:,.3g})"
     rows["p-value"] = f"{found.pvalue:.3g}, by t with {found.degrees:,.1f} degrees of freedom"
@@ -47,12 +47,12 @@ def summary(found: Averaged, rows: dict[str, str]) -> Summary:
         effect += f", among the {found.n_averaged:,} units whose strata hold both arms,"
     sentence = f"With {percent(1 - found.alpha)} confidence, {effect} {_range(*found.interval)}."
     notes = [
-        record["doubt"] or "The confidence is a large-sample approximation.",
+        *(found.doubts.values() or ["The confidence is a large-sample approximation."]),
         "An average does not say how many were helped or harmed. EffectCountCI does.",
     ]
     if "clusters" in found.given:
         notes.append("The average is over rows, so a large cluster weighs more than a small one.")
-    if record["had_gaps"]:
+    if details["had_gaps"]:
         notes.append("Gaps in a covariate were filled with one value, and marked by an indicator.")
     return Summary("Average treatment effect", rows, sentence, tuple(notes))
 

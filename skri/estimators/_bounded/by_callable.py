@@ -9,10 +9,10 @@ import numpy as np
 from skri._core.draws import BlockFunction
 from skri._core.imputed import Effects, impute
 from skri._core.ties import carried_rounding, merge_ties
+from skri._data.params import call_user_statistic
+from skri.design._setting import Setting
 from skri.estimators._bounded.one_sided import Evidence, OneSidedTest
 from skri.estimators._bounded.scan import FURTHER
-from skri.estimators._common.setting import Setting
-from skri.estimators._common.user_statistic import call_user_statistic
 
 _THRESHOLDS_TRIED = 45
 # What a function raises on outcomes outside its domain; a result that is not finite is one of them.

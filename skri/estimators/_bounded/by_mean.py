@@ -7,9 +7,9 @@ import numpy as np
 from skri._core.imputed import Effects, impute
 from skri._core.nulls import DiscreteNull
 from skri.design._mechanism import ScoreSum
+from skri.design._setting import Setting
 from skri.estimators._bounded.mean_difference import MeanDifference
 from skri.estimators._bounded.one_sided import Evidence, OneSidedTest
-from skri.estimators._common.setting import Setting
 
 # For one unit in one draw, over a whole fit: of clusters or a custom design, and under hidden bias.
 _SECONDS_PER_UNIT_LISTED, _SECONDS_PER_UNIT_BIASED = 2e-8, 1.8e-7

@@ -15,12 +15,12 @@ from skri._core.parallel import Stream, generator
 from skri._core.per_stratum import PerStratum
 from skri._core.ties import sum_tolerance
 from skri.design._mechanism import ScoreSum, check_memory
+from skri.design._setting import Setting
 from skri.estimators._bounded.by_scores import ScoreSumTest
 from skri.estimators._bounded.one_sided import Evidence, OneSidedTest
 from skri.estimators._bounded.ranking import Ranking
 from skri.estimators._bounded.running_maximum import JointScale, RunningMaximum
-from skri.estimators._bounded.score_table import RankOptions, ScoreTable
-from skri.estimators._common.setting import Setting
+from skri.estimators._bounded.score_table import BoundRankOptions, ScoreTable
 
 _JOINT_PASSES = 20
 # For one unit in one draw, over a whole fit: if one null serves, and if each draw is ranked anew.
@@ -232,7 +232,7 @@ class JointRerankedTest(RerankedTest, JointTest):
 
 
 def rank_tests(
-    setting: Setting, sign: int, imputed: str, delta: Effects, options: RankOptions
+    setting: Setting, sign: int, imputed: str, delta: Effects, options: BoundRankOptions
 ) -> list[OneSidedTest]:
     """Return, for each arm that has a test of its own, the kind that these options call for."""
     tables = ScoreTable.for_arms(setting, options)

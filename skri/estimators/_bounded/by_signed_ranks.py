@@ -15,8 +15,8 @@ from skri._core.imputed import Effects, impute
 from skri._core.parallel import Stream, generator
 from skri._core.ties import slack, tie_blocks
 from skri.design._mechanism import ScoreSum
+from skri.design._setting import Setting
 from skri.estimators._bounded.by_scores import ScoreSumTest
-from skri.estimators._common.setting import Setting
 
 
 class SignedRankTest(ScoreSumTest):

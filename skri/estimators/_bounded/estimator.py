@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skri._data.experiment import check_aligned
-from skri._data.outcomes import OutcomeRules
+from skri._data.missing import Missing
+from skri._data.outcomes import OutcomeRules, outcome_rules
 from skri._data.params import (
     Alternative,
     NullMethod,
@@ -21,23 +23,32 @@ from skri._data.params import (
     check_sequence,
 )
 from skri.design._base import Design
+from skri.design._setting import Setting
 from skri.estimators._bounded import report
 from skri.estimators._bounded.arms import ArmTests, Strongest
 from skri.estimators._bounded.effect_range import range_pvalue
-from skri.estimators._bounded.idle import idle_options
 from skri.estimators._bounded.one_sided import OneSidedTest
-from skri.estimators._bounded.options import RANK_SUMS, BoundOptions, is_paired, shared_sides
-from skri.estimators._common import sensitivity
-from skri.estimators._common.adjustment import Adjustment, adjust, warn_if_useless
+from skri.estimators._bounded.options import (
+    RANK_SUMS,
+    BoundOptions,
+    idle_options,
+    is_paired,
+    shared_sides,
+)
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.cautions import warn_if_slow, warn_if_unattainable, warn_of_idle
-from skri.estimators._common.curve_thresholds import curve_thresholds
-from skri.estimators._common.fit_record import inputs_of
-from skri.estimators._common.missing import Missing, outcome_rules
-from skri.estimators._common.setting import Setting
+from skri.estimators._common.contracts import (
+    PowerMeasures,
+    Requirements,
+    SingleS,
+)
 from skri.estimators._common.sides import combine_sides
 from skri.estimators._common.summary import Summary
+from skri.estimators._inference import sensitivity
+from skri.estimators._learning.adjustment import Adjustment, adjust, warn_if_useless
+from skri.estimators._stored.record import inputs_of
 from skri.plotting import LimitsDisplay, NullDisplay, OutcomeDisplay, PValueDisplay
+from skri.plotting._pvalues import curve_thresholds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +56,12 @@ if TYPE_CHECKING:
 _N_THRESHOLDS = 41
 _N_GAMMAS = 25
 _MOST_JUMPS_DRAWN = 40
+
+
+class BoundDetails(TypedDict):
+    """What a fit keeps beside its public results. It is pickled, so it holds plain values."""
+
+    arm: str
 
 
 class BoundedNullTest(RandomizationEstimator):
@@ -138,6 +155,10 @@ class BoundedNullTest(RandomizationEstimator):
         The null distribution that was used.
     guarantee_ : {"finite-sample", "large-sample"}
         When the confidence level holds.
+    doubts_ : dict of str to str
+        Why a large-sample result may not hold its level. This method checks for none: it is empty.
+    missing_refuted_ : bool
+        Whether the data refute what `missing` assumes, which makes the findings void.
     design_ : design
         The design that was used.
     adjuster_ : estimator or None
@@ -170,6 +191,8 @@ class BoundedNullTest(RandomizationEstimator):
 
     __metadata_request__fit: ClassVar = {"covariates": True, "clusters": True}
     __metadata_request__score: ClassVar = {"covariates": True, "clusters": True}
+
+    _details: BoundDetails
 
     def __init__(
         self,
@@ -268,7 +291,7 @@ class BoundedNullTest(RandomizationEstimator):
                 experiment=setting.experiment,
             )
         if not self._is_compared:
-            warn_if_useless(adjustment.report)
+            warn_if_useless(adjustment.record)
 
         strongest = _strongest(sides)
         orientation = _orientation(self.statistic, strongest)
@@ -280,16 +303,18 @@ class BoundedNullTest(RandomizationEstimator):
             self.effect_range_lower_ = max(self.max_effect_lower_ - self.min_effect_upper_, 0.0)
         self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
         inputs = inputs_of(setting, adjustment.setting)
-        self._record(setting, resampling, inputs, arm=strongest.arm, adjuster=adjustment.report)
+        self._details = BoundDetails(arm=strongest.arm)
+        rejects_all = self.max_effect_lower_ == math.inf or self.min_effect_upper_ == -math.inf
+        self._record(setting, resampling, inputs, model=adjustment.record, rejects_all=rejects_all)
         self._sides = sides
-        self._warn_of_contradiction()
+        self._warn_of_conclusions()
         return self
 
     @property
     def arm_(self) -> str:
         """The arm whose ranks gave the p-value."""
         check_is_fitted(self)
-        return str(self._fit["details"].get("arm", "treated"))
+        return self._details["arm"]
 
     @cached_property
     def pvalue_curve_(self) -> pd.Series:
@@ -562,7 +587,7 @@ class BoundedNullTest(RandomizationEstimator):
             label=self._method.full_name,
         ).plot(ax, name=name, **style)
 
-    def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
+    def _power_measures(self, levels: list[float]) -> list[PowerMeasures]:
         """Return what `QuantileEffectCI` does, for the most extreme effect alone."""
         rejected, upward = self.pvalue_ <= self._alpha, 1 in self._sides
         limit = self.max_effect_lower_ if upward else self.min_effect_upper_
@@ -583,11 +608,11 @@ class BoundedNullTest(RandomizationEstimator):
         )
 
     @property
-    def _finding(self) -> report.Finding:
+    def _finding(self) -> report.BoundFinding:
         params, ties = self._as_fitted, None
         if params.statistic in (*RANK_SUMS, "signed-rank"):
             ties = BoundOptions.of(params, self._stored_setting()).ranking.ties
-        return report.Finding(
+        return report.BoundFinding(
             outcome=self._names.outcome,
             alternative=params.alternative,
             bound=self._bound,
@@ -619,12 +644,12 @@ class BoundedNullTest(RandomizationEstimator):
         self, setting: Setting, Y: ArrayLike, Z: ArrayLike
     ) -> tuple[dict[int, ArmTests], Adjustment]:
         options = BoundOptions.of(self, setting)
-        for names, reason in idle_options(self, setting, options.ranking.per_stratum):
+        for names, reason in idle_options(self, setting, options):
             warn_of_idle(self, names, reason)
         if np.ndim(options.delta):
             check_aligned(Y=Y, Z=Z, delta=self.delta)
         pilot_counts = options.pilot_counts(setting)
-        adjustment = adjust(setting, self.adjuster, self.pilot_size, pilot_counts=pilot_counts)
+        adjustment = adjust(setting, self.adjuster, options.training, pilot_counts=pilot_counts)
         return shared_sides(adjustment.setting, setting.joint_s or None, options), adjustment
 
     @cached_property
@@ -692,8 +717,11 @@ class BoundedNullTest(RandomizationEstimator):
         return 0.0 - math.log10(self._searched(combine_sides(by_side)))
 
     @property
-    def _has_void_limits(self) -> bool:
-        return self.max_effect_lower_ == math.inf or self.min_effect_upper_ == -math.inf
+    def _uses_covariates(self) -> bool:
+        return self.adjuster is not None
+
+    def _requirements(self) -> Requirements:
+        return replace(super()._requirements(), s=SingleS.of(self.s, self.statistic, self.combine))
 
     def _outcome_rules(self) -> OutcomeRules:
         by_ranks = self.statistic in RANK_SUMS

@@ -15,9 +15,9 @@ from skri._core.imputed import Effects
 from skri._core.nulls import BonferroniNull, DiscreteNull, Null
 from skri._core.ties import FAR, origin, slack_in_sums, sum_tolerance
 from skri.design._mechanism import Resampling
+from skri.design._setting import Setting
 from skri.estimators._bounded.scan import FURTHER, scan
-from skri.estimators._common.missing import finite_or_infinite
-from skri.estimators._common.setting import Setting
+from skri.estimators._inference.stand_ins import finite_or_infinite
 
 _SECONDS_PER_BYTE = 7e-9
 _STATISTIC_ROUNDING = 1e-13

@@ -1,5 +1,6 @@
 """The checked parameters of `BoundedNullTest`, and the one-sided tests that they call for."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,24 +11,26 @@ from skri._core.parallel import Stream, generator
 from skri._core.per_stratum import for_each_stratum
 from skri._data.columns import as_numbers
 from skri._data.experiment import Experiment
+from skri._data.missing import REFUSED
 from skri._data.params import check_choice, check_number
+from skri.design._setting import Setting
 from skri.estimators._bounded.arms import ArmTests
 from skri.estimators._bounded.by_callable import UserTest
 from skri.estimators._bounded.by_mean import MeanTest
 from skri.estimators._bounded.by_ranks import is_distribution_free, rank_tests
 from skri.estimators._bounded.by_signed_ranks import SignedRankTest
 from skri.estimators._bounded.one_sided import OneSidedTest
-from skri.estimators._bounded.score_table import RankOptions
-from skri.estimators._common.missing import place_missing
-from skri.estimators._common.rank_options import (
+from skri.estimators._bounded.score_table import BoundRankOptions
+from skri.estimators._common.sides import SIDES
+from skri.estimators._inference.rank_options import (
     check_combine,
     check_per_stratum,
     check_rank_scores,
     expand_s,
 )
-from skri.estimators._common.same_adjustment import made_once
-from skri.estimators._common.setting import Setting
-from skri.estimators._common.sides import SIDES
+from skri.estimators._inference.stand_ins import place_missing
+from skri.estimators._learning.same_adjustment import made_once
+from skri.estimators._learning.training import Frozen, Pilot, frozen_or_pilot
 
 RANK_SUMS = ("stephenson", "wilcoxon")
 
@@ -38,8 +41,9 @@ class BoundOptions:
     signs: tuple[int, ...]
     imputed: str
     delta: Effects
-    ranking: RankOptions
-    missing: str
+    ranking: BoundRankOptions
+    #: None without an adjuster.
+    training: Frozen | Pilot | None
 
     @classmethod
     def of(cls, params: Any, setting: Setting) -> "BoundOptions":
@@ -60,7 +64,7 @@ class BoundOptions:
             check_choice("impute", params.impute, ("control", "treated", "both")),
             check_delta("delta", params.delta),
             ranking,
-            params.missing,
+            frozen_or_pilot(params.adjuster, params.pilot_size),
         )
 
     def pilot_counts(self, setting: Setting) -> bool:
@@ -95,14 +99,15 @@ class BoundOptions:
         experiment, keys = setting.experiment, None
         if self.ranking.ties != "conservative":
             keys = generator(setting.resampling.seed, Stream.TIES).permutation(experiment.n)
-        y = sign * place_missing(sign * experiment.y, experiment.z, False, self.missing, keys)
+        y = sign * place_missing(sign * experiment.y, experiment.z, False, experiment.missing, keys)
         return replace(setting, experiment=replace(experiment, y=y))
 
     def _check_fits(self, setting: Setting) -> None:
         """Refuse a statistic that does not suit the design."""
-        if self.missing != "raise" and (self.statistic not in RANK_SUMS or self.imputed == "both"):
+        rule = setting.experiment.missing
+        if rule != REFUSED and (self.statistic not in RANK_SUMS or self.imputed == "both"):
             raise ValueError(
-                f"missing={self.missing!r} ranks a missing outcome at one end, which needs a rank "
+                f"missing={rule.name!r} ranks a missing outcome at one end, which needs a rank "
                 "sum of one potential outcome. Use statistic='stephenson' or 'wilcoxon', with "
                 "impute='control'."
             )
@@ -137,7 +142,7 @@ def shared_sides(
     return options.sides(setting)
 
 
-def _rank_options(params: Any, setting: Setting) -> RankOptions:
+def _rank_options(params: Any, setting: Setting) -> BoundRankOptions:
     experiment = setting.experiment
     ranks = check_choice("ranks", params.ranks, ("within", "pooled"))
     ties = check_choice("ties", params.ties, ("average", "random", "conservative"))
@@ -152,16 +157,44 @@ def _rank_options(params: Any, setting: Setting) -> RankOptions:
     scores = check_rank_scores(scored_as, s, params.stratum_weights)
     n_own = 1 if setting.joint_s else len(scores)
     if not check_combine(params.combine, setting.mechanism, n_own):
-        return RankOptions(scores, ranks, ties, arm)
+        return BoundRankOptions(scores, ranks, ties, arm)
     if ranks == "pooled" or params.impute == "both":
         raise ValueError(
             "combine='per-stratum' needs ranks='within' and one imputed outcome. Use "
             "combine='joint'."
         )
     ties = "random" if ties == "average" else ties
-    return RankOptions(for_each_stratum(scores), ranks, ties, arm, True)
+    return BoundRankOptions(for_each_stratum(scores), ranks, ties, arm, True)
 
 
 def is_paired(experiment: Experiment) -> bool:
     """Return whether every stratum that holds both arms is a pair."""
     return bool((experiment.stratum_sizes[experiment.has_both_arms] == 2).all())
+
+
+def idle_options(
+    params: Any, setting: Setting, options: BoundOptions
+) -> Iterator[tuple[list[str], str]]:
+    """Yield lists of idle parameters, each with words that complete "... has no effect"."""
+    statistic = params.statistic
+    has_pilot = isinstance(options.training, Pilot)
+    if not has_pilot:
+        yield ["pilot_size"], "without an adjuster to train"
+    if not callable(statistic) and not np.ndim(params.delta) and params.impute == "treated":
+        yield ["impute"], "with a constant delta, which makes 'treated' the same test as 'control'"
+
+    if statistic != "stephenson":
+        names = ["s", "arm", "combine"]
+        if statistic != "wilcoxon":
+            names += ["ranks", "stratum_weights"] + ["ties"] * (statistic != "signed-rank")
+        yield names, "with a callable" if callable(statistic) else f"with statistic={statistic!r}"
+    elif np.size(params.s) == 1 and not isinstance(params.s, str) and not setting.joint_s:
+        yield ["combine"], "with a single s"  # A search over s has its own warning.
+
+    # A pilot is analysed in strata of its own.
+    if statistic in RANK_SUMS and setting.experiment.strata is None and not has_pilot:
+        yield ["ranks", "stratum_weights"], "without strata"
+    elif statistic in RANK_SUMS and params.ranks == "pooled":
+        yield ["stratum_weights"], "with ranks='pooled'"
+    elif options.ranking.per_stratum:
+        yield ["stratum_weights"], "with combine='per-stratum'"

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from skri._data.numbers_in_words import percent, rounded_down, rounded_up
+from skri._words.phrases import joined, percent, rounded_down, rounded_up
 from skri.design._mechanism import Resampling
-from skri.estimators._common.rank_options import TIE_RULES
 from skri.estimators._common.sides import SIDES, other_side_hint
 from skri.estimators._common.summary import Summary
+from skri.estimators._inference.rank_options import TIE_RULES
 
 _BEYOND = {"greater": "above", "less": "below", "two-sided": "other than"}
 
@@ -72,7 +72,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Finding:
+class BoundFinding:
     """What the test found."""
 
     outcome: str | None
@@ -93,7 +93,7 @@ class Finding:
         return self.pvalue <= self.alpha
 
 
-def summary(rows: dict[str, str], method: Method, found: Finding) -> Summary:
+def summary(rows: dict[str, str], method: Method, found: BoundFinding) -> Summary:
     """Return the summary, whose table begins with `rows`."""
     if found.ties is not None:
         rows = rows | {"Ties": TIE_RULES[found.ties]}
@@ -112,14 +112,13 @@ def summary(rows: dict[str, str], method: Method, found: Finding) -> Summary:
             "had."
         )
     if known := _limits_in_words(found):
-        listed = " and ".join(filter(None, [", ".join(known[:-1]), known[-1]]))
-        sentence += f" With {percent(1 - found.alpha)} confidence, {listed}."
+        sentence += f" With {percent(1 - found.alpha)} confidence, {joined(known)}."
     if not found.rejected:
         sentence += other_side_hint(list(SIDES[found.alternative]))
     return Summary("Bounded null test", rows, sentence, tuple(_notes(method, found)))
 
 
-def _limits_in_words(found: Finding) -> list[str]:
+def _limits_in_words(found: BoundFinding) -> list[str]:
     known = []
     if found.largest.value > -math.inf:
         relation = "above" if found.largest.strict else "at least"
@@ -132,7 +131,7 @@ def _limits_in_words(found: Finding) -> list[str]:
     return known
 
 
-def _notes(method: Method, found: Finding) -> list[str]:
+def _notes(method: Method, found: BoundFinding) -> list[str]:
     notes = []
     if method.gamma > 1:
         notes.append(f"This allows for hidden bias up to gamma={method.gamma:g}.")

@@ -8,11 +8,11 @@ from skri._core.runs import offsets, positions_within
 from skri._core.scores import RankScores
 from skri._core.sums import distinct_sums
 from skri._core.ties import sum_tolerance
-from skri.estimators._common.setting import Setting
+from skri.design._setting import Setting
 
 
 @dataclass(frozen=True)
-class RankOptions:
+class BoundRankOptions:
     scores: list[RankScores]
     ranks: str
     ties: str
@@ -28,7 +28,7 @@ class ScoreTable:
     There is a column for each of `options.scores`, which holds no two that give the same test.
     """
 
-    options: RankOptions
+    options: BoundRankOptions
     arm: str
     group: np.ndarray
     is_within: bool
@@ -41,7 +41,7 @@ class ScoreTable:
         return tuple(each.s for each in self.options.scores if each.statistic == "stephenson")
 
     @classmethod
-    def for_arms(cls, setting: Setting, options: RankOptions) -> list["ScoreTable"]:
+    def for_arms(cls, setting: Setting, options: BoundRankOptions) -> list["ScoreTable"]:
         """Return the table of each arm in `options`; only one if both give the same test."""
         experiment = setting.experiment
         is_within = options.ranks == "within" or not experiment.stratum.any()

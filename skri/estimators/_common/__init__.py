@@ -1,1 +1,1 @@
-"""What the estimators share: the base class, adjustment, summaries, warnings and storage."""
+"""The base classes, and what every estimator needs: its warnings, its summary and its contracts."""

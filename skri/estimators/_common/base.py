@@ -4,7 +4,8 @@ import inspect
 import math
 from copy import copy
 from functools import cached_property
-from typing import Any, ClassVar, Self, cast
+from numbers import Integral
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import clone
@@ -15,47 +16,52 @@ from sklearn.utils.validation import check_is_fitted
 from skri._data.columns import listing
 from skri._data.experiment import Experiment, check_experiment
 from skri._data.leaks import check_no_leak
+from skri._data.missing import REFUSED, MissingRule
 from skri._data.names import Names, column_name
-from skri._data.numbers_in_words import percent
 from skri._data.outcomes import OutcomeRules
 from skri._data.params import as_seed, check_number
 from skri._data.scale import Scale
-from skri._data.warn import warn
+from skri._warn import warn
+from skri._words.notebook import ShowsFinding
+from skri._words.phrases import percent
 from skri.design._base import Design
 from skri.design._mechanism import Resampling
 from skri.design._randomized import check_design
-from skri.estimators._common import format1
-from skri.estimators._common.adjustment import was_applied
+from skri.design._setting import Setting
 from skri.estimators._common.conditions import (
-    adjuster_notes,
     adjuster_rows,
     design_in_words,
     missing_rows,
+    model_notes,
     name_rows,
     outcome_notes,
     search_notes,
 )
-from skri.estimators._common.fit_record import (
-    Details,
+from skri.estimators._common.contracts import Requirements
+from skri.estimators._common.refutation import is_rule_refuted, refutation_in_words
+from skri.estimators._common.search_share import ALONE, Candidacy, SearchShare, searched
+from skri.estimators._common.summary import Summary
+from skri.estimators._learning.adjustment import was_applied
+from skri.estimators._learning.trainer import holds_model
+from skri.estimators._learning.training import ModelRecord
+from skri.estimators._stored import format1, format2
+from skri.estimators._stored.outdated import changed_results, outdated_in_words
+from skri.estimators._stored.record import (
     FitRecord,
     Inputs,
     experiment_of,
+    missing_rule_of,
     names_of,
     record_of,
     resampling_of,
     setting_of,
 )
-from skri.estimators._common.missing import contradiction, is_contradicted
-from skri.estimators._common.notebook import ShowsFinding
-from skri.estimators._common.outdated import changed_results, outdated_in_words
-from skri.estimators._common.search_share import ALONE, Candidacy, SearchShare, searched
-from skri.estimators._common.setting import Setting
-from skri.estimators._common.summary import Summary
 from skri.exceptions import (
     LowConfidenceWarning,
     MonotonicityWarning,
     OneArmStratumWarning,
     OutdatedFitWarning,
+    SmallSampleWarning,
 )
 from skri.storage import Storable, release
 
@@ -63,13 +69,16 @@ from skri.storage import Storable, release
 class TwoArmEstimator(Storable, ShowsFinding):
     """What lets scikit-learn's tools, and skri's own search, handle an analysis of Y and Z.
 
-    Subclasses request their further per-unit arguments in `__metadata_request__fit` and
-    `__metadata_request__score`.
+    It meets `contracts.Candidate`. Subclasses request their further per-unit arguments in
+    `__metadata_request__fit` and `__metadata_request__score`.
     """
 
     __metadata_request__fit: ClassVar = {"Z": UNUSED, "strata": True}
     __metadata_request__score: ClassVar = {"Z": UNUSED, "strata": True}
 
+    #: What the last fit concluded about itself. Only estimators with `missing` have the second.
+    doubts_: dict[str, str]
+    missing_refuted_: bool
     _fit: FitRecord
     #: The search that the last fit took part in.
     _search: SearchShare = ALONE
@@ -139,15 +148,43 @@ class TwoArmEstimator(Storable, ShowsFinding):
 
     @property
     def _uses_covariates(self) -> bool:
-        """Whether a search that was given covariates hands them to this candidate."""
-        return not hasattr(self, "adjuster") or self.adjuster is not None
+        """Whether a wrapper that was given covariates hands them on."""
+        return True
+
+    def _requirements(self) -> Requirements:
+        params, uses_covariates = self._all_params(), self._uses_covariates
+        return Requirements(
+            alpha=params["alpha"],
+            uses_covariates=uses_covariates,
+            needs_covariates=uses_covariates and holds_model(self.get_params()),
+            is_random="random_state" in params,
+            is_seeded=isinstance(params.get("random_state"), Integral),
+            random_state=params.get("random_state"),
+        )
+
+    def _testing(self, levels: list[float]) -> Self:
+        return self
 
     @property
-    def _needs_covariates(self) -> bool:
-        """Whether it holds a model, and so cannot be fitted without covariates."""
-        return self._uses_covariates and any(
-            hasattr(value, "predict") for value in self.get_params().values()
-        )
+    def _missing_rule(self) -> MissingRule:
+        return missing_rule_of(self._fit)
+
+    def _refutations(self) -> list[str]:
+        """Return what to say if the data refute the rule for missing outcomes."""
+        rule = self._missing_rule
+        return [refutation_in_words(rule)] if rule != REFUSED and self.missing_refuted_ else []
+
+    def _warn_of_conclusions(self) -> None:
+        """Warn of what the fit has concluded about itself, and stored."""
+        for doubt in self.doubts_.values():
+            warn(doubt, SmallSampleWarning)
+        for message in self._refutations():
+            warn(message, MonotonicityWarning)
+
+    def _upgraded(self, values: dict[str, Any], stored_format: int) -> dict[str, Any]:
+        if stored_format < 2:
+            values = format1.migrate(values)
+        return format2.migrate(values, type(self), self._defaults())
 
     def _for_scoring(self, sample_weight: Any, Y: Any = None, **per_unit: Any) -> Self:
         """Check the arguments of `score`, and return an unfitted copy to analyse its data with."""
@@ -170,14 +207,6 @@ class TwoArmEstimator(Storable, ShowsFinding):
                 f"{_column_name(Y)!r}. Pass the same column, or score an unfitted copy."
             )
         return clone(self)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self.__dict__.pop("_is_compared", None)  # Release 0.2.0 stored it.
-        if "_fit" in vars(self):
-            # Earlier releases did not record the parameters that a user's subclass fixes.
-            fixed = {name: getattr(self, name) for name in self._defaults()}
-            self._fit = self._fit | {"params": fixed | self._fit["params"]}
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_units_")
@@ -216,10 +245,6 @@ class ExperimentEstimator(TwoArmEstimator):
         self._remember_column(Y)
         return experiment
 
-    @property
-    def _asked_alpha(self) -> float:
-        return self.alpha
-
     def _outcome_rules(self) -> OutcomeRules:
         return OutcomeRules()
 
@@ -254,12 +279,21 @@ class ExperimentEstimator(TwoArmEstimator):
         return name in inspect.signature(self.fit).parameters
 
     def _record_fit(
-        self, experiment: Experiment, design: Design, inputs: Inputs | None, **details: Any
+        self,
+        experiment: Experiment,
+        design: Design,
+        inputs: Inputs | None,
+        *,
+        model: ModelRecord | None = None,
+        doubts: dict[str, str] | None = None,
+        is_refuted: bool = False,
     ) -> None:
-        """Store what every fit reports."""
-        self.design_ = design
+        """Store what every fit reports. `doubts` has a sentence for each cause."""
+        self.design_, self.doubts_ = design, doubts or {}
         self.n_units_, self.n_treated_ = experiment.n, experiment.n_treated
-        self._fit = record_of(self._all_params(), experiment, inputs, cast(Details, details))
+        self._fit = record_of(self._all_params(), experiment, inputs, model)
+        if "missing" in self._fit["params"]:
+            self.missing_refuted_ = is_refuted
 
     @property
     def _alpha(self) -> float:
@@ -269,10 +303,7 @@ class ExperimentEstimator(TwoArmEstimator):
     @property
     def _is_adjusted(self) -> bool:
         """Whether the stored outcomes are residuals."""
-        if "adjuster" in self._fit["details"] or "release" in self._fit:
-            return was_applied(self._fit["details"].get("adjuster"))
-        # Release 0.1.0 kept no report, and applied every adjuster.
-        return self._as_fitted.get("adjuster") is not None
+        return was_applied(self._fit["model"])
 
     def _results_afresh(self) -> dict[str, Any]:
         """Return public results by name, as today's code computes them from the stored data."""
@@ -282,7 +313,7 @@ class ExperimentEstimator(TwoArmEstimator):
     def _outdated_notes(self) -> list[str]:
         """Compare a fit of another release with today's results, and warn if they differ."""
         inputs = self._fit["inputs"]
-        if inputs is None or self._fit.get("release") == release():
+        if inputs is None or self._fit["release"] == release():
             return []
         today = copy(self)
         today._fit = self._fit | {"release": release()}
@@ -297,15 +328,15 @@ class ExperimentEstimator(TwoArmEstimator):
         check_is_fitted(self)
         units = f"{self.n_units_:,} ({self.n_treated_:,} treated)"
         groups = []
-        if "n_clusters" in self._fit["details"]:
-            groups.append(f"{self._fit['details']['n_clusters']:,} clusters")
+        if self._fit["n_clusters"] is not None:
+            groups.append(f"{self._fit['n_clusters']:,} clusters")
         if "strata" in self._fit["given"]:
             groups.append(f"{self._fit['n_strata']:,} strata")
         guarantee = vars(self)["guarantee_"].replace("none", "not guaranteed")
         return {
             **name_rows(self._fit),
             "Units": " in ".join([units, *groups]),
-            **missing_rows(self._fit, self._as_fitted),
+            **missing_rows(self._fit, self._missing_rule),
             "Design": design_in_words(self.design_, self._fit),
             **self._null_rows(),
             "Confidence": f"{percent(1 - self._alpha)}, {guarantee}",
@@ -330,30 +361,17 @@ class ExperimentEstimator(TwoArmEstimator):
     def _null_rows(self) -> dict[str, str]:
         return {}
 
-    @property
-    def _has_void_limits(self) -> bool:
-        """Whether every threshold is rejected."""
-        return False
-
-    def _contradictions(self) -> list[str]:
-        rule = self._as_fitted.get("missing", "raise")
-        is_void = self._fit["details"].get("contradicted") or self._has_void_limits
-        return [contradiction(rule)] if rule != "raise" and is_void else []
-
-    def _warn_of_contradiction(self) -> None:
-        for message in self._contradictions():
-            warn(message, MonotonicityWarning)
-
     def _with_conditions(self, summary: Summary) -> Summary:
         """Add the notes that any summary needs: what the result assumes, and what it allows for."""
         notes = (
             *self._outdated_notes,
             *summary.notes,
-            *outcome_notes(self._fit, self._as_fitted),
-            *adjuster_notes(self._as_fitted),
+            *(doubt for doubt in self.doubts_.values() if doubt not in summary.notes),
+            *outcome_notes(self._fit),
+            *model_notes("adjuster", self._fit["model"]),
             *search_notes(self._search, self._alpha),
         )
-        sentence = " ".join(self._contradictions()) or summary.sentence
+        sentence = " ".join(self._refutations()) or summary.sentence
         return Summary(summary.title, summary.rows, sentence, notes)
 
 
@@ -396,21 +414,31 @@ class RandomizationEstimator(ExperimentEstimator):
         return experiment.n
 
     def _record(
-        self, setting: Setting, resampling: Resampling, inputs: Inputs | None, **details: Any
+        self,
+        setting: Setting,
+        resampling: Resampling,
+        inputs: Inputs | None,
+        *,
+        model: ModelRecord | None = None,
+        doubts: dict[str, str] | None = None,
+        rejects_all: bool = False,
     ) -> None:
-        """Store what every fit reports; `resampling` is the resolved one."""
+        """Store what every fit reports; `resampling` is the resolved one.
+
+        A fit that `rejects_all` thresholds shows that its rule for missing outcomes has failed.
+        """
         self.null_method_, self.guarantee_ = resampling.method, resampling.guarantee
-        if is_contradicted(getattr(self, "missing", "raise"), setting):
-            details["contradicted"] = True
-        self._record_fit(setting.experiment, setting.design, inputs, **details)
+        experiment = setting.experiment
+        is_refuted = experiment.missing != REFUSED and (rejects_all or is_rule_refuted(setting))
+        self._record_fit(
+            experiment, setting.design, inputs, model=model, doubts=doubts, is_refuted=is_refuted
+        )
 
     def _stored_setting(self) -> Setting:
         """Return the setting that the last fit analysed, after any adjustment."""
-        params, _ = self._as_fitted, self._outdated_notes  # The first rebuild makes that check.
-        return setting_of(self._fit, self.design_, params, self._search)
-
-    def _from_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
-        return format1.migrate(attributes)
+        alpha, _ = self._alpha, self._outdated_notes  # The first rebuild makes that check.
+        level, joint_s = alpha * self._search["share"], tuple(self._search["joint_s"])
+        return setting_of(self._fit, self.design_, level, joint_s)
 
     def _null_rows(self) -> dict[str, str]:
         n_draws = self._as_fitted.n_resamples

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from skri._data.experiment import Experiment
-from skri._data.warn import warn
+from skri._warn import warn
+from skri._words.phrases import joined
 from skri.design._mechanism import Resampling
 from skri.exceptions import IgnoredInputWarning, SlowFitWarning, UnattainableLevelWarning
 
@@ -22,6 +23,12 @@ def warn_of_idle(estimator: Any, names: Iterable[str], reason: str) -> None:
         estimator._candidacy.idle.update(dict.fromkeys(names, reason))
     else:
         _warn_of_changed([name for name in names if _is_changed(estimator, name)], reason)
+
+
+def warn_of_each_idle(estimator: Any, idle: dict[str, str]) -> None:
+    """Do the same for parameters that each have their own reason, with one warning a reason."""
+    for reason in dict.fromkeys(idle.values()):
+        warn_of_idle(estimator, [name for name in idle if idle[name] == reason], reason)
 
 
 def warn_of_idle_in_all(candidates: list[Any], idle: list[dict[str, str]]) -> None:
@@ -42,10 +49,8 @@ def _is_changed(estimator: Any, name: str) -> bool:
 def _warn_of_changed(names: list[str], reason: str) -> None:
     if not names:
         return
-    subject, cure = f"{names[0]} has", "Leave it out."
-    if len(names) > 1:
-        subject, cure = f"{', '.join(names[:-1])} and {names[-1]} have", "Leave them out."
-    warn(f"{subject} no effect {reason.rstrip('.')}. {cure}", IgnoredInputWarning)
+    verb, cure = ("has", "Leave it out.") if len(names) == 1 else ("have", "Leave them out.")
+    warn(f"{joined(names)} {verb} no effect {reason.rstrip('.')}. {cure}", IgnoredInputWarning)
 
 
 def warn_if_unattainable(

@@ -1,17 +1,16 @@
 """What a summary says about the data, the design, the adjuster and a search, for any estimator."""
 
 import numpy as np
-from sklearn.frozen import FrozenEstimator
-from sklearn.utils import Bunch
 
-from skri._data.numbers_in_words import percent
+from skri._data.missing import REFUSED, MissingRule
 from skri._data.scale import Scale
+from skri._words.phrases import percent
 from skri.design import CRE, SCRE, CustomDesign, MatchedSets, Sampling
 from skri.design._base import Design
-from skri.estimators._common.adjustment import adjuster_in_words
-from skri.estimators._common.fit_record import FitRecord, names_of
-from skri.estimators._common.missing import ASSUMPTIONS
 from skri.estimators._common.search_share import SearchShare
+from skri.estimators._learning.adjustment import adjuster_in_words
+from skri.estimators._learning.training import Frozen, ModelRecord
+from skri.estimators._stored.record import FitRecord, missing_rule_of, names_of
 
 
 def name_rows(fit: FitRecord) -> dict[str, str]:
@@ -43,24 +42,19 @@ def design_in_words(design: Design | None, fit: FitRecord) -> str:
     return type(design).__name__
 
 
-def missing_rows(fit: FitRecord, params: Bunch) -> dict[str, str]:
-    if params.get("missing", "raise") == "raise":
+def missing_rows(fit: FitRecord, rule: MissingRule) -> dict[str, str]:
+    if rule == REFUSED or fit["n_missing"] is None:
         return {}
-    if fit["inputs"] is None:
-        n_missing = fit["details"]["n_missing"]
-    else:
-        missing, z = np.isnan(fit["inputs"]["y"]), fit["inputs"]["z"]
-        n_missing = [(missing & z).sum(), (missing & ~z).sum()]
-    counts = "{:,} treated, {:,} control".format(*n_missing)
-    return {"Missing outcomes": f"{counts} ({params.missing})"}
+    counts = "{:,} treated, {:,} control".format(*fit["n_missing"])
+    return {"Missing outcomes": f"{counts} ({rule.name})"}
 
 
-def outcome_notes(fit: FitRecord, params: Bunch) -> list[str]:
-    inputs, notes = fit["inputs"], []
+def outcome_notes(fit: FitRecord) -> list[str]:
+    inputs, params, notes = fit["inputs"], fit["params"], []
     if inputs is not None and np.isnan(inputs["y"]).any():
         notes.append(
             "Units with a missing outcome count among the units. On why outcomes are missing, "
-            f"{ASSUMPTIONS[params.missing]}."
+            f"{missing_rule_of(fit).assumption}."
         )
     if inputs is not None and inputs["scale"] == Scale.LEVELS:
         notes.append("Outcomes are ordered categories, so effects and thresholds count levels.")
@@ -70,19 +64,20 @@ def outcome_notes(fit: FitRecord, params: Bunch) -> list[str]:
 
 
 def adjuster_rows(fit: FitRecord) -> dict[str, str]:
-    report = fit["details"].get("adjuster")
-    return {} if report is None else {"Adjuster": adjuster_in_words(report)}
+    model = fit["model"]
+    if model is None or model["r_squared"] is None:
+        return {}
+    return {"Adjuster": adjuster_in_words(model)}
 
 
-def adjuster_notes(params: Bunch) -> list[str]:
-    return [frozen_note("adjuster")] if isinstance(params.get("adjuster"), FrozenEstimator) else []
-
-
-def frozen_note(name: str) -> str:
-    return (
+def model_notes(name: str, model: ModelRecord | None) -> list[str]:
+    """`name` is the parameter that gave the model."""
+    if model is None or model["training"] != Frozen.name:
+        return []
+    return [
         f"The guarantee holds only if the frozen {name} was trained on other data, with no outcome "
         "from this experiment, not even the controls'. skri cannot check that."
-    )
+    ]
 
 
 def search_notes(search: SearchShare, alpha: float) -> list[str]:

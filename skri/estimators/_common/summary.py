@@ -1,12 +1,15 @@
-"""What `summary()` returns."""
+"""What `summary()` returns. Files of 0.2.0 and 0.3.0 name this module, so it may not move."""
 
-import textwrap
 from dataclasses import dataclass
-from html import escape
+
+from skri._words.blocks import Block, Fields, Remarks
+from skri._words.html import as_fragment
+from skri._words.text import as_text
+from skri.storage import Storable
 
 
 @dataclass(frozen=True, repr=False)
-class Summary:
+class Summary(Storable):
     """A small table and a sentence to quote. It prints as text and renders in a notebook.
 
     Attributes
@@ -36,22 +39,12 @@ class Summary:
     notes: tuple[str, ...] = ()
 
     @property
-    def _paragraphs(self) -> list[str]:
-        return [self.sentence, *(f"Note: {note}" for note in self.notes)]
+    def _blocks(self) -> list[Block]:
+        remarks = [self.sentence, *(f"Note: {note}" for note in self.notes)]
+        return [Fields(self.title, self.rows), Remarks(remarks)]
 
     def __repr__(self) -> str:
-        width = max(map(len, self.rows))
-        table = [f"{name:<{width}}  {value}" for name, value in self.rows.items()]
-        text = [textwrap.fill(paragraph, 88) for paragraph in self._paragraphs]
-        return "\n".join([self.title, "-" * len(self.title), *table, "", *text])
+        return as_text(self._blocks)
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align: left"'
-        rows = "".join(
-            f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(value)}</td></tr>"
-            for name, value in self.rows.items()
-        )
-        text = "".join(f"<p>{escape(paragraph)}</p>" for paragraph in self._paragraphs)
-        table = f"<table><caption>{escape(self.title)}</caption>{rows}</table>"
-        # Without these classes a notebook sets the text between two dollar signs as a formula.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{text}</div>'
+        return as_fragment(self._blocks)

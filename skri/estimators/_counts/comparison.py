@@ -6,10 +6,12 @@ counts the units in which the treated outcome is above or level, so there the ti
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from enum import Enum, auto
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 
 import numpy as np
+
+from skri._core.nulls import rejects
 
 #: The key of units that are set aside below all others. They tie, and a tie proves nothing.
 BOTTOM = -1
@@ -28,11 +30,6 @@ class Question:
         return Question(-self.sign, not self.inclusive)
 
 
-def rejects(pvalue: float, level: float) -> bool:
-    """Compare a computed chance with a level, such that one that equals it rejects."""
-    return pvalue <= level * (1 + 1e-11)
-
-
 @dataclass(frozen=True)
 class Finding:
     """A lower confidence limit for a count, and the p-value of a count of 0."""
@@ -46,14 +43,14 @@ class Finding:
         return cls(max(count(), 1) if rejects(pvalue, level) else 0, pvalue)
 
 
-class Kind(Enum):
-    """What is known of the keys that were not seen."""
+class KeyKind(StrEnum):
+    """What is known of the keys that were not seen. Fits store the values."""
 
-    ORDER = auto()
+    ORDER = "order"
     #: Keys are 0 or 1.
-    YES_NO = auto()
+    YES_NO = "yes-no"
     #: Yes or no, with ties going to the upper arm: 1 or 3 there, and 0 or 2 in the other arm.
-    YES_NO_OR_LEVEL = auto()
+    YES_NO_OR_LEVEL = "yes-no-or-level"
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ class Comparison:
 
     keys: np.ndarray
     upper: np.ndarray
-    kind: Kind = Kind.ORDER
+    kind: KeyKind = KeyKind.ORDER
 
     def arms(self) -> tuple[np.ndarray, np.ndarray]:
         return self.keys[self.upper], self.keys[~self.upper]
@@ -86,5 +83,5 @@ class Tested:
     null_method: str
     #: The p-value of one side if all the treated were above all the controls.
     smallest_pvalue: float
-    #: Why a large-sample method may not hold here.
-    doubt: str | None = None
+    #: Why a large-sample method may not hold here: a sentence for each cause.
+    doubts: dict[str, str] = field(default_factory=dict)

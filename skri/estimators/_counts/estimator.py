@@ -1,30 +1,30 @@
 """The estimator: its parameters, `fit`, and what can be asked of a fit."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
-from skri._data.outcomes import OutcomeRules
+from skri._data.missing import ALL_RULES, Missing
+from skri._data.outcomes import OutcomeRules, outcome_rules
 from skri._data.params import Alternative, RandomState, check_integer
-from skri._data.warn import warn
 from skri.design._base import Design
 from skri.design._mechanism import Resampling
-from skri.estimators._common import sensitivity
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.cautions import warn_if_unattainable
-from skri.estimators._common.fit_record import inputs_of
-from skri.estimators._common.missing import AT_RANDOM, MISSING_RULES, Missing, outcome_rules
+from skri.estimators._common.contracts import PowerMeasures
 from skri.estimators._common.sides import SIDES, combine_sides
 from skri.estimators._common.summary import Summary
 from skri.estimators._counts import report
 from skri.estimators._counts.analysis import analyse
 from skri.estimators._counts.comparison import Finding, Question
 from skri.estimators._counts.options import CountOptions, Route, population_of
-from skri.estimators._counts.record import CountRecord, parts_of, record_of
-from skri.estimators._counts.stratified import in_strata
-from skri.exceptions import SmallSampleWarning
+from skri.estimators._counts.record import CountDetails, details_of, parts_of
+from skri.estimators._counts.strata.route import in_strata
+from skri.estimators._inference import sensitivity
+from skri.estimators._stored.record import inputs_of
 from skri.plotting import CountDisplay, OutcomeDisplay
 
 if TYPE_CHECKING:
@@ -97,8 +97,16 @@ class EffectCountCI(RandomizationEstimator):
         Tests that no effect lies beyond `threshold`, on the sides of `alternative`.
     guarantee_ : {"finite-sample", "large-sample"}
         When the confidence level holds.
+    route_ : {"lottery", "strata", "large-sample"}
+        How the counts were found: exactly for one lottery of all units, in finite samples for
+        strata or matched sets, or by a large-sample approximation.
     null_method_ : str
         The null distribution that was used.
+    doubts_ : dict of str to str
+        Why a large-sample result may not hold its level here: a sentence for each cause, such as
+        "few-units". It is empty if none of skri's checks speaks.
+    missing_refuted_ : bool
+        Whether the data refute what `missing` assumes, which makes the findings void.
     design_ : design
         The design that was used.
     pilot_ : ndarray of bool or None
@@ -125,6 +133,7 @@ class EffectCountCI(RandomizationEstimator):
 
     __metadata_request__fit: ClassVar = _PER_UNIT
     __metadata_request__score: ClassVar = _PER_UNIT
+    _details: CountDetails
     _score_name = "Share certified beyond the threshold"
 
     def __init__(
@@ -200,15 +209,20 @@ class EffectCountCI(RandomizationEstimator):
         self.pvalue_, self.pilot_ = float(self._searched(combine_sides(pvalues))), plan.pilot
         smallest = min(self._searched(len(pvalues) * tested.smallest_pvalue), self.pvalue_)
         warn_if_unattainable(smallest, self.alpha, resampling, experiment=setting.experiment)
-        if tested.doubt is not None:
-            warn(tested.doubt, SmallSampleWarning)
 
         self._store_limits(tested.findings, options.population, setting.design)
-        record = record_of(
-            options, tested, plan, setting.mechanism.gamma, setting.design._is_matched
+        self.route_ = options.route.value
+        self._details = details_of(
+            options, plan, setting.mechanism.gamma, setting.design._is_matched
         )
-        self._record(setting, resampling, inputs_of(setting, setting), counted=record)
-        self._warn_of_contradiction()
+        self._record(
+            setting,
+            resampling,
+            inputs_of(setting, setting),
+            model=plan.training,
+            doubts=tested.doubts,
+        )
+        self._warn_of_conclusions()
         return self
 
     def score(
@@ -274,9 +288,9 @@ class EffectCountCI(RandomizationEstimator):
         >>> counts.sensitivity_value() > counts.sensitivity_value(count=30) > 1
         True
         """
-        record = self._counted.record
+        check_is_fitted(self)
         sensitivity.check_matched(self.design_, "sensitivity_value")
-        if record["route"] != Route.STRATA.name:
+        if self.route_ != Route.STRATA:
             raise ValueError(
                 "sensitivity_value needs the finite-sample count, and this fit is large-sample. "
                 "Fit with guarantee='auto', and without event."
@@ -284,7 +298,7 @@ class EffectCountCI(RandomizationEstimator):
         setting = self._stored_setting()
         population = population_of(setting)
         count = check_integer("count", count, 1, population)
-        parts = parts_of(record, setting.experiment.z)
+        parts = parts_of(self._details, setting.experiment.z)
         level = setting.alpha / len(self._counted.signs)
         is_certain = self._fitted_score() == 1 and not parts[0].comparisons
 
@@ -391,21 +405,20 @@ class EffectCountCI(RandomizationEstimator):
             pvalue=self.pvalue_,
             names=self._names,
             given=self._fit["given"],
-            record=cast(CountRecord, self._fit["details"]["counted"]),
+            route=self.route_,
+            doubts=self.doubts_,
+            training=self._fit["model"],
+            details=self._details,
         )
 
     def _fitted_score(self) -> float:
         return self.share_above_[0] + self.share_below_[0]
 
-    def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
+    def _power_measures(self, levels: list[float]) -> list[PowerMeasures]:
         """Return one row, for the most extreme effect. A count has no limit for an effect."""
         size = self._counted.size
         count = round(self._fitted_score() * size) if size < math.inf else math.nan
         return [(1.0, self.pvalue_ <= self._alpha, math.nan, count)]
 
-    @property
-    def _uses_covariates(self) -> bool:
-        return True
-
     def _outcome_rules(self) -> OutcomeRules:
-        return outcome_rules(self.missing, ranked=True, rules=(*MISSING_RULES, AT_RANDOM))
+        return outcome_rules(self.missing, ranked=True, offered=ALL_RULES)

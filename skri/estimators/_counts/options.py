@@ -1,27 +1,28 @@
 """The checked parameters of `EffectCountCI`, and the route that they and the design lead to."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import StrEnum
 from typing import Any
 
-from sklearn.frozen import FrozenEstimator
-
 from skri._data.events import MISSING_TIMES
+from skri._data.experiment import Experiment
+from skri._data.missing import AT_RANDOM
 from skri._data.params import check_choice, check_number
+from skri.design._setting import Setting
 from skri.estimators._common.cautions import warn_of_idle
-from skri.estimators._common.missing import AT_RANDOM
-from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import SIDES
 from skri.estimators._counts.comparison import Question
-from skri.estimators._counts.models import check_model
-from skri.estimators._counts.outcomes import is_yes_or_no
 from skri.estimators._counts.sample import ENDLESS
+from skri.estimators._learning.default_model import check_model
+from skri.estimators._learning.training import Folds, Frozen, Pilot, Training, choose_training
 
 
-class Route(Enum):
-    LOTTERY = auto()
-    STRATA = auto()
-    LARGE_SAMPLE = auto()
+class Route(StrEnum):
+    """The values are public, as `route_`."""
+
+    LOTTERY = "lottery"
+    STRATA = "strata"
+    LARGE_SAMPLE = "large-sample"
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,9 @@ class CountOptions:
     population: int
     route: Route
     is_yes_no: bool
-    missing: str
     adjuster: Any
-    #: None is "auto".
-    pilot_size: float | None
+    #: None without covariates.
+    training: Training | None
 
     @classmethod
     def of(cls, estimator: Any, setting: Setting) -> "CountOptions":
@@ -45,20 +45,22 @@ class CountOptions:
         signs = SIDES[check_choice("alternative", estimator.alternative, SIDES)]
         if estimator.yes_or_no is not False:
             check_choice("yes_or_no", estimator.yes_or_no, ["auto"], other="False")
-        is_yes_no = estimator.yes_or_no == "auto" and is_yes_or_no(experiment)
+        is_yes_no = estimator.yes_or_no == "auto" and experiment.is_yes_or_no
         check_model(estimator.adjuster, experiment.covariates, is_yes_no)
+        route = _route(estimator.guarantee, setting)
+        pilot = Pilot(_check_pilot_size(estimator.pilot_size))
+        training = choose_training(estimator.adjuster, Folds(2) if route == Route.STRATA else pilot)
         options = cls(
             check_number("threshold", estimator.threshold),
             signs,
             setting.alpha / len(signs),
             population_of(setting),
-            _route(estimator.guarantee, setting),
+            route,
             is_yes_no,
-            estimator.missing,
             estimator.adjuster,
-            _check_pilot_size(estimator.pilot_size),
+            None if experiment.covariates is None else training,
         )
-        _check_censoring(options, setting)
+        _check_censoring(experiment)
         _warn_of_idle_options(estimator, options, setting)
         return options
 
@@ -122,26 +124,26 @@ _BY_A_FIXED_TIME = (
 )
 
 
-def _check_censoring(options: CountOptions, setting: Setting) -> None:
-    experiment = setting.experiment
+def _check_censoring(experiment: Experiment) -> None:
     has_missing = len(experiment.observed) < experiment.n
-    if experiment.event is not None and has_missing and options.missing != AT_RANDOM:
+    if experiment.event is not None and has_missing and experiment.missing != AT_RANDOM:
         raise ValueError(
-            f"missing={options.missing!r} cannot be joined with censored times. {MISSING_TIMES}."
+            f"missing={experiment.missing.name!r} cannot be joined with censored times. "
+            f"{MISSING_TIMES}."
         )
 
 
 def _warn_of_idle_options(estimator: Any, options: CountOptions, setting: Setting) -> None:
-    is_frozen = isinstance(options.adjuster, FrozenEstimator)
-    if setting.experiment.covariates is None:
+    needs_no_training = isinstance(options.training, Frozen)
+    if options.training is None:
         warn_of_idle(estimator, ["pilot_size"], "without covariates")
-    elif is_frozen:
+    elif needs_no_training:
         warn_of_idle(estimator, ["pilot_size"], "with a frozen adjuster, which needs no pilot")
-    elif options.route == Route.STRATA:
+    elif isinstance(options.training, Folds):
         warn_of_idle(
             estimator, ["pilot_size"], "in a finite-sample count for strata, which uses two folds"
         )
-    if is_frozen and setting.experiment.event is not None:
+    if needs_no_training and setting.experiment.event is not None:
         reason = "on censored times if it is frozen, since it cannot predict who gains"
         warn_of_idle(estimator, ["adjuster"], reason)
     if options.route == Route.STRATA:

@@ -5,21 +5,20 @@ from typing import TypedDict
 import numpy as np
 
 from skri.estimators._counts.analysis import Plan
-from skri.estimators._counts.comparison import Comparison, Kind, Part, Question, Tested
+from skri.estimators._counts.comparison import Comparison, KeyKind, Part, Question
 from skri.estimators._counts.options import CountOptions
 
 
 class StoredPart(TypedDict):
     rows: np.ndarray
-    #: By sign, the keys that count the effects beyond the threshold, and the name of their `Kind`.
+    #: By sign, the keys that count the effects beyond the threshold, and their `KeyKind`.
     keys: dict[int, tuple[np.ndarray, str]]
 
 
-class CountRecord(TypedDict):
-    route: str
+class CountDetails(TypedDict):
     is_yes_no: bool
     gamma: float
-    doubt: str | None
+    #: "own", "linear" or "boosted"; None if no model was used.
     model: str | None
     #: By sign, the map of each part for the count beyond the threshold.
     maps: dict[int, list[str]]
@@ -27,31 +26,29 @@ class CountRecord(TypedDict):
     parts: list[StoredPart]
 
 
-def record_of(
-    options: CountOptions, tested: Tested, plan: Plan, gamma: float, is_matched: bool
-) -> CountRecord:
+def details_of(options: CountOptions, plan: Plan, gamma: float, is_matched: bool) -> CountDetails:
     strict = [question for question in plan.parts[0].comparisons if not question.inclusive]
-    return CountRecord(
-        route=options.route.name,
+    return CountDetails(
         is_yes_no=options.is_yes_no,
         gamma=gamma,
-        doubt=tested.doubt,
         model=plan.model,
-        maps={question.sign: [maps[question] for maps in plan.maps] for question in strict},
+        maps={question.sign: [maps[question].value for maps in plan.maps] for question in strict},
         parts=[_stored(part, strict) for part in plan.parts] if is_matched else [],
     )
 
 
 def _stored(part: Part, questions: list[Question]) -> StoredPart:
     own = {question.sign: part.comparisons[question] for question in questions}
-    return StoredPart(rows=part.rows, keys={sign: (c.keys, c.kind.name) for sign, c in own.items()})
+    return StoredPart(
+        rows=part.rows, keys={sign: (c.keys, c.kind.value) for sign, c in own.items()}
+    )
 
 
-def parts_of(record: CountRecord, z: np.ndarray) -> list[Part]:
+def parts_of(details: CountDetails, z: np.ndarray) -> list[Part]:
     def restored(sign: int, keys: np.ndarray, kind: str) -> tuple[Question, Comparison]:
-        return Question(sign, False), Comparison(keys, z == (sign > 0), Kind[kind])
+        return Question(sign, False), Comparison(keys, z == (sign > 0), KeyKind(kind))
 
     return [
         Part(part["rows"], dict(restored(sign, *own) for sign, own in part["keys"].items()))
-        for part in record["parts"]
+        for part in details["parts"]
     ]

@@ -4,14 +4,17 @@ import math
 from dataclasses import dataclass
 
 from skri._data.names import Names
-from skri._data.numbers_in_words import percent, share_down, share_up
+from skri._words.phrases import percent, share_down, share_up
 from skri.estimators._common.sides import other_side_hint
 from skri.estimators._common.summary import Summary
-from skri.estimators._counts.curves import FEWEST_AT_RISK
+from skri.estimators._counts.large_sample.curves import FEWEST_AT_RISK
 from skri.estimators._counts.options import Route
-from skri.estimators._counts.record import CountRecord
+from skri.estimators._counts.record import CountDetails
+from skri.estimators._learning.training import Frozen, ModelRecord, Pilot
 
 _BEYOND = {1: "above", -1: "below"}
+_MODELS = {"own": "the adjuster", "linear": "a linear model", "boosted": "boosted trees"}
+_MAPS = {"none": "no map", "residuals": "residuals", "gainers": "units chosen by the model"}
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,10 @@ class Counted:
     pvalue: float
     names: Names
     given: list[str]
-    record: CountRecord
+    route: str
+    doubts: dict[str, str]
+    training: ModelRecord | None
+    details: CountDetails
 
     def amount(self, share: float, is_lower: bool, of: str = "") -> str:
         """Return a limit as a count and a share, or as a share alone if the units have no end."""
@@ -40,10 +46,10 @@ class Counted:
 
 
 def summary(counted: Counted, rows: dict[str, str]) -> Summary:
-    record = counted.record
+    details = counted.details
     rows["Method"] = _method(counted)
-    if record["model"] is not None:
-        rows["Covariates"] = record["model"]
+    if details["model"] is not None and counted.training is not None:
+        rows["Covariates"] = _model_in_words(details["model"], counted.training)
     for sign, (least, most) in counted.shares.items():
         ends = []
         if sign in counted.signs:
@@ -56,13 +62,21 @@ def summary(counted: Counted, rows: dict[str, str]) -> Summary:
 
 
 def _method(counted: Counted) -> str:
-    record = counted.record
-    cuts = "one cut, for yes or no" if record["is_yes_no"] else "the best cut"
-    if record["route"] == Route.LOTTERY.name:
+    details = counted.details
+    cuts = "one cut, for yes or no" if details["is_yes_no"] else "the best cut"
+    if counted.route == Route.LOTTERY:
         return f"least favourable table; {cuts}"
-    if record["route"] == Route.STRATA.name:
+    if counted.route == Route.STRATA:
         return f"Makarov band; {cuts}"
     return f"{'Kaplan-Meier curves' if 'event' in counted.given else 'weighted shares'}; {cuts}"
+
+
+def _model_in_words(model: str, training: ModelRecord) -> str:
+    if training["training"] == Frozen.name:
+        return "the frozen adjuster"
+    if training["training"] == Pilot.name:
+        return f"{_MODELS[model]}, trained on a pilot of {training['n_trained']:,}"
+    return f"{_MODELS[model]}, trained in two folds"
 
 
 def _tested(counted: Counted) -> str:
@@ -70,7 +84,7 @@ def _tested(counted: Counted) -> str:
 
 
 def _sentence(counted: Counted) -> str:
-    names, gamma, c = counted.names, counted.record["gamma"], counted.threshold
+    names, gamma, c = counted.names, counted.details["gamma"], counted.threshold
     confidence = f"With {percent(1 - counted.alpha)} confidence"
     confidence += f", if hidden bias is at most gamma={gamma:g}" if gamma > 1 else ""
     everyone = f" of the {'' if counted.size == math.inf else f'{counted.size:,} '}{counted.units}"
@@ -98,11 +112,11 @@ def _sentence(counted: Counted) -> str:
 
 
 def _notes(counted: Counted) -> list[str]:
-    record, given = counted.record, counted.given
+    details, given = counted.details, counted.given
     notes = [
         "The counts hold for this one threshold, named beforehand, and for one look at the data."
     ]
-    if record["is_yes_no"]:
+    if details["is_yes_no"]:
         notes.append(
             "The outcome is taken to be yes or no for every unit, under both arms. If other values "
             "were possible, set yes_or_no=False."
@@ -117,26 +131,25 @@ def _notes(counted: Counted) -> list[str]:
     if "event" in given:
         notes.append(
             "Censoring is assumed to be unrelated to the time within each arm"
-            + (", also among the units that the model keeps" if record["model"] else "")
+            + (", also among the units that the model keeps" if details["model"] else "")
             + f". skri cannot check that. Only times at which each arm has {FEWEST_AT_RISK} units, "
             "and a tenth of its units, at risk are used."
         )
-    if record["route"] == Route.LARGE_SAMPLE.name:
-        notes.append(record["doubt"] or "The confidence is a large-sample approximation.")
-    if record["route"] == Route.STRATA.name and record["gamma"] == 1:
+    if counted.route == Route.LARGE_SAMPLE:
+        notes += counted.doubts.values() or ["The confidence is a large-sample approximation."]
+    if counted.route == Route.STRATA and details["gamma"] == 1:
         notes.append(
             "With strata, guarantee='large-sample' usually certifies more. Choose that before "
             "seeing the outcomes."
         )
-    if record["model"] is not None:
+    if counted.training is not None:
         used = "; ".join(
-            f"{_BEYOND[sign]}, {' and '.join(dict.fromkeys(maps))}"
-            for sign, maps in record["maps"].items()
+            f"{_BEYOND[sign]}, {' and '.join(_MAPS[name] for name in dict.fromkeys(maps))}"
+            for sign, maps in details["maps"].items()
         )
         luck = (
             " Another random_state gives another count: fix it beforehand, and do not try several."
         )
-        notes.append(
-            f"Compared after learning: {used}.{luck if 'trained' in record['model'] else ''}"
-        )
+        is_trained = counted.training["training"] != Frozen.name
+        notes.append(f"Compared after learning: {used}.{luck if is_trained else ''}")
     return notes

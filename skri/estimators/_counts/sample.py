@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skri._core.nulls import rejects
 from skri._core.ties import round_probability
-from skri.estimators._counts.comparison import Finding, rejects
+from skri.estimators._counts.comparison import Finding
 
 #: Stands in for an infinite population. Counts in a sample of n then differ from binomial ones by
 #: under n / 10^13 in total variation.
@@ -18,11 +19,6 @@ ENDLESS = 10**14
 def first_where(holds: Callable[[int], bool], low: int, high: int) -> int:
     """Return the least number from `low` at which a condition starts to hold; at most `high`."""
     return low + bisect_left(range(low, high), True, key=holds)
-
-
-def largest_rejecting(n_draws: int, level: float) -> int:
-    """Return the most draws that may reach the observed one; -1 if no number would reject."""
-    return math.floor(level * (1 + 1e-11) * (n_draws + 1)) - 1
 
 
 def place_of(

@@ -10,9 +10,9 @@ from skri._core.parallel import Stream, generator
 from skri._data.columns import listing
 from skri._data.experiment import Experiment
 from skri._data.model_matrix import ModelMatrix, model_matrix
-from skri._data.warn import warn
+from skri._warn import warn
+from skri.design._setting import Setting
 from skri.estimators._common.cautions import warn_if_slow
-from skri.estimators._common.setting import Setting
 from skri.estimators._heterogeneity.confidence_region import LeastSquares, Region
 from skri.estimators._heterogeneity.effect_model import EffectModel
 from skri.estimators._heterogeneity.largest_pvalue import Search, usual_points

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from skri._core.draws import Draws
-from skri._data.numbers_in_words import rounded_up
+from skri._words.phrases import rounded_up
 from skri.estimators._heterogeneity.effect_model import EffectModel
 
 _RADII = np.geomspace(0.05, 50, 140)

@@ -8,7 +8,7 @@ are regressed once and serve every beta.
 import numpy as np
 from scipy.linalg import orth
 
-from skri.estimators._common import centring
+from skri._core.ties import central_outcome, regression_noise
 
 
 def _basis(columns: np.ndarray) -> np.ndarray:
@@ -61,9 +61,9 @@ class EffectModel:
         cells: np.ndarray | None = None,
     ) -> None:
         self.y, self.z, self._terms, self._cells = y, z, (modifiers, covariates), cells
-        self.centre = centring.central_outcome(y)
+        self.centre = central_outcome(y)
         #: Gaps between residuals that are below this are rounding.
-        self.noise = centring.noise(y, self.centre)
+        self.noise = regression_noise(y, self.centre)
         basis, self._triangle = np.linalg.qr(modifiers)
         # Every draw's products then run along the units, in the order of memory.
         self.modifiers = np.asfortranarray(basis)

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypedDict
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skri._data.numbers_in_words import share_down
 from skri._data.params import (
     NullMethod,
     RandomState,
 )
-from skri._data.warn import warn
+from skri._warn import warn
+from skri._words.phrases import share_down
 from skri.design._base import Design
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.cautions import warn_if_unattainable, warn_of_idle
@@ -28,6 +28,15 @@ from skri.plotting._heterogeneity import region_display
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class VariationDetails(TypedDict):
+    """What a fit keeps beside its public results. It is pickled, so it holds plain values."""
+
+    #: Of the treated and of the controls.
+    residuals: tuple[np.ndarray, np.ndarray]
+    #: How many strata had an intercept of their own.
+    n_centred: int
 
 
 class HeterogeneityFRT(RandomizationEstimator):
@@ -102,6 +111,8 @@ class HeterogeneityFRT(RandomizationEstimator):
         modifiers as far as the search finds its largest p-value. The plug-in test has none.
     null_method_ : {"exact", "monte-carlo"}
         Whether the assignments were listed or drawn.
+    doubts_ : dict of str to str
+        Why a large-sample result may not hold its level. This method checks for none: it is empty.
     design_ : design
         The design that was used.
     n_units_, n_treated_ : int
@@ -126,6 +137,8 @@ class HeterogeneityFRT(RandomizationEstimator):
 
     __metadata_request__fit: ClassVar = {"covariates": True, "modifiers": True, "clusters": True}
     __metadata_request__score: ClassVar = {"covariates": True, "modifiers": True, "clusters": True}
+
+    _details: VariationDetails
 
     def __init__(
         self,
@@ -216,14 +229,12 @@ class HeterogeneityFRT(RandomizationEstimator):
         self.pvalue_curve_ = pd.Series(
             self._searched(tried.curve.to_numpy()), tried.curve.index, name="pvalue"
         )
-        self._record(
-            setting,
-            analysis.resampling,
-            None,
-            residuals=analysis.residuals(),
-            n_centred=int(analysis.centred.sum()),
+        self._details = VariationDetails(
+            residuals=analysis.residuals(), n_centred=int(analysis.centred.sum())
         )
+        self._record(setting, analysis.resampling, None)
         self.guarantee_ = analysis.guarantee
+        self._warn_of_conclusions()
         return self
 
     def _warn_if_nothing_rejects(
@@ -301,8 +312,7 @@ class HeterogeneityFRT(RandomizationEstimator):
     def _finding(self) -> report.VariationFinding:
         asked, centred = self._as_fitted, None
         if "strata" in self._fit["given"]:
-            # Release 0.1.0 centred none.
-            centred = self._fit["details"].get("n_centred", 0), self._fit["n_strata"]
+            centred = self._details["n_centred"], self._fit["n_strata"]
         return report.VariationFinding(
             outcome=self._names.outcome,
             statistic_name="user" if callable(asked.statistic) else asked.statistic,
@@ -369,7 +379,7 @@ class HeterogeneityFRT(RandomizationEstimator):
         ECDFDisplay
         """
         check_is_fitted(self)
-        treated, control = self._fit["details"]["residuals"]
+        treated, control = self._details["residuals"]
         return ECDFDisplay(
             treated=treated,
             control=control,

@@ -12,7 +12,7 @@ some sqrt(n) cuts, or a few if outcomes are heavily tied, where sorting would vi
 
 import numpy as np
 
-from skri.estimators._common.centring import central_outcome
+from skri._core.ties import central_outcome
 from skri.estimators._heterogeneity.distances import resolution
 
 _BATCH_CUTS = 2**17

@@ -10,7 +10,7 @@ import numpy as np
 from skri._core.draws import Draws
 from skri._core.imputed import impute
 from skri._core.ties import carried_rounding, merge_ties, origin
-from skri.estimators._common.user_statistic import call_user_statistic
+from skri._data.params import call_user_statistic
 from skri.estimators._heterogeneity import distances
 from skri.estimators._heterogeneity.effect_model import EffectModel
 from skri.estimators._heterogeneity.ks_bounds import KSBounds

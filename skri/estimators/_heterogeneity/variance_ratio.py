@@ -8,9 +8,9 @@ from scipy import stats
 from sklearn.utils import Bunch
 
 from skri._core.nulls import SMALLEST_PVALUE
+from skri._core.ties import central_outcome
 from skri._data.experiment import check_experiment
-from skri._data.warn import warn
-from skri.estimators._common.centring import central_outcome
+from skri._warn import warn
 from skri.exceptions import SmallSampleWarning
 
 # An arm needs this many units for each unit of kurtosis above 1: its variance is then known to 10%.

@@ -8,16 +8,16 @@ from operator import or_
 import numpy as np
 
 from skri._core.pooling import Band, pooled
-from skri.estimators._common import sensitivity
+from skri.design._setting import Setting
 from skri.estimators._common.cautions import warn_if_slow
-from skri.estimators._common.ceiling import share_ceiling
-from skri.estimators._common.missing_band import allowing_for_missing
-from skri.estimators._common.sample_to_population import Sample
-from skri.estimators._common.setting import Setting
 from skri.estimators._common.sides import combine_sides
+from skri.estimators._inference import sensitivity
 from skri.estimators._quantile.at_level import BandAtLevel, DirectBand, SampledBand, WithinRange
+from skri.estimators._quantile.ceiling import share_ceiling
+from skri.estimators._quantile.missing_band import allowing_for_missing
 from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
+from skri.estimators._quantile.sample_to_population import TailSample
 
 _BY_STRENGTH = ("asymptotic", "monte-carlo", "exact")
 
@@ -44,8 +44,7 @@ class BandAnalysis:
         if null_method is not None and setting.folds is None:
             setting = replace(setting, resampling=replace(setting.resampling, method=null_method))
         self._folds = [
-            (options.engine.arms(fold, options.arms, options.missing), share)
-            for fold, share in setting.by_fold()
+            (options.engine.arms(fold, options.arms), share) for fold, share in setting.by_fold()
         ]
         self.resampling = min(
             (arms.resampling for arms, _ in self._folds),
@@ -98,8 +97,7 @@ class BandAnalysis:
         return 0.0 if tail is None else float(self.quantiles.share(tail))
 
     def ceiling(self, sign: int, c: float) -> float:
-        options = self.options
-        return share_ceiling(self.setting.experiment, sign, c, options.target, options.missing)
+        return share_ceiling(self.setting.experiment, sign, c, self.options.target)
 
     def largest_share(self, sign: int) -> float:
         """Return the share that rejecting at the least extreme of the tested levels certifies."""
@@ -144,9 +142,9 @@ class BandAnalysis:
             return DirectBand(self._band(options.arms, sign), level)
         if self._from_arms:
             bands = [self._band((arm,), sign) for arm in options.arms]
-            parts = [(band, Sample(band.size, self.size)) for band in bands]
+            parts = [(band, TailSample(band.size, self.size)) for band in bands]
         else:
-            parts = [(self._band(options.arms, sign), Sample(self._n_in_target, self.size))]
+            parts = [(self._band(options.arms, sign), TailSample(self._n_in_target, self.size))]
         # The most extreme effect needs no step from the sample, so testing it too costs nothing.
         tails = np.union1d(self._tested[sign].tails(sign), [0])
         return SampledBand(parts, tails, level, options.nuisance_share, options.simultaneous)

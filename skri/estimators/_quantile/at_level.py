@@ -10,7 +10,7 @@ import numpy as np
 from skri._core.makarov.lattice_paths import SMALLEST_CHANCE
 from skri._core.parallel import Workers
 from skri._core.pooling import Band, best_limits, combined, share_of, unknown_limits
-from skri.estimators._common.sample_to_population import Sample
+from skri.estimators._quantile.sample_to_population import TailSample
 
 
 class BandAtLevel(Protocol):
@@ -50,7 +50,7 @@ class SampledBand:
     from sample to target. Any other quantile is bounded by the nearest tested one below it.
     """
 
-    bands: Sequence[tuple[Band, Sample]]
+    bands: Sequence[tuple[Band, TailSample]]
     tails: np.ndarray
     level: float
     nuisance_share: float

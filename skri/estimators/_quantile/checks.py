@@ -1,12 +1,10 @@
 """Refuses options that do not suit the design, and warns of those that do nothing."""
 
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from sklearn.frozen import FrozenEstimator
-
-from skri._data.params import check_integer
 from skri.design._base import Design
-from skri.estimators._common.setting import Setting
+from skri.design._setting import Setting
+from skri.estimators._learning.training import Pilot
 from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.options import BandOptions
 
@@ -27,14 +25,7 @@ def refuse_design(design: Design) -> NoReturn:
     )
 
 
-def check_cv(cv: Any, adjuster: Any) -> int:
-    n_folds = check_integer("cv, the number of folds,", cv, 2)
-    if isinstance(adjuster, FrozenEstimator):
-        raise ValueError("A frozen adjuster is not trained, so it needs no folds. Leave cv=None.")
-    return n_folds
-
-
-def idle_options(params: Any, analysis: BandAnalysis) -> dict[str, str]:
+def idle_options(analysis: BandAnalysis) -> dict[str, str]:
     """Return the parameters that have no effect on this analysis, each with the reason."""
     options = analysis.options
     idle = options.engine.idle_options(analysis.setting, analysis.resampling.method)
@@ -48,9 +39,9 @@ def idle_options(params: Any, analysis: BandAnalysis) -> dict[str, str]:
     if not analysis.is_sampled:
         reason = "without a step from a sample, as under Sampling or method='berger-boos'"
         idle |= dict.fromkeys(["simultaneous", "nuisance_share"], reason)
-    if params.adjuster is None:
+    if options.training is None:
         idle |= dict.fromkeys(["pilot_size", "cv"], "without an adjuster")
-    elif params.cv is not None or isinstance(params.adjuster, FrozenEstimator):
+    elif not isinstance(options.training, Pilot):
         idle["pilot_size"] = "with cv or a frozen adjuster, which need no pilot"
     return idle
 

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from skri._core.pooling import Band
 from skri.design._mechanism import Resampling
-from skri.estimators._common.setting import Setting
+from skri.design._setting import Setting
 
 
 class Arms(Protocol):
@@ -42,7 +42,7 @@ class Engine(Protocol):
     def widest_effect(self) -> float | None:
         """The size of effect at which limits stop, if the outcome's scale is known to set one."""
 
-    def arms(self, setting: Setting, wanted: tuple[str, ...], missing: str) -> Arms: ...
+    def arms(self, setting: Setting, wanted: tuple[str, ...]) -> Arms: ...
 
     def idle_options(self, setting: Setting, null_method: str) -> dict[str, str]:
         """Return the parameters that have no effect in this setting, each with the reason.

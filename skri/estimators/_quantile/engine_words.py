@@ -6,10 +6,10 @@ import numpy as np
 
 from skri._core.ties import slack
 from skri._data.columns import listing
-from skri._data.numbers_in_words import share_about
 from skri._data.scale import Scale
-from skri.estimators._common.makarov import cutoffs_in_use
-from skri.estimators._common.rank_options import TIE_RULES
+from skri._words.phrases import share_about
+from skri.estimators._inference.makarov import cutoffs_in_use
+from skri.estimators._inference.rank_options import TIE_RULES
 from skri.estimators._quantile.makarov_engine import MakarovEngine
 from skri.estimators._quantile.ranks.engine import RankEngine
 from skri.estimators._quantile.result import BandResult
@@ -90,8 +90,7 @@ class MakarovWords:
     def _could_name_a_cutoff(self) -> bool:
         setting = self.result.analysis.setting
         has_adjuster = self.result.adjusted or setting.folds is not None
-        is_0_or_1 = np.isin(setting.experiment.observed, (0, 1)).all()
-        return bool(is_0_or_1) and self._cutoffs is None and not has_adjuster
+        return setting.experiment.is_0_or_1 and self._cutoffs is None and not has_adjuster
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypedDict
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from skri._data.experiment import Experiment
-from skri._data.outcomes import OutcomeRules
+from skri._data.missing import Missing
+from skri._data.outcomes import OutcomeRules, outcome_rules
 from skri._data.params import (
     Alternative,
     NullMethod,
@@ -22,37 +23,41 @@ from skri._data.params import (
     check_sequence,
 )
 from skri._data.scale import Scale
-from skri._data.warn import warn
+from skri._warn import warn
 from skri.design._base import Design
-from skri.estimators._common import sensitivity
-from skri.estimators._common.adjustment import (
+from skri.design._setting import Setting, check_resampling
+from skri.estimators._common.base import RandomizationEstimator
+from skri.estimators._common.cautions import warn_if_unattainable, warn_of_each_idle
+from skri.estimators._common.conditions import model_notes, outcome_notes
+from skri.estimators._common.contracts import (
+    BandWords,
+    PowerMeasures,
+    Requirements,
+    SingleS,
+)
+from skri.estimators._common.summary import Summary
+from skri.estimators._inference import sensitivity
+from skri.estimators._learning.adjustment import (
     Adjustment,
     adjust,
-    check_adjuster,
     warn_if_useless,
     was_applied,
 )
-from skri.estimators._common.base import RandomizationEstimator
-from skri.estimators._common.cautions import warn_if_unattainable, warn_of_idle
-from skri.estimators._common.cross_fit import cross_fit
-from skri.estimators._common.fit_record import inputs_of
-from skri.estimators._common.makarov import top_of_scale
-from skri.estimators._common.missing import Missing, outcome_rules
-from skri.estimators._common.outdated import outdated_in_words
-from skri.estimators._common.setting import Setting, check_resampling
-from skri.estimators._common.summary import Summary
+from skri.estimators._learning.training import Folds
 from skri.estimators._quantile import report
 from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.checks import (
     check_against_design,
-    check_cv,
     idle_options,
     refuse_design,
 )
+from skri.estimators._quantile.cross_fit import cross_fit
 from skri.estimators._quantile.engine_words import scale_notes
 from skri.estimators._quantile.options import BandOptions, target_size
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.result import BandResult
+from skri.estimators._stored.outdated import outdated_in_words
+from skri.estimators._stored.record import inputs_of
 from skri.exceptions import OutdatedFitWarning
 from skri.plotting import (
     OutcomeDisplay,
@@ -64,6 +69,15 @@ from skri.plotting import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class BandDetails(TypedDict):
+    """What a fit keeps beside its public results. It is pickled, so it holds plain values."""
+
+    #: By sign, the `s` that gave each limit, if there were several.
+    carriers: dict[int, np.ndarray]
+    #: That of the outcomes before any adjustment.
+    top_of_scale: float | None
 
 
 class QuantileEffectCI(RandomizationEstimator):
@@ -193,6 +207,10 @@ class QuantileEffectCI(RandomizationEstimator):
         When the confidence level holds.
     solver_ : {"exact", "greedy"}
         The solver that was used.
+    doubts_ : dict of str to str
+        Why a large-sample result may not hold its level. This method checks for none: it is empty.
+    missing_refuted_ : bool
+        Whether the data refute what `missing` assumes, which makes the findings void.
     design_ : design
         The design that was used.
     adjuster_ : estimator, list or None
@@ -231,6 +249,8 @@ class QuantileEffectCI(RandomizationEstimator):
 
     __metadata_request__fit: ClassVar = {"covariates": True}
     __metadata_request__score: ClassVar = {"covariates": True}
+
+    _details: BandDetails
 
     def __init__(
         self,
@@ -317,13 +337,13 @@ class QuantileEffectCI(RandomizationEstimator):
         """
         setting = self._prepare(Y, Z, strata, covariates=covariates)
         analysis, adjustment = self._analyse(setting)
-        self._warn_of_idle(idle_options(self, analysis))
+        warn_of_each_idle(self, idle_options(analysis))
         analysis.warn_if_slow()
         self._warn_if_unattainable(analysis)
         if not self._is_compared:
-            warn_if_useless(adjustment.report)
+            warn_if_useless(adjustment.record)
         self._store(setting, analysis, adjustment)
-        self._warn_of_contradiction()
+        self._warn_of_conclusions()
         return self
 
     @property
@@ -332,7 +352,7 @@ class QuantileEffectCI(RandomizationEstimator):
         cv, inputs = self._as_fitted.cv, self._fit["inputs"]
         return None if cv is None or inputs is None else inputs["folds"]
 
-    @property
+    @cached_property
     def pvalue_curves_(self) -> pd.DataFrame:
         """P-values with thresholds down and about twenty levels across, computed on first use."""
         return self._result.pvalue_curves
@@ -682,7 +702,7 @@ class QuantileEffectCI(RandomizationEstimator):
     def _result(self) -> BandResult:
         params, setting = self._as_fitted, self._stored_setting()
         # What "auto" chooses can differ between releases, so a loaded fit keeps what it chose.
-        top = self._fit["details"].get("top_of_scale", top_of_scale(setting.experiment))
+        top = self._details["top_of_scale"]
         if setting.experiment.scale == Scale.LEVELS and top is not None:
             setting = replace(
                 setting, experiment=replace(setting.experiment, n_levels=int(top) + 1)
@@ -695,14 +715,14 @@ class QuantileEffectCI(RandomizationEstimator):
             self._is_adjusted,
             Quantiles(analysis.size, self.quantiles_, self.ranks_),
             {sign: self.lower_ if sign > 0 else self.upper_ for sign in analysis.options.signs},
-            self._fit["details"]["carriers"],
+            self._details["carriers"],
         )
 
     @cached_property
     def _outdated_notes(self) -> list[str]:
         """Up to 0.2.0, a cutoff on an observed value lost counts, which no stored limit shows."""
         notes = super()._outdated_notes  # Caches its answer, so that `_result` does not come back.
-        if notes or "release" in self._fit or self._as_fitted.cutoffs is None:
+        if notes or self._fit["release"] is not None or self._as_fitted.cutoffs is None:
             return notes
         if self._result.counts_limits_at_threshold:
             notes = [outdated_in_words(["the count at the threshold"])]
@@ -716,7 +736,7 @@ class QuantileEffectCI(RandomizationEstimator):
         )
         return {"lower_": result.bound(1), "upper_": result.bound(-1)}
 
-    def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
+    def _power_measures(self, levels: list[float]) -> list[PowerMeasures]:
         """Return each level, whether its test rejects, its limit, and the count certified."""
         analysis, c = self._result.analysis, self._result.threshold
         share = _certified_share(analysis, c)
@@ -733,7 +753,7 @@ class QuantileEffectCI(RandomizationEstimator):
 
     def _testing(self, levels: list[float]) -> Self:
         """Return a band that tests these levels, if this one tests only a default few."""
-        sampled = getattr(self.design, "_population_size", None) is not None
+        sampled = isinstance(self.design, Design) and self.design._population_size is not None
         if self.quantiles is None and (sampled or self.method == "berger-boos"):
             return self._copy_with(quantiles=levels)
         return self
@@ -757,27 +777,24 @@ class QuantileEffectCI(RandomizationEstimator):
         if not setting.mechanism.exchangeable:
             refuse_design(setting.design)
         experiment = setting.experiment
-        is_0_or_1 = experiment.scale == Scale.WHOLE and np.isin(experiment.observed, (0, 1)).all()
-        if is_0_or_1 and self.cutoffs is not None:
+        if experiment.scale == Scale.WHOLE and experiment.is_0_or_1 and self.cutoffs is not None:
             # Decided here, from all units: a subgroup may hold only 0s and 1s by chance.
             return replace(setting, experiment=replace(experiment, scale=Scale.BOOLEAN))
         return setting
 
     def _analyse(self, setting: Setting) -> tuple[BandAnalysis, Adjustment]:
         check_number("threshold", self.threshold)
-        options = BandOptions.of(self, setting, top_of_scale(setting.experiment))
+        options = BandOptions.of(self, setting, setting.experiment.top_of_scale)
         check_against_design(options, setting)
         adjustment = self._adjust(setting, options)
         analysis = BandAnalysis(options, adjustment.setting)
         return analysis, adjustment
 
     def _adjust(self, setting: Setting, options: BandOptions) -> Adjustment:
-        if self.cv is not None:
-            n_folds = check_cv(self.cv, self.adjuster)
-            check_adjuster(self.adjuster, setting.experiment.covariates)
-            if self.adjuster is not None:
-                return cross_fit(setting, self.adjuster, n_folds, options.signs, self.threshold)
-        adjustment = adjust(setting, self.adjuster, self.pilot_size)
+        training = options.training
+        if isinstance(training, Folds):
+            return cross_fit(setting, self.adjuster, training, options.signs, self.threshold)
+        adjustment = adjust(setting, self.adjuster, training)
         if not options.engine.spans_strata or adjustment.pilot is None:
             return adjustment
         # The model depends on the pilot's assignment, so no cut may span the pilot and the rest.
@@ -785,22 +802,25 @@ class QuantileEffectCI(RandomizationEstimator):
         apart = replace(adjustment.setting, folds=folds, fold_shares=(1 - share, share))
         return replace(adjustment, setting=apart)
 
-    def _warn_of_idle(self, idle: dict[str, str]) -> None:
-        for reason in dict.fromkeys(idle.values()):
-            warn_of_idle(self, [name for name in idle if idle[name] == reason], reason)
-
     @property
     def _idle_options(self) -> dict[str, str]:
-        return idle_options(self._as_fitted, self._result.analysis)
+        return idle_options(self._result.analysis)
 
     def _least_pvalue(self, setting: Setting) -> float:
         """Return a p-value below which no outcomes could go with these numbers treated."""
         options = BandOptions.of(self, setting, None)
         return len(options.signs) * len(options.arms) / setting.mechanism.n_assignments
 
-    @property
-    def _scale_notes(self) -> list[str]:
-        return scale_notes(self._result)
+    def _words(self, alpha: float) -> BandWords:
+        result = self._result
+        return BandWords(
+            method=result.label,
+            confidence=result.confidence_in_words(alpha),
+            units=result.units,
+            on_outcome=result.on_outcome,
+            outcome_notes=[*scale_notes(result), *outcome_notes(self._fit)],
+            model_notes=model_notes("adjuster", self._fit["model"]),
+        )
 
     def _warn_if_unattainable(self, analysis: BandAnalysis) -> None:
         warn_if_unattainable(
@@ -812,19 +832,20 @@ class QuantileEffectCI(RandomizationEstimator):
         )
 
     def _store(self, setting: Setting, analysis: BandAnalysis, adjustment: Adjustment) -> None:
-        adjusted = was_applied(adjustment.report)
+        adjusted = was_applied(adjustment.record)
         result = BandResult.compute(analysis, float(self.threshold), float(self.alpha), adjusted)
         self.quantiles_, self.ranks_ = analysis.quantiles.levels, analysis.quantiles.ranks
         self.lower_, self.upper_ = result.bound(1), result.bound(-1)
         self.solver_ = analysis.solver
         self.adjuster_, self.pilot_ = adjustment.model, adjustment.pilot
         inputs = inputs_of(setting, analysis.setting)
-        details = {
-            "carriers": result.carriers,
-            "adjuster": adjustment.report,
-            "top_of_scale": top_of_scale(setting.experiment),
-        }
-        self._record(setting, analysis.resampling, inputs, **details)
+        self._details = BandDetails(
+            carriers=result.carriers, top_of_scale=setting.experiment.top_of_scale
+        )
+        rejects_all = bool(np.isposinf(self.lower_).any() or np.isneginf(self.upper_).any())
+        self._record(
+            setting, analysis.resampling, inputs, model=adjustment.record, rejects_all=rejects_all
+        )
         self._result = result
 
     def _fit_part(self, setting: Setting) -> Self:
@@ -855,8 +876,11 @@ class QuantileEffectCI(RandomizationEstimator):
         return _certified_share(self._result.analysis, self._result.threshold)
 
     @property
-    def _has_void_limits(self) -> bool:
-        return bool(np.isposinf(self.lower_).any() or np.isneginf(self.upper_).any())
+    def _uses_covariates(self) -> bool:
+        return self.adjuster is not None
+
+    def _requirements(self) -> Requirements:
+        return replace(super()._requirements(), s=SingleS.of(self.s, self.statistic, self.combine))
 
     def _outcome_rules(self) -> OutcomeRules:
         return outcome_rules(self.missing, ranked=self.adjuster is None)

@@ -7,9 +7,9 @@ import numpy as np
 
 from skri._data.columns import listing
 from skri._data.params import check_number, check_sequence
-from skri._data.warn import warn
-from skri.estimators._common.makarov import MakarovArms
-from skri.estimators._common.setting import Setting
+from skri._warn import warn
+from skri.design._setting import Setting
+from skri.estimators._inference.makarov import MakarovArms
 from skri.exceptions import IgnoredInputWarning
 
 _OF_RANK_SUMS = ("s", "ties", "stratum_weights", "combine", "solver")
@@ -31,8 +31,8 @@ class MakarovEngine:
     def carriers(self) -> list[int]:
         return []
 
-    def arms(self, setting: Setting, wanted: tuple[str, ...], missing: str) -> MakarovArms:
-        return MakarovArms(setting, missing, self.cutoffs)
+    def arms(self, setting: Setting, wanted: tuple[str, ...]) -> MakarovArms:
+        return MakarovArms(setting, self.cutoffs)
 
     def idle_options(self, setting: Setting, null_method: str) -> dict[str, str]:
         idle = dict.fromkeys(_OF_RANK_SUMS, "with statistic='makarov'")

@@ -4,14 +4,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from skri._data.experiment import Experiment
-from skri._data.params import check_choice, check_flag, check_number
-from skri.estimators._common.missing import MISSING_RULES
-from skri.estimators._common.setting import Setting
+from skri._data.params import check_choice, check_flag, check_integer, check_number
+from skri.design._setting import Setting
 from skri.estimators._common.sides import SIDES
+from skri.estimators._learning.training import (
+    Folds,
+    Frozen,
+    Training,
+    choose_training,
+    frozen_or_pilot,
+)
 from skri.estimators._quantile.engine import Engine
 from skri.estimators._quantile.makarov_engine import MakarovEngine
 from skri.estimators._quantile.ranks.engine import RankEngine
-from skri.estimators._quantile.ranks.options import RankOptions
+from skri.estimators._quantile.ranks.options import BandRankOptions
 
 STATISTICS = ("stephenson", "wilcoxon", "makarov")
 
@@ -28,7 +34,8 @@ class BandOptions:
     quantiles: Any
     simultaneous: bool
     nuisance_share: float
-    missing: str
+    #: None without an adjuster.
+    training: Training | None
 
     @classmethod
     def of(cls, params: Any, setting: Setting, top: float | None) -> "BandOptions":
@@ -42,7 +49,7 @@ class BandOptions:
             params.quantiles,
             check_flag("simultaneous", params.simultaneous),
             check_number("nuisance_share", params.nuisance_share, 0, 1, ends="[)"),
-            check_choice("missing", params.missing, MISSING_RULES),
+            _training(params),
         )
 
     @property
@@ -67,11 +74,25 @@ def _choose_engine(params: Any, setting: Setting, top: float | None) -> Engine:
     from_controls = "control" in (params.target, params.arm)
     n_in_arm = target_size(setting.experiment, "control" if from_controls else "treated")
     if params.statistic == "makarov":
-        RankOptions.of(params, "wilcoxon", setting, n_in_arm)  # Idle, but a typo is still refused.
+        BandRankOptions.of(
+            params, "wilcoxon", setting, n_in_arm
+        )  # Idle, but a typo is still refused.
         return MakarovEngine.of(params, top)
     if params.cutoffs is not None:
         raise ValueError(
             "cutoffs are the places where the Makarov band cuts the outcomes; rank sums have none. "
             "Set statistic='makarov', or leave cutoffs out."
         )
-    return RankEngine(RankOptions.of(params, params.statistic, setting, n_in_arm))
+    return RankEngine(BandRankOptions.of(params, params.statistic, setting, n_in_arm))
+
+
+def _training(params: Any) -> Training | None:
+    if params.cv is not None:
+        folds = Folds(check_integer("cv, the number of folds,", params.cv, 2))
+        if isinstance(choose_training(params.adjuster, folds), Frozen):
+            raise ValueError(
+                "A frozen adjuster is not trained, so it needs no folds. Leave cv=None."
+            )
+        if params.adjuster is not None:
+            return folds
+    return frozen_or_pilot(params.adjuster, params.pilot_size)

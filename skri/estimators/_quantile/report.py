@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skri._data.numbers_in_words import share_down
+from skri._words.phrases import share_down
 from skri.estimators._common.sides import other_side_hint
 from skri.estimators._common.summary import Summary
 from skri.estimators._quantile.engine_words import BEYOND, engine_words

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from skri._core.pooling import EVERY_RANK_UNITS
-from skri._data.numbers_in_words import percent
-from skri.estimators._common.curve_thresholds import curve_thresholds
+from skri._words.phrases import percent
 from skri.estimators._common.search_share import searched
 from skri.estimators._quantile.analysis import BandAnalysis
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.plotting import PValueDisplay, QuantileBandDisplay, ShareDisplay
+from skri.plotting._pvalues import curve_thresholds
 
 _N_THRESHOLDS = 61
 
@@ -146,7 +146,7 @@ class BandResult:
         """Where the shading stops."""
         if (widest := self.analysis.options.engine.widest_effect) is not None:
             return widest
-        is_0_or_1 = np.isin(self.analysis.setting.experiment.observed, (0, 1)).all()
+        is_0_or_1 = self.analysis.setting.experiment.is_0_or_1
         return 1.0 if is_0_or_1 and not self.adjusted else np.inf
 
     def _shared_fields(self) -> dict:

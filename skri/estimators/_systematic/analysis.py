@@ -7,12 +7,10 @@ import numpy as np
 
 from skri._data.columns import as_numbers, describe_rows, listing
 from skri._data.experiment import Experiment
-from skri._data.numbers_in_words import share_about
-from skri._data.warn import warn
+from skri._words.phrases import share_about
 from skri.estimators._systematic import coefficients, explained, sample_size
-from skri.estimators._systematic.arms import Arms
-from skri.estimators._systematic.sample import Sample
-from skri.exceptions import SmallSampleWarning
+from skri.estimators._systematic.arms import ArmWeights
+from skri.estimators._systematic.regression_data import RegressionData
 
 _REDRAW = " To test the slopes, use SystematicFRT, which redraws the assignment."
 
@@ -26,7 +24,7 @@ class SystematicAnalysis:
                 "covariates cannot be combined with received: the compliers' analysis has no "
                 "adjustment for them. Leave covariates out."
             )
-        sample = Sample(experiment, needs_origin=method == "ri" and received is None)
+        sample = RegressionData(experiment, needs_origin=method == "ri" and received is None)
         y, x, covariates, arms = sample.y, sample.x, sample.covariates, sample.arms
         to_terms, noise = sample.to_terms, sample.noise
         self.terms, self.n_compared = sample.terms, len(y)
@@ -34,8 +32,8 @@ class SystematicAnalysis:
         redraw = _REDRAW if x.shape[1] > 1 and received is None else ""
 
         self.effective_units = sample_size.effective_units(x, to_terms, covariates, arms)
-        #: Why the sample is too small, if it is.
-        self.cautions = [lack + redraw for lack in _too_few_units(self.effective_units, sample)]
+        #: Why the sample is too small, by cause.
+        self.doubts = _too_few_units(self.effective_units, sample, redraw)
         if received is None:
             fit = coefficients.of_assignment(y, x, covariates, arms, method)
             self.variances = explained.of_assignment(
@@ -48,15 +46,13 @@ class SystematicAnalysis:
             self.variances = explained.of_compliers(
                 x @ fit.coefficients, fit.residuals, y, received, arms, noise
             )
-            self.cautions += _too_few_compliers(x, received, arms)
+            self.doubts |= _too_few_compliers(x, received, arms)
         if sample_size.skewness(x, fit.residuals, arms) > sample_size.MOST_SKEWNESS:
-            self.cautions.append(
+            self.doubts["extreme-outcomes"] = (
                 "A few extreme outcomes carry the estimates, and the arms are unequal, so p-values "
                 "may be too small and intervals too short. Outcomes on a log scale suit this "
                 f"method better.{redraw}"
             )
-        for caution in self.cautions:
-            warn(caution, SmallSampleWarning)
 
         self.statistic = fit.wald(noise)
         self.coefficients = to_terms @ fit.coefficients
@@ -80,7 +76,7 @@ def as_received(values: Any) -> np.ndarray:
     return numbers == 1
 
 
-def _check_compliers_exist(received: np.ndarray, arms: Arms) -> None:
+def _check_compliers_exist(received: np.ndarray, arms: ArmWeights) -> None:
     assigned, others = (round(arms.weight[arm] @ received[arm], 12) for arm in (arms.z, ~arms.z))
     if assigned - others < 1e-10:
         raise ValueError(
@@ -91,22 +87,24 @@ def _check_compliers_exist(received: np.ndarray, arms: Arms) -> None:
         )
 
 
-def _too_few_units(effective: float, sample: Sample) -> list[str]:
+def _too_few_units(effective: float, sample: RegressionData, redraw: str) -> dict[str, str]:
     effective, n_terms = round(effective, 6), sample.x.shape[1]
     needed = sample_size.needed_units(n_terms)
     events = effective * sample_size.event_share(sample.y)
     if effective < needed:
+        cause = "few-units"
         lack = (
             f"One coefficient rests on about {math.floor(effective)} effective units an arm, and "
             f"this large-sample method needs {math.ceil(needed)}"
         )
     elif events < sample_size.LEAST_EVENTS:
+        cause = "rare-outcomes"
         lack = (
             f"Most outcomes are equal. One coefficient rests on about {math.floor(events)} others "
             f"an arm, and this large-sample method needs {sample_size.LEAST_EVENTS}"
         )
     else:
-        return []
+        return {}
     cures = ["Use more units"]
     if sample.covariates.shape[1] > 1:
         cures.append("fewer covariates")
@@ -115,18 +113,20 @@ def _too_few_units(effective: float, sample: Sample) -> list[str]:
     advice = " or ".join(cures)
     if n_terms > 1:
         advice += ", merge rare categories, or take logs of long-tailed modifiers"
-    return [f"{lack}: p-values may be too small and intervals too short. {advice}."]
+    doubt = f"{lack}: p-values may be too small and intervals too short. {advice}.{redraw}"
+    return {cause: doubt}
 
 
-def _too_few_compliers(x: np.ndarray, received: np.ndarray, arms: Arms) -> list[str]:
+def _too_few_compliers(x: np.ndarray, received: np.ndarray, arms: ArmWeights) -> dict[str, str]:
     strength = sample_size.instrument_strength(x, received, arms)
     if strength >= sample_size.LEAST_STRENGTH:
-        return []
+        return {}
     subject, cure = "Assignment", "more units"
     if x.shape[1] > 1:
         subject, cure = "For some values of the modifiers, assignment", "fewer modifiers"
-    return [
+    doubt = (
         f"{subject} barely changes who takes the treatment (F = {strength:.1f}, below "
         f"{sample_size.LEAST_STRENGTH}), so the compliers' coefficients and their errors are "
         f"unreliable. Use {cure}, or leave received out to analyse the effect of being assigned."
-    ]
+    )
+    return {"weak-instrument": doubt}

@@ -8,7 +8,7 @@ def _totals(codes: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.column_stack([np.bincount(codes, column) for column in values.T])
 
 
-class Arms:
+class ArmWeights:
     """Weights under which each arm stands for all units. Every stratum holds both arms.
 
     A unit's `weight` is its stratum's share of all units, over the size of its arm there. So the

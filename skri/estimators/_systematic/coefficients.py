@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skri.estimators._systematic.arms import Arms
+from skri.estimators._systematic.arms import ArmWeights
 
 _SINGULAR = 1e-10
 
@@ -62,7 +62,7 @@ def _inverse(matrix: np.ndarray, fault: str) -> np.ndarray:
     return np.linalg.inv(matrix)
 
 
-def arm_inverses(x: np.ndarray, arms: Arms) -> list[np.ndarray]:
+def arm_inverses(x: np.ndarray, arms: ArmWeights) -> list[np.ndarray]:
     """Return the inverse of the mean of x x' among the controls, and among the treated."""
     return [
         _inverse(
@@ -75,7 +75,7 @@ def arm_inverses(x: np.ndarray, arms: Arms) -> list[np.ndarray]:
 
 
 def of_assignment(
-    y: np.ndarray, x: np.ndarray, covariates: np.ndarray, arms: Arms, method: str
+    y: np.ndarray, x: np.ndarray, covariates: np.ndarray, arms: ArmWeights, method: str
 ) -> Regression:
     """Regress the effects of being assigned. `covariates` are a standardized basis too.
 
@@ -112,7 +112,7 @@ def _predicted(scores: np.ndarray, covariates: np.ndarray, weights: np.ndarray) 
     return covariates[:, 1:] @ (inverse @ ((varying.T * weights) @ scores))
 
 
-def complier_weights(received: np.ndarray, arms: Arms) -> list[np.ndarray]:
+def complier_weights(received: np.ndarray, arms: ArmWeights) -> list[np.ndarray]:
     """Return weights whose totals are over the compliers, without and with the treatment.
 
     Those treated when assigned are compliers and always-takers, and those treated when not assigned
@@ -122,7 +122,7 @@ def complier_weights(received: np.ndarray, arms: Arms) -> list[np.ndarray]:
 
 
 def of_compliers(
-    y: np.ndarray, x: np.ndarray, received: np.ndarray, arms: Arms, method: str
+    y: np.ndarray, x: np.ndarray, received: np.ndarray, arms: ArmWeights, method: str
 ) -> Regression:
     """Regress the compliers' effects of receiving the treatment."""
     no_compliers = "for some values of the modifiers, assignment does not change who is treated"

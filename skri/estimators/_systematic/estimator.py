@@ -1,8 +1,6 @@
 """The estimator: its parameters, `fit`, and what can be asked of a fit."""
 
-import sys
-from types import FrameType
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -22,13 +20,24 @@ from skri.estimators._common.summary import Summary
 from skri.estimators._systematic import report
 from skri.estimators._systematic.analysis import SystematicAnalysis, as_received
 from skri.estimators._systematic.explained import Variances
-from skri.estimators._systematic.terms import coding_of, fitted_effects
+from skri.estimators._systematic.held_out import HeldOutCheck, held_out_check, refuse_outcomes
+from skri.estimators._systematic.terms import TermCoding, coding_of, fitted_effects
 from skri.plotting import CoefficientDisplay, R2Display
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PER_UNIT = {"modifiers": True, "covariates": True, "received": True}
+
+
+class SystematicDetails(TypedDict):
+    """What a fit keeps beside its public results. It is pickled, so it holds plain values."""
+
+    coding: TermCoding
+    #: How many units lie in strata with both arms.
+    n_compared: int
+    #: None unless it is a clone, as the fits of `cross_val_predict` are.
+    held_out_check: HeldOutCheck | None
 
 
 class SystematicVariation(ExperimentEstimator):
@@ -76,6 +85,9 @@ class SystematicVariation(ExperimentEstimator):
         About how many units of an arm carry the worst supported coefficient. Below 20 times the
         square root of the number of slopes, ``fit`` warns that the sample is too small.
     guarantee_ : "large-sample"
+    doubts_ : dict of str to str
+        Why a large-sample result may not hold its level here: a sentence for each cause, such as
+        "few-units". It is empty if none of skri's checks speaks.
     design_ : design
         ``CRE()``, or ``SCRE()`` with strata.
     n_units_, n_treated_ : int
@@ -103,6 +115,9 @@ class SystematicVariation(ExperimentEstimator):
     __metadata_request__score: ClassVar = _PER_UNIT
     __metadata_request__predict: ClassVar = {"modifiers": UNUSED}
     _one_arm_strata = report.ONE_ARM_STRATA
+
+    _details: SystematicDetails
+    _is_clone = False
 
     def __init__(
         self,
@@ -157,23 +172,26 @@ class SystematicVariation(ExperimentEstimator):
         self._check_arms_within_strata(experiment)
         check_no_leak(experiment, design.bind(experiment).n_assignments)
         analysis = SystematicAnalysis(experiment, taken, method)
-        if len(analysis.terms.names) == 1:
-            warn_of_idle(self, ["method"], "without modifiers")
-
-        self._record_fit(
-            experiment,
-            design,
-            None,
+        self._details = SystematicDetails(
             coding=coding_of(modifiers, analysis.terms),
-            cautions=analysis.cautions,
             n_compared=analysis.n_compared,
+            held_out_check=held_out_check(Y, experiment) if self._is_clone else None,
         )
+        self._record_fit(experiment, design, None, doubts=analysis.doubts)
         if received is not None:
             self._fit["given"].append("received")
         self.guarantee_ = "large-sample"
         self._store_coefficients(analysis)
         self._store_variances(analysis.variances)
+        self._warn_of_conclusions()
+        if len(analysis.terms.names) == 1:
+            warn_of_idle(self, ["method"], "without modifiers")
         return self
+
+    def __sklearn_clone__(self) -> Self:
+        other = super().__sklearn_clone__()
+        other._is_clone = True
+        return other
 
     def _store_coefficients(self, analysis: SystematicAnalysis) -> None:
         names = analysis.terms.names
@@ -213,7 +231,8 @@ class SystematicVariation(ExperimentEstimator):
     def predict(self, modifiers: Any) -> np.ndarray:
         """Return the fitted effect at each row of `modifiers`: a trend, not a unit's own effect.
 
-        ``cross_val_predict`` would pass the outcomes in their place, and is refused.
+        ``cross_val_predict`` would pass the outcomes in their place, and is refused: a clone takes
+        no unnamed column that looks like its outcomes. A named column is always taken.
 
         Parameters
         ----------
@@ -225,8 +244,9 @@ class SystematicVariation(ExperimentEstimator):
         ndarray of shape (n_rows,)
         """
         check_is_fitted(self)
-        _refuse_outcomes(sys._getframe().f_back)
-        return fitted_effects(modifiers, self._fit["details"]["coding"], self.coef_.to_dict())
+        if (check := self._details["held_out_check"]) is not None:
+            refuse_outcomes(modifiers, check)
+        return fitted_effects(modifiers, self._details["coding"], self.coef_.to_dict())
 
     def score(
         self,
@@ -284,7 +304,7 @@ class SystematicVariation(ExperimentEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        details = self._fit["details"]
+        details = self._details
         found = report.SystematicFinding(
             outcome=self._names.outcome,
             method=self._as_fitted.method,
@@ -296,7 +316,7 @@ class SystematicVariation(ExperimentEstimator):
             average_effect=self.average_effect_,
             complier_share=self.complier_share_ if self._has_compliers else None,
             n_left_out=self.n_units_ - details["n_compared"],
-            cautions=details["cautions"],
+            doubts=list(self.doubts_.values()),
         )
         return self._with_conditions(report.summary(found, self._summary_rows()))
 
@@ -365,22 +385,3 @@ class SystematicVariation(ExperimentEstimator):
         if self._has_compliers:
             return "2SLS" if method == "OLS" else "RI, compliers"
         return f"{method} with covariates" if "covariates" in self._fit["given"] else method
-
-
-def _refuse_outcomes(caller: FrameType | None) -> None:
-    """Refuse a call of `predict` whose argument scikit-learn chose, as it chooses Y.
-
-    Nothing in the numbers tells held-out outcomes from a modifier, so the callers must. The
-    `predict` of a search or a pipeline only hands on what its own caller gave.
-    """
-    modules, entry = [], "predict"
-    while caller and (module := caller.f_globals.get("__name__", "")).startswith("sklearn."):
-        modules.append(module)
-        entry, caller = caller.f_code.co_name, caller.f_back
-    if entry != "predict" and any(each.startswith("sklearn.model_selection.") for each in modules):
-        raise ValueError(
-            "predict takes the modifiers, but cross_val_predict would pass it the outcomes Y. For "
-            "out-of-fold effects, loop over skri.model_selection.DesignKFold().split(Y, Z, "
-            "strata=strata): fit on the training rows, and call predict with the modifiers of the "
-            "others."
-        )

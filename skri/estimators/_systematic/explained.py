@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skri._core.ties import merge_ties
-from skri.estimators._systematic.arms import Arms
+from skri.estimators._systematic.arms import ArmWeights
 from skri.estimators._systematic.coefficients import complier_weights
 
 
@@ -104,7 +104,7 @@ def _idiosyncratic(
 
 
 def of_assignment(
-    effects: np.ndarray, residuals: np.ndarray, arms: Arms, noise: float
+    effects: np.ndarray, residuals: np.ndarray, arms: ArmWeights, noise: float
 ) -> Variances:
     """Split the variance, given each unit's fitted effect and its residual."""
     members = ~arms.z, arms.z
@@ -125,7 +125,7 @@ def of_compliers(
     residuals: np.ndarray,
     y: np.ndarray,
     received: np.ndarray,
-    arms: Arms,
+    arms: ArmWeights,
     noise: float,
 ) -> Variances:
     weights = complier_weights(received, arms)

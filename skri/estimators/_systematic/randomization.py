@@ -1,25 +1,33 @@
 """The randomization test of systematic variation: its parameters, `fit`, and results."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypedDict
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skri._core.draws import resampling_pvalue
+from skri._core.nulls import resampling_pvalue
 from skri._data.params import NullMethod, RandomState
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.cautions import warn_if_slow, warn_if_unattainable
 from skri.estimators._common.summary import Summary
 from skri.estimators._systematic import redrawn, report
-from skri.estimators._systematic.sample import Sample
+from skri.estimators._systematic.regression_data import RegressionData
 from skri.plotting import NullDisplay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PER_UNIT = {"modifiers": True, "covariates": True}
+
+
+class RedrawnDetails(TypedDict):
+    """What a fit keeps beside its public results. It is pickled, so it holds plain values."""
+
+    terms: list[str]
+    #: How many units lie in strata with both arms.
+    n_compared: int
 
 
 class SystematicFRT(RandomizationEstimator):
@@ -59,6 +67,8 @@ class SystematicFRT(RandomizationEstimator):
         The effect is estimated, so the test is not exact.
     null_method_ : {"exact", "monte-carlo"}
         Whether the assignments were listed or drawn.
+    doubts_ : dict of str to str
+        Why a large-sample result may not hold its level. This method checks for none: it is empty.
     design_ : design
         ``CRE()``, or ``SCRE()`` with strata.
     n_units_, n_treated_ : int
@@ -86,6 +96,8 @@ class SystematicFRT(RandomizationEstimator):
     # The statistic's standard errors are those of the default designs.
     design = None
     _one_arm_strata = report.ONE_ARM_STRATA
+
+    _details: RedrawnDetails
 
     def __init__(
         self,
@@ -135,7 +147,7 @@ class SystematicFRT(RandomizationEstimator):
         self
         """
         setting = self._prepare(Y, Z, strata, modifiers=modifiers, covariates=covariates)
-        sample = Sample(setting.experiment)
+        sample = RegressionData(setting.experiment)
         if len(sample.terms.names) == 1:
             raise ValueError(
                 "modifiers holds no column that varies, so there is no slope to test. Pass one, or "
@@ -156,8 +168,10 @@ class SystematicFRT(RandomizationEstimator):
         warn_if_unattainable(pvalue(least), self.alpha, resampling)
         self.statistic_, self.null_statistics_ = test.observed, test.null
         self.pvalue_ = pvalue(test.n_extreme)
-        self._record(setting, resampling, None, n_compared=len(sample.y), terms=sample.terms.names)
+        self._details = RedrawnDetails(terms=sample.terms.names, n_compared=len(sample.y))
+        self._record(setting, resampling, None)
         self.guarantee_ = "large-sample"
+        self._warn_of_conclusions()
         return self
 
     def score(
@@ -196,7 +210,7 @@ class SystematicFRT(RandomizationEstimator):
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
-        rows, details = self._summary_rows(), self._fit["details"]
+        rows, details = self._summary_rows(), self._details
         found = report.RedrawnFinding(
             outcome=self._names.outcome,
             slopes=details["terms"][1:],

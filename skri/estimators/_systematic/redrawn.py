@@ -17,9 +17,9 @@ import numpy as np
 
 from skri._core.draws import Draws
 from skri.estimators._systematic import coefficients
-from skri.estimators._systematic.arms import Arms
+from skri.estimators._systematic.arms import ArmWeights
 from skri.estimators._systematic.explained import Distribution
-from skri.estimators._systematic.sample import Sample
+from skri.estimators._systematic.regression_data import RegressionData
 
 # A draw that is below the observed statistic by this share of it is equal to it.
 _ROUNDING = 1e-9
@@ -39,7 +39,7 @@ class Redrawn:
         return int((self.null >= self.observed * (1 - _ROUNDING)).sum())
 
 
-def redraw(sample: Sample, draws: Draws) -> Redrawn:
+def redraw(sample: RegressionData, draws: Draws) -> Redrawn:
     """Return the statistics under the estimate of the effect that gives the larger p-value."""
     y, arms = sample.y, sample.arms
     treated, control = (Distribution.of(y[arm], arms.weight[arm]) for arm in (arms.z, ~arms.z))
@@ -48,28 +48,28 @@ def redraw(sample: Sample, draws: Draws) -> Redrawn:
     return max(tests, key=lambda test: test.n_extreme)
 
 
-def _given_untreated(sample: Sample, y: np.ndarray, draws: Draws) -> Redrawn:
+def _given_untreated(sample: RegressionData, y: np.ndarray, draws: Draws) -> Redrawn:
     values = draws.map(partial(_of_batch, sample, y))
     # The observed assignment has a statistic, so leaving out draws without one conditions on that.
     return Redrawn(_wald(sample, y, sample.arms), values[~np.isnan(values)])
 
 
-def _wald(sample: Sample, y: np.ndarray, arms: Arms) -> float:
+def _wald(sample: RegressionData, y: np.ndarray, arms: ArmWeights) -> float:
     fit = coefficients.of_assignment(y, sample.x, sample.covariates, arms, "ols")
     return fit.wald(sample.noise)
 
 
-def _of_batch(sample: Sample, y: np.ndarray, assignments: np.ndarray) -> np.ndarray:
+def _of_batch(sample: RegressionData, y: np.ndarray, assignments: np.ndarray) -> np.ndarray:
     values = np.empty(len(assignments))
     for draw, z in enumerate(assignments[:, sample.rows]):
         try:
-            values[draw] = _wald(sample, y, Arms(z, sample.arms.stratum))
+            values[draw] = _wald(sample, y, ArmWeights(z, sample.arms.stratum))
         except coefficients.InestimableError:
             values[draw] = np.nan
     return values
 
 
-def seconds(sample: Sample, n_draws: int) -> float:
+def seconds(sample: RegressionData, n_draws: int) -> float:
     """Return about how long `redraw` takes."""
     entries = sample.x.size + sample.covariates.size
     return n_draws * (_SECONDS_A_DRAW + _SECONDS_AN_ENTRY * entries)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from skri._data.columns import listing
-from skri._data.numbers_in_words import share_about, share_down, share_up
+from skri._words.phrases import share_about, share_down, share_up
 from skri.estimators._common.summary import Summary
 
 #: What becomes of the units in strata with one arm.
@@ -36,7 +36,7 @@ class SystematicFinding:
     complier_share: float | None
     #: How many units lie in strata with one arm.
     n_left_out: int
-    cautions: list[str]
+    doubts: list[str]
 
     @property
     def has_compliers(self) -> bool:
@@ -127,7 +127,7 @@ def _left_out(n_units: int) -> list[str]:
 
 def _notes(found: SystematicFinding) -> list[str]:
     notes = [
-        *found.cautions,
+        *found.doubts,
         "The bounds on R^2 are estimates, not confidence limits. Chance alone puts them above 0.",
         *_left_out(found.n_left_out),
     ]

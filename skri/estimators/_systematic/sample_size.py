@@ -6,7 +6,7 @@ is the leverage of the units that carry a coefficient, and not the number of row
 
 import numpy as np
 
-from skri.estimators._systematic.arms import Arms
+from skri.estimators._systematic.arms import ArmWeights
 from skri.estimators._systematic.coefficients import arm_inverses, moments
 
 # From tests/simulations/systematic.py.
@@ -25,7 +25,7 @@ def needed_units(n_terms: int) -> float:
 
 
 def effective_units(
-    x: np.ndarray, to_terms: np.ndarray, covariates: np.ndarray, arms: Arms
+    x: np.ndarray, to_terms: np.ndarray, covariates: np.ndarray, arms: ArmWeights
 ) -> float:
     """Return 1 over the mean leverage behind the worst supported coefficient.
 
@@ -43,7 +43,7 @@ def effective_units(
     return float((parts.sum(axis=0) / (leverage @ parts)).min())
 
 
-def skewness(x: np.ndarray, residuals: np.ndarray, arms: Arms) -> float:
+def skewness(x: np.ndarray, residuals: np.ndarray, arms: ArmWeights) -> float:
     """Return the largest skewness of a slope's estimate. It is 0 with equal arms.
 
     With u the residual times a modifier and p the treated share, a unit adds u / p or -u / (1 - p).
@@ -62,7 +62,7 @@ def event_share(y: np.ndarray) -> float:
     return float(1 - np.unique(y, return_counts=True)[1].max() / len(y))
 
 
-def instrument_strength(x: np.ndarray, received: np.ndarray, arms: Arms) -> float:
+def instrument_strength(x: np.ndarray, received: np.ndarray, arms: ArmWeights) -> float:
     """Return the least squared t ratio of the compliers' share, over weightings (c'x)^2.
 
     The directions c are the axes of the compliers' mean of x x', which the fit inverts. A share

@@ -9,10 +9,10 @@ from skri._data.columns import as_labels, as_numbers, listing
 from skri._data.model_matrix import ModelMatrix, named_columns
 
 #: For each column its categories as text, or None if it holds numbers.
-Coding = dict[str, list[str] | None]
+TermCoding = dict[str, list[str] | None]
 
 
-def coding_of(modifiers: Any, terms: ModelMatrix) -> Coding:
+def coding_of(modifiers: Any, terms: ModelMatrix) -> TermCoding:
     columns = named_columns("modifiers", modifiers)
     for names in ([label for label, _ in columns], terms.names):
         if repeated := sorted({name for name in names if names.count(name) > 1}):
@@ -32,7 +32,9 @@ def _categories(label: str, column: Any) -> tuple[np.ndarray, list[str]]:
     return codes, [f"{level}" for level in levels]
 
 
-def fitted_effects(modifiers: Any, coding: Coding, coefficients: dict[str, float]) -> np.ndarray:
+def fitted_effects(
+    modifiers: Any, coding: TermCoding, coefficients: dict[str, float]
+) -> np.ndarray:
     """Return the fitted effect of each row. Terms that the fit dropped count for nothing."""
     slopes = dict(coefficients)
     effects = np.asarray(slopes.pop("intercept"))

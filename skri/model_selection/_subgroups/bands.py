@@ -9,19 +9,17 @@ from skri._core.pooling import share_of
 from skri._data.columns import listing
 from skri._data.groups import Grouping
 from skri._data.scale import Scale
-from skri._data.warn import warn
-from skri.estimators import QuantileEffectCI
-from skri.estimators._common.adjustment import less
-from skri.estimators._common.setting import Setting
+from skri._warn import warn
+from skri.design._setting import Setting
+from skri.estimators._common.contracts import GroupBand
+from skri.estimators._learning.adjustment import less
 from skri.exceptions import OneArmStratumWarning, UnattainableLevelWarning
 
 #: A group without a share still gets a band, at a level that nothing reaches.
 _NO_LEVEL = 1e-13
 
 
-def for_bands(
-    setting: Setting, template: QuantileEffectCI, midpoints: np.ndarray | None
-) -> Setting:
+def for_bands(setting: Setting, template: GroupBand, midpoints: np.ndarray | None) -> Setting:
     """Take the midpoints off, unless the outcomes' own values matter."""
     experiment = setting.experiment
     if (
@@ -35,7 +33,7 @@ def for_bands(
     return replace(setting, experiment=experiment)
 
 
-def level_weights(template: QuantileEffectCI, bins: Any, n_groups: int) -> np.ndarray:
+def level_weights(template: GroupBand, bins: Any, n_groups: int) -> np.ndarray:
     """Weigh groups equally, unless one is predicted on the side that is not tested."""
     if bins is None and template.alternative in ("greater", "less"):
         return np.array([1.0, 9.0] if template.alternative == "greater" else [9.0, 1.0])
@@ -43,12 +41,12 @@ def level_weights(template: QuantileEffectCI, bins: Any, n_groups: int) -> np.nd
 
 
 def fit_bands(
-    template: QuantileEffectCI,
+    template: GroupBand,
     setting: Setting,
     folds: np.ndarray,
     grouping: Grouping,
     weights: np.ndarray,
-) -> tuple[dict[Any, list[QuantileEffectCI]], list[int]]:
+) -> tuple[dict[Any, list[GroupBand]], list[int]]:
     """Fit a band to each group of each fold, given its numbers treated.
 
     Folds share the level equally, and the groups that can be tested in a fold share its part by
@@ -80,7 +78,7 @@ def fit_bands(
             "so none of their units can be certified.",
             OneArmStratumWarning,
         )
-    bands: dict[Any, list[QuantileEffectCI]] = {label: [] for label in labels}
+    bands: dict[Any, list[GroupBand]] = {label: [] for label in labels}
     fitted = setting.resampling.workers.map(template._fit_part, [c for _, c in cells], "Groups")
     for (code, _), band in zip(cells, fitted, strict=True):
         bands[labels[code]].append(band)
@@ -108,7 +106,7 @@ def share_level(level: float, weights: np.ndarray, least_pvalues: np.ndarray) ->
     return level * (weights * kept) / weights[kept].sum()
 
 
-def idle_in_all(bands: list[QuantileEffectCI]) -> dict[str, str]:
+def idle_in_all(bands: list[GroupBand]) -> dict[str, str]:
     """Return the parameters that no band used, each with a reason."""
     first, *others = (band._idle_options for band in bands)
     return {name: why for name, why in first.items() if all(name in own for own in others)}

@@ -1,44 +1,63 @@
 """Who was helped: certified counts in groups that a model finds, or that the user names."""
 
-import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypedDict
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skri._data.columns import listing
 from skri._data.experiment import check_aligned
 from skri._data.groups import Grouping
-from skri._data.numbers_in_words import percent
-from skri._data.params import RandomState, as_seed, check_integer, check_number
-from skri._data.warn import warn
+from skri._data.missing import MissingRule, missing_rule
+from skri._data.outcomes import MissingOutcomesError
+from skri._data.params import RandomState, as_seed, check_integer, check_number, make_workers
+from skri._words.phrases import percent
+from skri.design._setting import Setting
 from skri.estimators import QuantileEffectCI
 from skri.estimators._common.base import TwoArmEstimator
-from skri.estimators._common.cautions import warn_of_idle
+from skri.estimators._common.cautions import warn_of_each_idle, warn_of_idle
 from skri.estimators._common.conditions import (
-    adjuster_notes,
     design_in_words,
     missing_rows,
     name_rows,
-    outcome_notes,
     search_notes,
 )
-from skri.estimators._common.fit_record import Details, record_of
-from skri.estimators._common.models import check_regressor
-from skri.estimators._common.setting import Setting, make_workers
+from skri.estimators._common.contracts import (
+    BandWords,
+    GroupBand,
+    PowerMeasures,
+    Requirements,
+)
 from skri.estimators._common.summary import Summary
-from skri.exceptions import MonotonicityWarning
+from skri.estimators._learning.predictions import PredictedEffects, predict_effects
+from skri.estimators._learning.trainer import Trainer, check_regressor
+from skri.estimators._learning.training import Folds, Frozen, ModelRecord, Training, choose_training
+from skri.estimators._stored.record import record_of
 from skri.model_selection._subgroups import report
 from skri.model_selection._subgroups.bands import fit_bands, for_bands, idle_in_all, level_weights
-from skri.model_selection._subgroups.grouping import Bins, named_groups, predict_effects
+from skri.model_selection._subgroups.grouping import Bins, named_groups
 from skri.plotting import SubgroupDisplay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class GroupDetails(TypedDict):
+    """What a fit keeps beside its public results. It is pickled, so it holds plain values."""
+
+    alpha: float
+    threshold: float
+    #: These have an entry for each group.
+    names: list[str]
+    sizes: list[int]
+    predicted: np.ndarray
+    #: By the side that was tested: "above" or "below".
+    counts: dict[str, list[int]]
+    #: The groups that no outcomes could have let reject.
+    too_small: list[int]
 
 
 class SubgroupEffectCI(TwoArmEstimator):
@@ -88,6 +107,10 @@ class SubgroupEffectCI(TwoArmEstimator):
         too small to test takes no share of `alpha`, and its band certifies nothing.
     guarantee_ : {"finite-sample", "large-sample"}
         When the confidence level holds.
+    doubts_ : dict of str to str
+        Why a large-sample result may not hold its level. This method checks for none: it is empty.
+    missing_refuted_ : bool
+        Whether the data refute what `missing` assumes, which makes the findings void.
     design_ : design
         The design that was used.
     n_units_, n_treated_ : int
@@ -117,6 +140,8 @@ class SubgroupEffectCI(TwoArmEstimator):
     # For subclasses whose __init__ predates these two.
     alpha: float | None = None
     treated_label: Any = None
+
+    _details: GroupDetails
 
     def __init__(
         self,
@@ -181,19 +206,19 @@ class SubgroupEffectCI(TwoArmEstimator):
         self
         """
         self._start_fit()
-        n_folds = check_integer("cv", self.cv, 2)
+        training = choose_training(self.learner, Folds(check_integer("cv", self.cv, 2)))
         template = self._template()
-        self._check_source(template, covariates, subgroups)
+        self._check_source(template, training, covariates, subgroups)
         setting = self._setting(template, Y, Z, strata, covariates)
         check_aligned(Y=Y, Z=Z, subgroups=subgroups)
 
-        predictions, folds = None, np.zeros(setting.experiment.n, dtype=np.intp)
+        predictions, model, folds = None, None, np.zeros(setting.experiment.n, dtype=np.intp)
         if subgroups is not None:
             grouping, names = named_groups(subgroups)
             weights = np.ones(len(names))
         else:
             bins = Bins.of(self.bins, check_number("threshold", template.threshold))
-            predictions = predict_effects(setting, self.learner, n_folds)
+            predictions, model = self._predict_effects(setting, training)
             grouping = Grouping(bins.assign(predictions), np.arange(bins.size))
             folds, names = predictions.folds, bins.names()
             weights = level_weights(template, self.bins, bins.size)
@@ -204,11 +229,10 @@ class SubgroupEffectCI(TwoArmEstimator):
         self.predicted_effects_ = None if predictions is None else predictions.effects
         self.folds_ = None if predictions is None else folds
         given = {"covariates": covariates, "subgroups": subgroups}
-        self._record(template, setting, grouping, names, too_small, given)
+        self._record(template, setting, grouping, names, too_small, given, model)
         self._remember_column(Y)
-        self._warn_of_idle(template)
-        for message in self._contradictions():
-            warn(message, MonotonicityWarning)
+        self._warn_of_idle(template, training)
+        self._warn_of_conclusions()
         return self
 
     def count_above(self, c: float = 0.0, group: Any = None) -> int:
@@ -316,7 +340,7 @@ class SubgroupEffectCI(TwoArmEstimator):
         not tested has no column.
         """
         check_is_fitted(self)
-        details = self._fit["details"]
+        details = self._details
         index = pd.Index(list(self.bands_), name="group", tupleize_cols=False)
         columns = {"units": details["sizes"], "predicted_effect": details["predicted"]}
         return pd.DataFrame(columns | details["counts"], index)
@@ -324,21 +348,19 @@ class SubgroupEffectCI(TwoArmEstimator):
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         check_is_fitted(self)
-        params, bands = self._as_fitted, self._bands_of(None)
-        own = report.summary(self._findings(), self._summary_rows(), params.learner, params.cv)
-        on_outcomes = (
-            note
-            for band in bands
-            for note in (*band._scale_notes, *outcome_notes(band._fit, band._as_fitted))
-        )
+        alpha = self._details["alpha"]
+        words = [band._words(alpha) for band in self._bands_of(None)]
+        rows, learner = self._summary_rows(words[0]), self._as_fitted.learner
+        own = report.summary(self._findings(words[0]), rows, learner, self._fit["model"])
         notes = (
             *self._outdated_notes,
             *own.notes,
-            *dict.fromkeys(on_outcomes),
-            *adjuster_notes(bands[0]._as_fitted),
-            *search_notes(self._search, self._fit["details"]["alpha"]),
+            *self.doubts_.values(),
+            *dict.fromkeys(note for band in words for note in band.outcome_notes),
+            *words[0].model_notes,
+            *search_notes(self._search, alpha),
         )
-        return replace(own, sentence=" ".join(self._contradictions()) or own.sentence, notes=notes)
+        return replace(own, sentence=" ".join(self._refutations()) or own.sentence, notes=notes)
 
     def plot_groups(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
@@ -359,7 +381,7 @@ class SubgroupEffectCI(TwoArmEstimator):
         SubgroupDisplay
         """
         check_is_fitted(self)
-        details, _ = self._fit["details"], self._outdated_notes
+        details, _ = self._details, self._outdated_notes
         return SubgroupDisplay(
             groups=details["names"],
             sizes=details["sizes"],
@@ -373,27 +395,40 @@ class SubgroupEffectCI(TwoArmEstimator):
     _score_name = "Share certified beyond the threshold"
 
     @property
-    def _asked_alpha(self) -> float:
-        return self._template().alpha
-
-    @property
     def _asked_seed(self) -> RandomState:
         return self._template().random_state if self.random_state is None else self.random_state
 
     @property
     def _uses_covariates(self) -> bool:
-        return self.learner is not None or self._template()._uses_covariates
+        return self.learner is not None or self._template().adjuster is not None
+
+    def _requirements(self) -> Requirements:
+        alpha = self._template().alpha
+        return replace(super()._requirements(), alpha=alpha, random_state=self._asked_seed)
+
+    def _predict_effects(
+        self, setting: Setting, training: Training
+    ) -> tuple[PredictedEffects, ModelRecord]:
+        experiment, resampling = setting.experiment, setting.resampling
+        trainer = Trainer("learner", self.learner, experiment.covariates, resampling.seed)
+        splits = training.splits(experiment, resampling.seed)
+        predictions = predict_effects(trainer, training, splits, experiment, resampling.workers)
+        return predictions, training.record(splits)
+
+    @property
+    def _missing_rule(self) -> MissingRule:
+        return missing_rule(self._bands_of(None)[0].missing)
 
     def _fitted_score(self) -> float:
-        details = self._fit["details"]
+        details = self._details
         return float(sum(map(sum, details["counts"].values())) / sum(details["sizes"]))
 
-    def _power_measures(self, levels: list[float]) -> list[tuple[float, bool, float, float]]:
+    def _power_measures(self, levels: list[float]) -> list[PowerMeasures]:
         """Return what `QuantileEffectCI` does, for the finding that any unit is certified."""
-        count = sum(map(sum, self._fit["details"]["counts"].values()))
+        count = sum(map(sum, self._details["counts"].values()))
         return [(1.0, count > 0, np.nan, count)]
 
-    def _template(self) -> QuantileEffectCI:
+    def _template(self) -> GroupBand:
         """Return the estimator, with this one's `alpha` and `treated_label` if they are set."""
         band = self.estimator
         if band is None:
@@ -406,21 +441,17 @@ class SubgroupEffectCI(TwoArmEstimator):
         own = {"alpha": self.alpha, "treated_label": self.treated_label}
         return band._copy_with(**{name: value for name, value in own.items() if value is not None})
 
-    def _warn_of_idle(self, template: QuantileEffectCI) -> None:
-        if self.learner is None or isinstance(self.learner, FrozenEstimator):
+    def _warn_of_idle(self, template: GroupBand, training: Training) -> None:
+        if self.learner is None or isinstance(training, Frozen):
             warn_of_idle(self, ["cv"], "unless a learner is trained")
         if self._is_compared:
             return  # Other candidates may use the estimator's options.
-        template._warn_of_idle(idle_in_all(self._bands_of(None)))
+        warn_of_each_idle(template, idle_in_all(self._bands_of(None)))
         if self.estimator is not None:
             overruled = [n for n in ("alpha", "treated_label") if getattr(self, n) is not None]
             overruled = [n for n in overruled if getattr(self, n) != getattr(self.estimator, n)]
             reason = "on the estimator, as SubgroupEffectCI has its own"
             warn_of_idle(self.estimator, overruled, reason)
-
-    def _contradictions(self) -> list[str]:
-        bands = self._bands_of(None)
-        return list(dict.fromkeys(message for band in bands for message in band._contradictions()))
 
     @property
     def _outdated_notes(self) -> list[str]:
@@ -428,21 +459,21 @@ class SubgroupEffectCI(TwoArmEstimator):
         bands = self._bands_of(None)
         return list(dict.fromkeys(note for band in bands for note in band._outdated_notes))
 
-    def _summary_rows(self) -> dict[str, str]:
-        fit, band = self._fit, self._bands_of(None)[0]
+    def _summary_rows(self, words: BandWords) -> dict[str, str]:
+        fit = self._fit
         strata = f" in {fit['n_strata']:,} strata" if "strata" in fit["given"] else ""
-        confidence = percent(1 - fit["details"]["alpha"])
+        confidence = percent(1 - self._details["alpha"])
         return {
             **name_rows(fit),
             "Units": f"{self.n_units_:,} ({self.n_treated_:,} treated){strata}",
-            **missing_rows(fit, band._as_fitted),
+            **missing_rows(fit, self._missing_rule),
             "Design": design_in_words(self.design_, fit),
             "Confidence": f"{confidence} for all groups together, {self.guarantee_}",
-            "Method": band._result.label,
+            "Method": words.method,
         }
 
-    def _findings(self) -> report.Findings:
-        details, result = self._fit["details"], self._bands_of(None)[0]._result
+    def _findings(self, words: BandWords) -> report.GroupFindings:
+        details = self._details
         groups = []
         for index, (group, name) in enumerate(zip(self.bands_, details["names"], strict=True)):
             title = name if isinstance(group, tuple) else repr(group)
@@ -452,16 +483,17 @@ class SubgroupEffectCI(TwoArmEstimator):
                     title if self.folds_ is None else f"{group}, {name}",
                     details["sizes"][index],
                     counts,
-                    index in details.get("too_small", []),
+                    index in details["too_small"],
                     any(counts.values()) and all(b._is_at_its_most for b in self.bands_[group]),
                 )
             )
-        confidence = result.confidence_in_words(details["alpha"])
-        return report.Findings(
-            groups, details["threshold"], confidence, result.units, result.on_outcome
+        return report.GroupFindings(
+            groups, details["threshold"], words.confidence, words.units, words.on_outcome
         )
 
-    def _check_source(self, template: QuantileEffectCI, covariates: Any, subgroups: Any) -> None:
+    def _check_source(
+        self, template: GroupBand, training: Training, covariates: Any, subgroups: Any
+    ) -> None:
         if (self.learner is None) == (subgroups is None):
             raise ValueError(
                 "The groups need one source: either learner, a regressor such as "
@@ -472,20 +504,20 @@ class SubgroupEffectCI(TwoArmEstimator):
                 raise ValueError("bins cut a learner's predictions. With subgroups, leave it None.")
             return
         check_regressor("learner", self.learner, covariates)
-        if template.adjuster is not None and not isinstance(self.learner, FrozenEstimator):
+        if template.adjuster is not None and not isinstance(training, Frozen):
             raise ValueError(
                 "The learner already adjusts the outcome, so the estimator may have no adjuster. "
                 "Leave that None."
             )
 
     def _setting(
-        self, template: QuantileEffectCI, Y: Any, Z: Any, strata: Any, covariates: Any
+        self, template: GroupBand, Y: Any, Z: Any, strata: Any, covariates: Any
     ) -> Setting:
         template.random_state = as_seed(self._asked_seed)
         try:
             setting = template._copy_with()._prepare(Y, Z, strata, covariates=covariates)
-        except ValueError as error:
-            if self.estimator is not None or not re.search("missing=|design=", str(error)):
+        except MissingOutcomesError as error:
+            if self.estimator is not None:
                 raise
             raise ValueError(
                 f"{error} That option belongs to the band, so give SubgroupEffectCI "
@@ -503,15 +535,19 @@ class SubgroupEffectCI(TwoArmEstimator):
 
     def _record(
         self,
-        template: QuantileEffectCI,
+        template: GroupBand,
         setting: Setting,
         grouping: Grouping,
         names: list[str],
         too_small: list[int],
         given: dict[str, Any],
+        model: ModelRecord | None,
     ) -> None:
         experiment, n_groups = setting.experiment, len(grouping.labels)
-        guarantees = {band.guarantee_ for band in self._bands_of(None)}
+        bands = self._bands_of(None)
+        self.doubts_ = {cause: doubt for band in bands for cause, doubt in band.doubts_.items()}
+        self.missing_refuted_ = any(band.missing_refuted_ for band in bands)
+        guarantees = {band.guarantee_ for band in bands}
         self.guarantee_ = "large-sample" if "large-sample" in guarantees else "finite-sample"
         in_target = {"treated": experiment.z, "control": ~experiment.z}.get(template.target, ...)
         predicted = np.full(n_groups, np.nan)
@@ -523,7 +559,7 @@ class SubgroupEffectCI(TwoArmEstimator):
             counts["above"] = [self.count_above(c, group) for group in self.bands_]
         if template.alternative != "greater":
             counts["below"] = [self.count_below(c, group) for group in self.bands_]
-        details = Details(
+        self._details = GroupDetails(
             alpha=float(template.alpha),
             threshold=c,
             names=names,
@@ -532,13 +568,13 @@ class SubgroupEffectCI(TwoArmEstimator):
             counts=counts,
             too_small=too_small,
         )
-        self._fit = record_of(self._all_params(), experiment, None, details)
+        self._fit = record_of(self._all_params(), experiment, None, model)
         given["strata"] = experiment.strata
         self._fit["given"] = [name for name, value in given.items() if value is not None]
         self.design_ = setting.design
         self.n_units_, self.n_treated_ = experiment.n, experiment.n_treated
 
-    def _bands_of(self, group: Any) -> list[QuantileEffectCI]:
+    def _bands_of(self, group: Any) -> list[GroupBand]:
         check_is_fitted(self, "bands_")
         if group is None:
             return [band for own in self.bands_.values() for band in own]
@@ -547,8 +583,5 @@ class SubgroupEffectCI(TwoArmEstimator):
         return self.bands_[group]
 
     def _size_of(self, group: Any) -> int:
-        sizes = dict(zip(self.bands_, self._fit["details"]["sizes"], strict=True))
+        sizes = dict(zip(self.bands_, self._details["sizes"], strict=True))
         return sum(sizes.values()) if group is None else sizes[group]
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "bands_")

@@ -1,19 +1,16 @@
 """Forming groups: as named, or by a model that has not seen the units that it sorts."""
 
 from dataclasses import dataclass
-from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.frozen import FrozenEstimator
 
 from skri._data.frames import from_any_library
 from skri._data.groups import Grouping
 from skri._data.params import check_integer, check_number, check_sequence
-from skri.estimators._common.models import Trainer, check_folds
-from skri.estimators._common.setting import Setting
+from skri.estimators._learning.predictions import PredictedEffects
 
 
 def named_groups(subgroups: Any) -> tuple[Grouping, list[str]]:
@@ -53,36 +50,6 @@ def _crossed_name(label: Any, columns: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Predictions:
-    """Each unit's fold, its predicted effect, and the midpoint of its two predicted outcomes."""
-
-    folds: np.ndarray
-    effects: np.ndarray
-    midpoints: np.ndarray | None
-
-
-def predict_effects(setting: Setting, learner: Any, n_folds: int) -> Predictions:
-    """Predict for each fold from the two arms of the others. A frozen model needs no folds."""
-    experiment, seed = setting.experiment, setting.resampling.seed
-    trainer = Trainer("learner", learner, experiment.covariates, seed)
-    if isinstance(learner, FrozenEstimator):
-        effects = trainer.predict(learner, np.ones(experiment.n, dtype=bool))
-        return Predictions(np.zeros(experiment.n, dtype=np.intp), effects, None)
-    folds = check_folds(experiment, n_folds, seed)
-    tasks = [(folds == f, arm) for f in range(n_folds) for arm in (experiment.z, ~experiment.z)]
-    found = setting.resampling.workers.map(partial(_predict, trainer, experiment.y), tasks, "Folds")
-    treated, control = np.empty((2, experiment.n))
-    for fold in range(n_folds):
-        treated[folds == fold], control[folds == fold] = found[2 * fold : 2 * fold + 2]
-    return Predictions(folds, treated - control, (treated + control) / 2)
-
-
-def _predict(trainer: Trainer, y: np.ndarray, task: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    held_out, arm = task
-    return trainer.predict(trainer.fit(arm & ~held_out, y), held_out)
-
-
-@dataclass(frozen=True)
 class Bins:
     """Fixed `edges`, or else `size` equal groups in each fold."""
 
@@ -100,7 +67,7 @@ class Bins:
             raise ValueError(f"bins must list the edges between groups, ascending; got {bins!r}.")
         return cls(len(edges) + 1, edges)
 
-    def assign(self, predictions: Predictions) -> np.ndarray:
+    def assign(self, predictions: PredictedEffects) -> np.ndarray:
         """Return groups from 0, lowest effects first. A value on an edge goes below it."""
         groups = np.empty(len(predictions.folds), dtype=np.intp)
         for fold in np.unique(predictions.folds):

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sklearn.frozen import FrozenEstimator
-
-from skri.estimators._common.conditions import frozen_note
+from skri.estimators._common.conditions import model_notes
 from skri.estimators._common.summary import Summary
+from skri.estimators._learning.training import Frozen, ModelRecord
 
 _MOST_NAMED = 5
 _ALTERNATIVES = {"above": "greater", "below": "less"}
@@ -25,7 +24,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Findings:
+class GroupFindings:
     groups: list[Group]
     threshold: float
     #: Words such as "95% confidence", "treated units" and " on revenue".
@@ -38,8 +37,10 @@ class Findings:
         return {side: sum(g.counts[side] for g in self.groups) for side in self.groups[0].counts}
 
 
-def summary(findings: Findings, rows: dict[str, str], learner: Any, n_folds: int) -> Summary:
-    rows = rows | {"Groups": _source(learner, n_folds)}
+def summary(
+    findings: GroupFindings, rows: dict[str, str], learner: Any, model: ModelRecord | None
+) -> Summary:
+    rows = rows | {"Groups": _source(learner, model)}
     for group in findings.groups:
         found = [
             f"at least {count:,} {side} {findings.threshold:g}"
@@ -52,12 +53,12 @@ def summary(findings: Findings, rows: dict[str, str], learner: Any, n_folds: int
     notes = (
         "A count is about its group as a whole: it does not say which of the group's units.",
         *_small_groups(findings.groups),
-        *_condition(learner),
+        *_condition(model),
     )
     return Summary("Individual effects by subgroup", rows, _sentence(findings), notes)
 
 
-def _sentence(findings: Findings) -> str:
+def _sentence(findings: GroupFindings) -> str:
     totals, c = findings.totals, f"{findings.threshold:g}{findings.on_outcome}"
     units = f"{sum(group.size for group in findings.groups):,} {findings.units}"
     found = [f"at least {n:,} had an effect {side} {c}" for side, n in totals.items() if n]
@@ -104,18 +105,18 @@ def _named(groups: list[Group]) -> str:
     return f"group{'s' if len(groups) > 1 else ''} " + "; ".join(group.title for group in groups)
 
 
-def _source(learner: Any, n_folds: int) -> str:
-    if learner is None:
+def _source(learner: Any, model: ModelRecord | None) -> str:
+    if model is None:
         return "as named"
-    if isinstance(learner, FrozenEstimator):
+    if model["training"] == Frozen.name:
         return "by a frozen model"
-    return f"by {type(learner).__name__}, in {n_folds} folds"
+    return f"by {type(learner).__name__}, in {model['n_folds']} folds"
 
 
-def _condition(learner: Any) -> list[str]:
-    if learner is None:
+def _condition(model: ModelRecord | None) -> list[str]:
+    if model is None:
         return [
             "The guarantee holds only if the subgroups were fixed before the outcomes were seen, "
             "from what was known before treatment. skri cannot check that."
         ]
-    return [frozen_note("learner")] if isinstance(learner, FrozenEstimator) else []
+    return model_notes("learner", model)

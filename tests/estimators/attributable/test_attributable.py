@@ -201,7 +201,8 @@ def test_stretching_a_stratum_breaks_no_tie(rows):
     assert fitted.interval_ == pytest.approx((0, 5.5))
     # At 3 the proportional spread gives 18, and would hide a fall from the other's 15.
     assert [24 * fitted.pvalue(a) for a in (3, 5, fitted.total_)] == pytest.approx([18, 15, 12])
-    del fitted._analysis, fitted._fit["details"]["proportional"]
+    del fitted._analysis
+    fitted._details["proportional"] = False
     assert [24 * fitted.pvalue(a) for a in (3, 5, fitted.total_)] == pytest.approx([15, 15, 12])
 
 

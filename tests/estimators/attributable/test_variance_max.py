@@ -56,7 +56,7 @@ def test_it_covers_a_multiplied_outcome_with_few_controls():
 def test_a_fit_stored_without_the_proportional_spread_keeps_its_test():
     fit = AttributableEffect().fit(FEW_CONTROLS, TREATED)
     assert pickle.loads(pickle.dumps(fit)).pvalue(244) > 0.05
-    del fit._fit["details"]["proportional"], fit._fit["details"]["doubt"]
+    fit._details["proportional"], fit.doubts_ = False, {}
     older = pickle.loads(pickle.dumps(fit))
     assert older.pvalue(182) > 0.05 >= max(older.pvalue(183), older.pvalue(244))
     assert not older.summary().notes

@@ -17,7 +17,7 @@ from sklearn.tree import ExtraTreeRegressor
 
 from skri import BoundedNullTest, QuantileEffectCI, SubgroupEffectCI
 from skri.datasets import make_experiment
-from skri.estimators._common.model_seeds import seeded
+from skri.estimators._learning.seeds import seeded
 from skri.model_selection import SimultaneousSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::skri.exceptions.ModelWarning")

@@ -123,8 +123,6 @@ def test_a_subclass_may_take_fewer_parameters():
     for fit in (mine, pickle.loads(pickle.dumps(mine))):
         assert fit.summary().rows["Confidence"].startswith("80%")
         assert fit.count_above(0) == (fit.lower_ > 0).sum() > 0
-    mine._fit["params"] = {"s": 3}  # as release 0.2.0 recorded them
-    assert pickle.loads(pickle.dumps(mine)).summary().rows["Confidence"].startswith("80%")
     assert mine.score(Y, Z) > 0
     search = SimultaneousSearch(Mine(), {"s": [2, 6]}).fit(Y, Z)
     assert search.best_score_ == search.best_estimator_.share_above(0) > 0

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skri import BoundedNullTest
-from skri._data.numbers_in_words import share_about, share_down, share_up
+from skri._words.phrases import share_about, share_down, share_up
 from skri.estimators._common.cautions import warn_of_idle
 from skri.exceptions import IgnoredInputWarning
 from skri.model_selection import SimultaneousSearch

@@ -10,8 +10,8 @@ from scipy import stats
 
 from skri import EffectCountCI, MatchedSets, Sampling
 from skri._core.variance import Cells
-from skri.estimators._counts import best_cut
-from skri.estimators._counts.curves import Shares, Survival, Units
+from skri.estimators._counts.large_sample import best_cut
+from skri.estimators._counts.large_sample.curves import Shares, Survival, Units
 from skri.exceptions import IgnoredInputWarning, SmallSampleWarning
 
 

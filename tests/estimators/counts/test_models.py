@@ -10,8 +10,9 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from skri import EffectCountCI
 from skri._data.experiment import Experiment
+from skri._data.missing import missing_rule
+from skri.estimators._counts.comparer import Comparer
 from skri.estimators._counts.comparison import Question
-from skri.estimators._counts.outcomes import Outcomes
 from skri.exceptions import IgnoredInputWarning, ModelWarning
 
 RNG = np.random.default_rng(0)
@@ -42,7 +43,8 @@ def test_no_map_counts_a_unit_that_does_not_count(is_yes_no, missing, c):
     lost1 &= lost0 | (missing != "fewer-if-treated")
     lost0 &= lost1 | (missing != "more-if-treated")
     y1[lost1], y0[lost0] = np.nan, np.nan
-    outcomes = Outcomes(Experiment(np.append(y1, y0), np.arange(600) < 300), c, missing, is_yes_no)
+    both = Experiment(np.append(y1, y0), np.arange(600) < 300, missing=missing_rule(missing))
+    outcomes = Comparer(both, c, is_yes_no)
     treated, control = np.tile(rng.random((2, 300)) * (1 if is_yes_no else 4), 2)
     for question in (Question(sign, inclusive) for sign in (1, -1) for inclusive in (False, True)):
         if outcomes.kind(question) is None:

@@ -12,11 +12,11 @@ from scipy import stats
 
 from skri import EffectCountCI, Sampling
 from skri.design._mechanism import Resampling
-from skri.estimators._counts import yes_no
 from skri.estimators._counts.comparison import Comparison
+from skri.estimators._counts.lottery import yes_no
+from skri.estimators._counts.lottery.scan import Scan, scan_findings, scan_for
+from skri.estimators._counts.lottery.statistic import ManyCuts, OneCut
 from skri.estimators._counts.sample import ENDLESS, Sample
-from skri.estimators._counts.scan import Scan, scan_findings, scan_for
-from skri.estimators._counts.statistic import ManyCuts, OneCut
 from tests.estimators.counts import twin
 
 pytestmark = pytest.mark.filterwarnings("ignore::skri.exceptions.UnattainableLevelWarning")
@@ -81,7 +81,7 @@ def test_draws_give_the_count_that_listing_gives(monkeypatch):
     data = range(10, 18), [*range(7), 12.5]
     params = {"alpha": 0.1, "design": Sampling(None, 200), "random_state": 0}
     listed = fit(*data, **params)
-    monkeypatch.setattr("skri.estimators._counts.scan._MOST_LISTED", 0)
+    monkeypatch.setattr("skri.estimators._counts.lottery.scan._MOST_LISTED", 0)
     drawn = fit(*data, n_resamples=99_999, **params)
     assert (listed.null_method_, drawn.null_method_) == ("exact", "monte-carlo")
     assert listed.above_[0] > 50
@@ -167,7 +167,7 @@ def test_the_least_favourable_table_wastes_nothing(exceptions, unused):
 @given(st.data(), st.integers(2, 8), st.integers(2, 8), st.sampled_from([0.05, 0.2]))
 def test_yes_or_no_equals_its_twin(data, m, k, level):
     a, b = data.draw(st.integers(m // 2, m)), data.draw(st.integers(0, k // 2))
-    found = yes_no.helped(yes_no.Table(a, m, b, k), m + k, level, DRAWS)
+    found = yes_no.helped(yes_no.TwoByTwo(a, m, b, k), m + k, level, DRAWS)
     assert found.count == twin.yes_no_count(a, m, b, k, m + k, level)
 
 
@@ -183,12 +183,12 @@ def test_the_single_sum_is_the_tail(h, exceptions):
 
 
 def test_yes_or_no_in_a_sample_follows_its_twin():
-    found = yes_no.helped(yes_no.Table(5, 5, 1, 6), 24, 0.1, Resampling("auto", 99_999, 0))
+    found = yes_no.helped(yes_no.TwoByTwo(5, 5, 1, 6), 24, 0.1, Resampling("auto", 99_999, 0))
     assert found.count == twin.yes_no_count(5, 5, 1, 6, 24, 0.1) > 5
 
 
 def test_blocks_of_tables_cost_little_and_never_gain(monkeypatch):
-    table = yes_no.Table(900, 2000, 500, 2000)
+    table = yes_no.TwoByTwo(900, 2000, 500, 2000)
     exact = yes_no.helped(table, 4000, 0.05, DRAWS).count
     monkeypatch.setattr(yes_no, "_MOST_BLOCKS", 20)
     assert exact - 15 < yes_no.helped(table, 4000, 0.05, DRAWS).count < exact
@@ -199,7 +199,7 @@ def worst_yes_no_rates(n_units, level, unused=0):
 
     @cache
     def limits(a, m, b, k):
-        table = yes_no.Table(a, m, b, k)
+        table = yes_no.TwoByTwo(a, m, b, k)
         helped = yes_no.helped(table, n_units, level, DRAWS).count if not unused else 0
         return helped, n_units - yes_no.unharmed(table, n_units, level).count
 

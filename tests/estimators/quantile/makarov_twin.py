@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from skri._core.makarov.within import kind_of
-from skri.estimators._common.makarov import _within_share
+from skri.estimators._inference.makarov import _within_share
 
 
 def every_path(m, k):

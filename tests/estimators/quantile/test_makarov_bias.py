@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from skri import MatchedSets
 from skri._core.makarov.across import BiasedImbalance
-from skri.estimators._common import makarov as building
+from skri.estimators._inference import makarov as building
 from tests.estimators.quantile.rank_twin import assignments
 from tests.estimators.quantile.test_makarov import experiment, makarov
 from tests.strategies import rngs

@@ -7,7 +7,7 @@ import pytest
 from sklearn.tree import DecisionTreeRegressor
 
 from skri import MatchedSets, QuantileEffectCI
-from skri.estimators._common import makarov
+from skri.estimators._inference import makarov
 from tests.estimators.quantile.rank_twin import assignments
 from tests.estimators.quantile.test_validity import ALPHA, TAU, Y0, misses
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skri import BoundedNullTest, MatchedSets, QuantileEffectCI, Sampling
 from skri.datasets import make_experiment
 from skri.design._null_cache import reuse_nulls
-from skri.estimators._common.rank_options import expand_s
+from skri.estimators._inference.rank_options import expand_s
 from skri.estimators._quantile.ranks import band as rank_band
 from skri.exceptions import IgnoredInputWarning, SlowFitWarning
 from tests.estimators.quantile.rank_twin import assignments

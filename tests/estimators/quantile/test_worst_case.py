@@ -13,10 +13,10 @@ from scipy import stats
 
 from skri._core.per_stratum import PolynomialScores
 from skri._core.scores import RankScores
-from skri.estimators._common.sample_to_population import Sample
 from skri.estimators._quantile.ranks import worst_case
 from skri.estimators._quantile.ranks.knapsack import exact_gains, greedy_gains
 from skri.estimators._quantile.ranks.worst_case import WorstCase
+from skri.estimators._quantile.sample_to_population import TailSample
 from tests.strategies import rngs
 
 
@@ -65,7 +65,7 @@ def test_joint_corrections_equal_a_sum_over_all_samples(rng, population):
         masses = np.array([math.prod(map(math.comb, parts, c)) for c in counts]) / math.comb(
             population, 6
         )
-    sample, running = Sample(6, population), counts.cumsum(axis=1)[:, :3]
+    sample, running = TailSample(6, population), counts.cumsum(axis=1)[:, :3]
     assert sample.exceedance(tails, allowances) == pytest.approx(
         masses[(running > allowances).any(axis=1)].sum()
     )

@@ -351,6 +351,6 @@ def test_an_array_is_matched_by_position_even_if_the_fit_had_numbers_for_names()
 def test_long_tails_are_warned_of_only_with_unequal_arms():
     x, noise = np.random.default_rng(1).normal(size=(2, 1200))
     y, rows = np.exp(x + 1.5 * noise), np.arange(1200)
-    assert not SystematicVariation().fit(y, rows % 2, modifiers=x)._fit["details"]["cautions"]
+    assert not SystematicVariation().fit(y, rows % 2, modifiers=x).doubts_
     with pytest.warns(SmallSampleWarning, match=r"extreme outcomes.*SystematicFRT"):
         SystematicVariation().fit(y, rows % 6 == 0, modifiers=x)

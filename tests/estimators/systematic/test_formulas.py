@@ -10,7 +10,7 @@ from scipy import stats
 
 from skri import SystematicVariation
 from skri.estimators._systematic import coefficients, sample_size
-from skri.estimators._systematic.arms import Arms
+from skri.estimators._systematic.arms import ArmWeights
 from tests.estimators.quantile.rank_twin import assignments
 from tests.estimators.systematic import twin
 from tests.simulations.systematic import Scenario
@@ -196,7 +196,7 @@ def test_over_all_assignments_ri_is_unbiased_and_its_variance_not_too_small(size
     x, _ = coefficients.standardized(np.c_[np.ones(n), rng.normal(size=n)])
     y0, effects = rng.normal(size=n) + strata, varying * (x[:, 1] + rng.exponential(size=n))
     fits = [
-        coefficients.of_assignment(y0 + a * effects, x, x[:, :1], Arms(a, strata), "ri")
+        coefficients.of_assignment(y0 + a * effects, x, x[:, :1], ArmWeights(a, strata), "ri")
         for a in assignments(strata, z)
     ]
     estimates = np.array([fit.coefficients for fit in fits])
@@ -235,7 +235,7 @@ def test_the_true_shares_lie_where_the_pairing_puts_them(pairing):
 def test_the_effective_size_of_a_rare_subgroup_is_its_size_in_one_arm():
     z, rare = np.arange(10_000) % 2 == 0, np.arange(10_000) < 24
     x, to_terms = coefficients.standardized(np.c_[np.ones(10_000), rare])
-    found = sample_size.effective_units(x, to_terms, x[:, :1], Arms(z, np.zeros(10_000, int)))
+    found = sample_size.effective_units(x, to_terms, x[:, :1], ArmWeights(z, np.zeros(10_000, int)))
     assert found == pytest.approx(12, rel=0.01)
 
 

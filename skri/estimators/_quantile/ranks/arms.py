@@ -12,12 +12,12 @@ from skri._core.parallel import Stream, generator
 from skri._core.per_stratum import PerStratum
 from skri._core.pooling import EVERY_RANK_UNITS
 from skri.design._mechanism import Resampling, ScoreSum
-from skri.estimators._common.missing import place_missing
-from skri.estimators._common.rank_options import with_joint_s
-from skri.estimators._common.setting import Setting
+from skri.design._setting import Setting
+from skri.estimators._inference.rank_options import with_joint_s
+from skri.estimators._inference.stand_ins import place_missing
 from skri.estimators._quantile.quantile_grid import Quantiles
 from skri.estimators._quantile.ranks.band import RankArm, RankTest
-from skri.estimators._quantile.ranks.options import RankOptions
+from skri.estimators._quantile.ranks.options import BandRankOptions
 from skri.estimators._quantile.ranks.worst_case import PerStratumWorstCase, WorstCase
 
 # Costs count array entries. The search evaluates about this many thresholds for each rank.
@@ -40,10 +40,8 @@ class _Plan:
 
 
 class RankArms:
-    def __init__(
-        self, options: RankOptions, setting: Setting, arms: tuple[str, ...], missing: str
-    ) -> None:
-        self._arms, self._missing = arms, missing
+    def __init__(self, options: BandRankOptions, setting: Setting, arms: tuple[str, ...]) -> None:
+        self._arms = arms
         self._options, self._setting = options, setting
         self._functions, self._own = with_joint_s(options.scores, setting.joint_s)
         experiment = setting.experiment
@@ -92,7 +90,7 @@ class RankArms:
         # Swapping the arms and negating the outcomes leaves every effect as it is.
         y = sign * np.where(flips, -experiment.y[used], experiment.y[used])
         z, keys = experiment.z[used] ^ flips, self._tie_keys
-        y = place_missing(y, z, flips, self._missing, keys)
+        y = place_missing(y, z, flips, experiment.missing, keys)
         differences = Differences(y, z, stratum, keys, experiment.carried)
         return RankArm(differences, self._tests[arm], bool(stratum.any()), plan.exact)
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from skri.estimators._common.rank_options import check_per_stratum
-from skri.estimators._common.setting import Setting
+from skri.design._setting import Setting
+from skri.estimators._inference.rank_options import check_per_stratum
 from skri.estimators._quantile.ranks.arms import RankArms
-from skri.estimators._quantile.ranks.options import RankOptions
+from skri.estimators._quantile.ranks.options import BandRankOptions
 
 
 @dataclass(frozen=True)
 class RankEngine:
-    options: RankOptions
+    options: BandRankOptions
 
     spans_strata = False
     widest_effect = None
@@ -30,10 +30,10 @@ class RankEngine:
         scores = self.options.scores
         return [] if len(scores) == 1 or self.options.per_stratum else [each.s for each in scores]
 
-    def arms(self, setting: Setting, wanted: tuple[str, ...], missing: str) -> RankArms:
+    def arms(self, setting: Setting, wanted: tuple[str, ...]) -> RankArms:
         if self.options.per_stratum:
             check_per_stratum(setting.mechanism)  # The hidden bias may have changed since the fit.
-        return RankArms(self.options, setting, wanted, missing)
+        return RankArms(self.options, setting, wanted)
 
     def idle_options(self, setting: Setting, null_method: str) -> dict[str, str]:
         scores, idle = self.options.scores, {}

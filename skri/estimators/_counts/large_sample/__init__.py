@@ -1,0 +1,1 @@
+"""The large-sample route, which also serves clusters and censored times."""

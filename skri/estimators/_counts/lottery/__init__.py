@@ -1,0 +1,1 @@
+"""The route for one lottery of all units: exact tests against the least favourable table."""

@@ -1,0 +1,1 @@
+"""The route for strata and matched sets, which holds in finite samples."""

@@ -1,0 +1,1 @@
+"""Pieces of inference that some of the methods share, and that are no estimator themselves."""

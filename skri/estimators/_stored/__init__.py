@@ -1,0 +1,1 @@
+"""Saved fits: what every fit keeps, and how the files of earlier releases are opened."""
