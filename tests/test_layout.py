@@ -32,7 +32,7 @@ MAY_IMPORT = {
     "estimators._inference": _BELOW_ESTIMATORS,
     "estimators._learning": _BELOW_ESTIMATORS,
     "estimators._stored": _BELOW_ESTIMATORS | {"estimators._learning"},
-    "estimators._common": _BELOW_COMMON,
+    "estimators._common": _BELOW_COMMON | {"plotting"},
     **{method: _BELOW_METHODS | {"estimators._inference"} for method in METHODS},
     "model_selection": _BELOW_METHODS | {"estimators", "datasets"},
     "report": {"_data", "_warn", "_words", "estimators", "exceptions", "plotting", "storage"},

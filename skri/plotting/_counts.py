@@ -37,7 +37,8 @@ class CountDisplay(Display):
     size : float
         The number of units, to give the shares as counts; ``math.inf`` for a population.
     threshold : float, default=0.0
-    confidence : float
+    confidence : float or None
+        None if the limits are not guaranteed.
     units : str, default="units"
         Whose effects these are.
     names : pair of str, default=None
@@ -60,7 +61,7 @@ class CountDisplay(Display):
     below: tuple[float, float]
     size: float
     threshold: float = 0.0
-    confidence: float
+    confidence: float | None
     units: str = "units"
     names: Sequence[str] | None = None
     outcome: str | None = None
@@ -91,7 +92,7 @@ class CountDisplay(Display):
         _fit_view(ax)
         _add_key(ax)
         whose = f"the {self.size:,.0f} {self.units}" if self.size < math.inf else self.units
-        title = f"{effect_on(self.outcome, 'Effects')}, with {100 * self.confidence:g}% confidence"
+        title = count_title(self.outcome, self.confidence)
         ax.set_title(wrapped(title, width, font_size + 1), fontsize=font_size + 1)
         ax.set(xlabel=f"Share of {whose}", ylabel="Effect")
         # The strip below the last row is for the legend.
@@ -118,6 +119,13 @@ class CountDisplay(Display):
         tight = {"fontsize": 8, "columnspacing": 0.8, "handlelength": 1, "handletextpad": 0.4}
         place = {"loc": "lower left", "ncols": 3, "borderaxespad": 0.1, "frameon": False}
         return place | (tight if is_narrow else {})
+
+
+def count_title(outcome: str | None, confidence: float | None, when: str = "") -> str:
+    held = (
+        "not guaranteed" if confidence is None else f"with {100 * confidence:g}% confidence{when}"
+    )
+    return f"{effect_on(outcome, 'Effects')}, {held}"
 
 
 def _draw_bar(

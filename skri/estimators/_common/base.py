@@ -231,6 +231,15 @@ class ExperimentEstimator(TwoArmEstimator):
     def _check(self, Y: Any, Z: Any, strata: Any, **per_unit: Any) -> Experiment:
         """Validate `alpha` and the data (`clusters`, `covariates`, `modifiers`, `event`)."""
         self._start_fit()
+        self._check_alpha()
+        rules = self._outcome_rules()
+        experiment = check_experiment(
+            Y, Z, strata, treated_label=self.treated_label, rules=rules, **per_unit
+        )
+        self._remember_column(Y)
+        return experiment
+
+    def _check_alpha(self) -> float:
         alpha = check_number("alpha", self.alpha, 0, 1)
         if alpha >= 0.8:
             warn(
@@ -238,12 +247,7 @@ class ExperimentEstimator(TwoArmEstimator):
                 f"{percent(alpha)} confidence, use alpha={1 - alpha:.10g}.",
                 LowConfidenceWarning,
             )
-        rules = self._outcome_rules()
-        experiment = check_experiment(
-            Y, Z, strata, treated_label=self.treated_label, rules=rules, **per_unit
-        )
-        self._remember_column(Y)
-        return experiment
+        return alpha
 
     def _outcome_rules(self) -> OutcomeRules:
         return OutcomeRules()

@@ -3,7 +3,6 @@
 import math
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,8 +13,8 @@ from skri.design._base import Design
 from skri.design._mechanism import Resampling
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.cautions import warn_if_unattainable
-from skri.estimators._common.contracts import PowerMeasures
-from skri.estimators._common.sides import SIDES, combine_sides
+from skri.estimators._common.count_results import CountEstimator, count_ends
+from skri.estimators._common.sides import combine_sides
 from skri.estimators._common.summary import Summary
 from skri.estimators._counts import report
 from skri.estimators._counts.analysis import analyse
@@ -25,7 +24,7 @@ from skri.estimators._counts.record import CountDetails, details_of, parts_of
 from skri.estimators._counts.strata.route import in_strata
 from skri.estimators._inference import sensitivity
 from skri.estimators._stored.record import inputs_of
-from skri.plotting import CountDisplay, OutcomeDisplay
+from skri.plotting import OutcomeDisplay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +32,7 @@ if TYPE_CHECKING:
 _PER_UNIT = {"covariates": True, "clusters": True, "event": True}
 
 
-class EffectCountCI(RandomizationEstimator):
+class EffectCountCI(CountEstimator, RandomizationEstimator):
     """At least and at most how many individual effects lie above and below one threshold.
 
     It says how many units were helped and how many harmed, with no setting to choose. The result
@@ -134,7 +133,6 @@ class EffectCountCI(RandomizationEstimator):
     __metadata_request__fit: ClassVar = _PER_UNIT
     __metadata_request__score: ClassVar = _PER_UNIT
     _details: CountDetails
-    _score_name = "Share certified beyond the threshold"
 
     def __init__(
         self,
@@ -316,47 +314,6 @@ class EffectCountCI(RandomizationEstimator):
         """Return a small table and a sentence to quote."""
         return self._with_conditions(report.summary(self._counted, self._summary_rows()))
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return a row for the effects above the threshold, and one for those below.
-
-        The columns are ``effects``, ``threshold``, ``at_least``, ``at_most``, ``share_at_least``
-        and ``share_at_most``. An infinite population has no counts.
-        """
-        frame = pd.DataFrame({"effects": ["above", "below"], "threshold": self._counted.threshold})
-        if self.above_ is not None:
-            frame[["at_least", "at_most"]] = [self.above_, self.below_]
-        frame[["share_at_least", "share_at_most"]] = [self.share_above_, self.share_below_]
-        return frame
-
-    def plot_counts(
-        self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
-    ) -> CountDisplay:
-        """Draw how many effects are certified on each side, how many possible, and how many not.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
-        name : str, default=None
-            A label for this fit, to tell it from others on the same axes.
-        **style
-            Passed to :meth:`skri.plotting.CountDisplay.plot`.
-
-        Returns
-        -------
-        CountDisplay
-        """
-        counted = self._counted
-        return CountDisplay(
-            above=self.share_above_,
-            below=self.share_below_,
-            size=counted.size,
-            confidence=1 - counted.alpha,
-            threshold=counted.threshold,
-            units=counted.units,
-            outcome=counted.names.outcome,
-        ).plot(ax, name=name, **style)
-
     def plot_outcomes(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
     ) -> OutcomeDisplay:
@@ -382,43 +339,25 @@ class EffectCountCI(RandomizationEstimator):
             least, others = (
                 findings[q].count if q in findings else 0 for q in (question, question.complement)
             )
-            # Limits that cross, by a chance below alpha, are each made more cautious.
-            return min(least, size - others), max(least, size - others)
+            at_least, at_most = count_ends(least, others, size)
+            return int(at_least), int(at_most)
 
         above, below = limits(Question(1, False)), limits(Question(-1, False))
-        self.share_above_ = above[0] / size, above[1] / size
-        self.share_below_ = below[0] / size, below[1] / size
-        is_endless = design._population_size == math.inf
-        self.above_: tuple[int, int] | None = None if is_endless else above
-        self.below_: tuple[int, int] | None = None if is_endless else below
+        self._store_counts(above, below, size, is_endless=design._population_size == math.inf)
 
     @property
     def _counted(self) -> report.Counted:
-        params, population = self._as_fitted, self.design_._population_size
+        fields, population = self._count_fields(), self.design_._population_size
         return report.Counted(
-            shares={1: self.share_above_, -1: self.share_below_},
-            signs=SIDES[params.alternative],
+            **fields,
             size=population or self.n_units_,
             units="units" if population is None else "units in the population",
-            threshold=float(params.threshold),
-            alpha=self._alpha,
-            pvalue=self.pvalue_,
-            names=self._names,
             given=self._fit["given"],
             route=self.route_,
             doubts=self.doubts_,
             training=self._fit["model"],
             details=self._details,
         )
-
-    def _fitted_score(self) -> float:
-        return self.share_above_[0] + self.share_below_[0]
-
-    def _power_measures(self, levels: list[float]) -> list[PowerMeasures]:
-        """Return one row, for the most extreme effect. A count has no limit for an effect."""
-        size = self._counted.size
-        count = round(self._fitted_score() * size) if size < math.inf else math.nan
-        return [(1.0, self.pvalue_ <= self._alpha, math.nan, count)]
 
     def _outcome_rules(self) -> OutcomeRules:
         return outcome_rules(self.missing, ranked=True, offered=ALL_RULES)
