@@ -36,7 +36,7 @@ from skri import (
     analyze,
     plotting,
 )
-from skri.exceptions import MonotonicityWarning, SmallSampleWarning
+from skri.exceptions import AmbiguousInputWarning, MonotonicityWarning, SmallSampleWarning
 from skri.model_selection import SimultaneousSearch
 from tests.plotting.drawn import plain_texts
 
@@ -206,17 +206,28 @@ class Rounded(SystematicVariation):
     ("y", "modifiers"),
     [
         (Y, X.age.to_numpy()),
-        (Y, RNG.permutation(Y)),
-        (1.0 * (Y > 1), 1.0 * (X.other.to_numpy() > 0)),
         (pd.Series(Y, name="spend"), X.age.to_numpy()),
         (Y, X[["age"]]),
         (Y, X),
     ],
-    ids=["arrays", "alike", "yes or no", "named outcome", "named modifier", "two modifiers"],
+    ids=["arrays", "named outcome", "named modifier", "two modifiers"],
 )
 def test_cross_val_predict_is_refused_whoever_calls_predict(kind, cv, y, modifiers):
     with pytest.raises(ValueError, match="pass it the outcomes"):
         cross_val_predict(kind(), y, Z, cv=cv, params={"modifiers": modifiers})
+
+
+@quiet
+@pytest.mark.parametrize("y", [Y, 1.0 * (Y > 1), pd.Series(Y, name="score")])
+def test_a_column_that_could_be_either_warns_and_a_loop_over_clones_keeps_running(y):
+    alike = 0 * y + np.asarray(y)[::-1]
+    with pytest.warns(AmbiguousInputWarning, match="predictions mean nothing"):
+        cross_val_predict(Rounded(), y, Z, params={"modifiers": alike})
+    own, cloned = (
+        each.fit(y[40:], Z[40:], modifiers=alike[40:]).predict(alike[:40])
+        for each in (SystematicVariation(), clone(SystematicVariation()))
+    )
+    assert_allclose(cloned, own)
 
 
 @quiet

@@ -1,5 +1,6 @@
 """Whether the data refute what the rule for missing outcomes assumes."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from skri.design._setting import Setting
 
 # The assumption is checked at this share of alpha, so that a true one is seldom called void.
 _CHECK_SHARE = 0.1
+# However few draws the user asked for, a drawn null should have this many in that tail.
+_TAIL_DRAWS, _MOST_DRAWS = 10, 10**5
 
 
 def is_rule_refuted(setting: Setting) -> bool:
@@ -30,9 +33,11 @@ def is_rule_refuted(setting: Setting) -> bool:
     curve = mechanism.moment_null(indicator)
     if curve is not None and curve.pvalue(observed)[0] > setting.alpha:
         return False
-    resampling = replace(setting.resampling, method="auto")
+    level = _CHECK_SHARE * setting.alpha
+    n_draws = max(setting.resampling.n_resamples, min(math.ceil(_TAIL_DRAWS / level), _MOST_DRAWS))
+    resampling = replace(setting.resampling, method="auto", n_resamples=n_draws)
     null = mechanism.sum_null(indicator, mechanism.resolve(resampling, ScoreSum(lambda: indicator)))
-    return bool(null.pvalue(observed)[0] <= _CHECK_SHARE * setting.alpha)
+    return bool(null.pvalue(observed)[0] <= level)
 
 
 def refutation_in_words(rule: MissingRule) -> str:

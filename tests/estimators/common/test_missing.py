@@ -16,6 +16,7 @@ from skri import (
     AttributableEffect,
     BoundedNullTest,
     Clustered,
+    CustomDesign,
     MatchedSets,
     QuantileEffectCI,
     Sampling,
@@ -172,6 +173,15 @@ def test_a_contradiction_is_found_whatever_limits_are_reported(estimator, per_un
         estimator.fit(y, z, **per_unit)
     assert "void" in pickle.loads(pickle.dumps(estimator)).summary().sentence
     assert "void" not in estimator.fit(y, 1 - z, **per_unit).summary().sentence
+
+
+def test_few_draws_do_not_hide_a_contradiction():
+    rows = np.arange(200)
+    y, z = np.where((rows % 2 == 1) & (rows % 100 < 24), np.nan, np.sin(rows)), rows % 2
+    design = CustomDesign(lambda rng, size: rng.permuted(np.tile(z, (size, 1)), axis=1))
+    test = BoundedNullTest(missing="fewer-if-treated", design=design, n_resamples=99)
+    with pytest.warns(MonotonicityWarning, match="void"):
+        test.set_params(random_state=0).fit(y, z)
 
 
 @pytest.mark.parametrize("n_treated_missing", range(6, 13))
