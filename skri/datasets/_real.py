@@ -40,7 +40,11 @@ def load_laryngoscope() -> Bunch:
 
         Study: Abdallah et al. (2011), Anesthesia & Analgesia 113, 1082-1087. Data: Amy S. Nowacki,
         "Laryngoscope Dataset", TSHS Resources Portal (2017), through the R package medicaldata.
-        Licence: MIT."""
+
+        Licence: skri's licence does not cover these data. medicaldata is under the MIT licence.
+        But its author writes that the portal's data have Creative Commons ShareAlike licences, and
+        that he had permission to use them in his package. Check the portal's terms before you
+        redistribute them."""
     return _bunch(_read("laryngoscope"), "total_intubation_time", "Randomization", description)
 
 
@@ -65,7 +69,10 @@ def load_nsw() -> Bunch:
         and re75 are covariates.
 
         Study: LaLonde (1986), American Economic Review 76, 604-620; the sample is that of Dehejia
-        and Wahba (1999). Data: the Python package causaldata. Licence: MIT."""
+        and Wahba (1999). Data: the Python package causaldata.
+
+        Licence: skri's licence does not cover these data. causaldata distributes them under the MIT
+        licence. We do not know whether the original study set terms of its own."""
     return _bunch(_read("nsw"), "re78", "treat", description)
 
 
@@ -93,7 +100,12 @@ def load_rossi() -> Bunch:
         (on parole) and prio (prior convictions) are covariates.
 
         Study: Rossi, Berk and Lenihan (1980), Money, Work, and Crime: Some Experimental Results.
-        Data: the Python package lifelines. Licence: MIT."""
+        Data: the Python package lifelines.
+
+        Licence: skri's licence does not cover these data. lifelines distributes them under the MIT
+        licence. But the columns equal those in the R package carData, which is under the GPL, and
+        whose help page gives the data no terms of their own. Check which terms apply before you
+        redistribute them."""
     data = _bunch(_read("rossi"), "week", "fin", description)
     data.event = data.frame["arrest"]
     return data
@@ -121,7 +133,10 @@ def load_thornton_hiv() -> Bunch:
         result). Of the source's 4,820 rows, these are the 2,834 that record both Y and Z.
 
         Study: Thornton (2008), American Economic Review 98, 1829-1863. Data: the Python package
-        causaldata. Licence: MIT."""
+        causaldata.
+
+        Licence: skri's licence does not cover these data. causaldata distributes them under the MIT
+        licence. We do not know whether the original study set terms of its own."""
     return _bunch(_read("thornton_hiv"), "got", "any", description)
 
 
@@ -146,7 +161,10 @@ def load_school_entry() -> Bunch:
         and are not individual records.
 
         Study: Black, Devereux and Salvanes (2011), as tabulated by Caughey, Dafoe, Li and Miratrix
-        (2023). Licence: the counts are published facts; this table is under skri's BSD-3-Clause."""
+        (2023).
+
+        Licence: skri's licence does not cover the four counts, which are published facts. It covers
+        the code that expands them into rows."""
     counts = [44_200, 7_800, 5_200, 46_800]
     frame = pd.DataFrame(
         {

@@ -26,7 +26,7 @@ from skri.exceptions import DiscreteOutcomeWarning
 def test_loaders(name, n, treated):
     data = getattr(datasets, f"load_{name}")()
     assert (data.Y.count(), len(data.frame), data.Z.sum()) == (n, n, treated)
-    assert "Licence" in data.DESCR and "Study" in data.DESCR
+    assert "Licence: skri's licence does not cover" in data.DESCR and "Study" in data.DESCR
 
 
 def test_times_to_arrest_are_censored_at_one_year():
