@@ -5,6 +5,7 @@ Each study is a function of the folder that holds data/ and reference/, and yiel
 
 import warnings
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -168,6 +169,28 @@ def benin(folder):
         [0.05, 0.05, -0.14, 0.01],
         found,
     )
+    # The paper's limits by the mean are not those of its own test, as docs/validation.md says.
+    share = data.pivot(index="district", columns="arm", values="vote_share")
+    pairs = [("clientelist", "control"), ("control", "policy"), ("policy", "control")]
+    yield Value(
+        "Benin: the three limits by the mean",
+        "all 256 assignments, not the paper",
+        [_paired_limit((share[high] - share[low]).to_numpy(), 0.1) for high, low in pairs],
+        [
+            tests("clientelist", "greater")[0].max_effect_lower_,
+            -tests("policy", "less")[0].min_effect_upper_,
+            tests("policy", "greater")[0].max_effect_lower_,
+        ],
+    )
+
+
+def _paired_limit(differences, alpha):
+    """The least shift, in steps of 0.0005, that flipping the signs of pairs does not reject."""
+    signs = np.array(list(product([1, -1], repeat=len(differences))))
+    for shift in np.arange(-2000, 2000) / 2000:
+        sums = signs @ (differences - shift)
+        if np.mean(sums >= sums[0] - 1e-12) > alpha:
+            return shift
 
 
 def school_entry(folder):
