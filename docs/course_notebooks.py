@@ -2,7 +2,7 @@
 
 A lesson is a gallery script that ends in two sections: "Exercises", a numbered list, and
 "Solutions", where each starts with its number in bold. The build runs both notebooks, and so does
-`python docs/course_notebooks.py FOLDER`.
+`python docs/course_notebooks.py FOLDER`. The gallery's "Download all" gets no solutions.
 """
 
 import contextlib
@@ -11,12 +11,15 @@ import json
 import re
 import sys
 import tempfile
+import textwrap
+import zipfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
 COURSE = Path(__file__).parents[1] / "examples" / "course"
-PAGES = "auto_examples/course"
+GALLERY = "auto_examples"
+PAGES = f"{GALLERY}/{COURSE.name}"
 SOLUTIONS = "Solutions\n---------\n"
 SOLUTION = re.compile(r"^(?=\*\*(\d+)\.\*\*)", re.MULTILINE)
 DOWNLOADS = """\
@@ -105,6 +108,26 @@ def write_all(folder):
             (folder / f"{name}{suffix}.ipynb").write_text(text, encoding="utf-8")
 
 
+def for_a_student(source, suffix):
+    """Return a lesson without its solutions, as a script (".py") or a notebook (".ipynb")."""
+    if suffix == ".ipynb":
+        return as_json(both_notebooks(source)[0])
+    lesson, _ = source.split(textwrap.indent(SOLUTIONS, "# "))
+    return lesson.rstrip("#\n") + "\n"
+
+
+def remove_solutions(archive):
+    """Replace each lesson in one of the gallery's zip files by the student's version."""
+    with zipfile.ZipFile(archive) as old:
+        files = {Path(name): old.read(name) for name in old.namelist()}
+    with zipfile.ZipFile(archive, "w") as new:
+        for path, content in files.items():
+            if path.parent.name == COURSE.name:
+                source = (COURSE / f"{path.stem}.py").read_text(encoding="utf-8")
+                content = for_a_student(source, path.suffix)
+            new.writestr(path.as_posix(), content)
+
+
 def as_page(text, name):
     """Fold a gallery page's solutions away, and offer the two notebooks in place of its own."""
     text = re.sub(r"^\.\. only:: html\n\n    \.\. note::\n(?:(?: .*)?\n)+", "", text, flags=re.M)
@@ -132,8 +155,14 @@ def rewrite(app, docname, source):
         source[0] = as_page(source[0], docname.removeprefix(f"{PAGES}/plot_"))
 
 
+def rewrite_archives(app):
+    for kind in ("python", "jupyter"):
+        remove_solutions(Path(app.srcdir, GALLERY, f"{GALLERY}_{kind}.zip"))
+
+
 def setup(app):
     app.connect("builder-inited", lambda app: write_all(Path(app.srcdir, PAGES, "notebooks")))
+    app.connect("builder-inited", rewrite_archives, priority=600)  # The gallery writes them at 500.
     app.connect("source-read", rewrite)
     return {"parallel_read_safe": True}
 

@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 import runpy
+import zipfile
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
@@ -63,7 +64,8 @@ def test_lesson_3(lesson):
     errors = it.false.sum()
     assert len(it.false) == 300 and errors.pop("best of three") > 42
     assert errors.between(24, 30).all()
-    assert it.rare.best_params_ == {"s": 20}
+    assert it.rare.best_params_ == it.by_folds.best_params_ == {"s": 20}
+    assert 0 < it.in_percent.best_estimator_[-1].count_above(it.by_half) <= it.truly
     assert 0 < max(it.alone.values()) - it.searched <= 5
     assert min(it.alone.values()) == it.alone[20] < it.searched - 10
     assert it.split < it.searched - 10
@@ -143,6 +145,20 @@ def test_a_student_gets_the_lesson_and_empty_cells_but_no_solution(path):
     from_cells = ast.parse("\n".join(code_of(solved))).body
     assert list(map(ast.dump, from_cells)) == list(map(ast.dump, statements))
     assert max(len(line) for code in code_of(solved) for line in code.splitlines()) <= 80
+
+
+@pytest.mark.parametrize("suffix", [".py", ".ipynb"])
+def test_download_all_holds_the_exercises_but_no_solution(tmp_path, suffix):
+    archive = tmp_path / "all.zip"
+    with zipfile.ZipFile(archive, "w") as full:
+        full.writestr(f"plot_other{suffix}", "Solutions of another kind")
+        for path in LESSONS:
+            full.write(path, f"course/{path.stem}{suffix}")
+    NOTEBOOKS.remove_solutions(archive)
+    with zipfile.ZipFile(archive) as cut:
+        other, *lessons = (cut.read(name).decode() for name in cut.namelist())
+    assert other == "Solutions of another kind" and len(lessons) == len(LESSONS)
+    assert all("Exercises" in text and not re.search(r"Solution|\*\*1\.", text) for text in lessons)
 
 
 TINY = '''"""Title"""

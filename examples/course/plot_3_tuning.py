@@ -26,6 +26,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -56,8 +57,27 @@ plt.show()
 
 # %%
 # Each `s` keeps its promise. But they err in different lotteries, and keeping the best collects
-# the errors of all. `GridSearchCV` does not cure this. Its folds come from the same lottery, and it
-# refits the winner on the very data that chose it.
+# the errors of all.
+#
+# What `GridSearchCV` does
+# ------------------------
+# skri's estimators work in scikit-learn's tools, with the outcomes `Y` in the place of `X` and the
+# assignment `Z` in that of `y`. A band's `score` is the share of units that it certifies as helped.
+# Let us tune `s` on an experiment in which the treatment works: 30 of 200 units gain 5 standard
+# deviations, and the others nothing. We count among all units again.
+
+few = make_experiment(
+    200, effect="rare", effect_size=5, responder_share=0.15, random_state=0
+)
+band = QuantileEffectCI(alpha=0.1, random_state=0)
+by_folds = GridSearchCV(band, grid, cv=2).fit(few.Y, few.Z)
+print(pd.DataFrame(by_folds.cv_results_)[["param_s", "mean_test_score"]])
+
+# %%
+# The comparison is useful: a large `s` suits large effects in a few units, so it is a good choice
+# for the *next* experiment of this kind. But do not report `by_folds.best_estimator_`. The folds
+# come from the same lottery as the whole, so luck that favours one `s` in the folds tends to favour
+# it in the whole too. And the winner is refitted on the very data that chose it.
 #
 # A search that pays for its tries
 # --------------------------------
@@ -73,22 +93,39 @@ for name, errs in false.items():
     print(f"{name:>13}: errs in {errs.sum()} of 300, or {errs.mean():.1%}")
 
 # %%
-# The promise holds again. Now let the treatment work: 30 of 200 units gain 5 standard deviations,
-# and the others nothing. We count among all units again.
+# The promise holds again. Now give it the experiment that we gave to `GridSearchCV`.
 
-few = make_experiment(
-    200, effect="rare", effect_size=5, responder_share=0.15, random_state=0
-)
-band = QuantileEffectCI(alpha=0.1, random_state=0)
 rare = SimultaneousSearch(band, grid).fit(few.Y, few.Z)
 print(rare.best_estimator_.summary())
 rare.plot_scores()
 plt.show()
 
 # %%
-# The search found that a large `s` suits large effects in a few units, and you may report its
-# count. One rule remains: fix the grid before you see the outcomes.
+# The same `s` wins, and this time you may report its count. One rule remains: fix the grid before
+# you see the outcomes.
 #
+# A pipeline prepares the outcome
+# -------------------------------
+# In a `Pipeline` the earlier steps transform `Y`, and so they change what an effect means. Suppose
+# that the outcome is money spent, and we ask how many customers spent over 50% more because of the
+# treatment. A ratio of amounts is a difference of their logarithms. So we take logarithms, and
+# count the effects above log(1.5). The grid names a step's parameter in scikit-learn's usual way.
+
+shop = make_experiment(400, effect="normal", effect_size=1.5, random_state=0)
+spend, by_half = np.exp(shop.Y), np.log(1.5)
+pipeline = Pipeline(
+    [
+        ("log", FunctionTransformer(np.log)),
+        ("band", clone(band).set_params(threshold=by_half)),
+    ]
+)
+in_percent = SimultaneousSearch(pipeline, {"band__s": grid["s"]})
+winner = in_percent.fit(spend, shop.Z).best_estimator_["band"]
+truly = sum(shop.effects > by_half)
+print(f"At least {winner.count_above(by_half)} of 400 spent over 50% more.")
+print(f"In truth {truly} did, which only a simulation can tell us.")
+
+# %%
 # Exercises
 # ---------
 # Predict first, then check.
