@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 from sklearn.utils import Bunch
 
 from skri._data.columns import as_labels, as_numbers
@@ -40,6 +41,9 @@ def make_experiment(
     n_covariates: int = 4,
     effect_of_control: Callable[[np.ndarray], Any] | None = None,
     potential_outcomes: Any = None,
+    control_rate: float | None = None,
+    lift: float | None = None,
+    relative_lift: float | None = None,
     random_state: RandomState = None,
 ) -> Bunch:
     """Simulate a randomized experiment.
@@ -83,6 +87,14 @@ def make_experiment(
         A fixed table, in place of `n`, `control` and `effect`: each unit's outcome without
         treatment, then with it. A DataFrame may name them ``Y0`` and ``Y1``, and may add
         ``strata``. Only the assignment is then random.
+    control_rate : float in [0, 1], default=None
+        For a yes-or-no outcome, in place of `control` and `effect`: each unit's chance of a yes
+        without treatment. It needs `lift` or `relative_lift`, and makes the outcomes boolean.
+    lift : float, default=None
+        The rate with treatment less `control_rate`: 0.02 takes 10% to 12%. A positive lift harms
+        nobody, and a negative one helps nobody.
+    relative_lift : float, default=None
+        The same as a share of `control_rate`: 0.2 takes 10% to 12%.
     random_state : int, Generator, RandomState or None, default=None
         Seeds the units and the assignment.
 
@@ -98,15 +110,29 @@ def make_experiment(
     >>> data = make_experiment(100, effect="rare", effect_size=5, random_state=0)
     >>> int((data.effects == 5).sum()), int(data.Z.sum())
     (10, 50)
+    >>> shop = make_experiment(100_000, control_rate=0.1, lift=0.02, random_state=0)
+    >>> print(f"{shop.Y0.mean():.0%} would buy without treatment, and {shop.Y1.mean():.0%} with it")
+    10% would buy without treatment, and 12% with it
     """
     n = check_integer("n", n, 2)
     rng = np.random.default_rng(as_seed(random_state))
     share = check_number("treated_share", treated_share, 0, 1)
     covariate_options = (r_squared, effect_slope, n_covariates)
     describes_effects = not _is_default(effect, "constant") or effect_size != 1 or correlation != 0
+    describes_amounts = (
+        describes_effects
+        or effect_slope
+        or effect_of_control is not None
+        or not _is_default(control, "normal")
+    )
+    rates = _rates(control_rate, lift, relative_lift)
+    if rates is not None and (describes_amounts or potential_outcomes is not None):
+        raise ValueError(
+            "control_rate and the lift describe a yes-or-no outcome in full. Leave out the other "
+            "arguments that describe outcomes or effects, such as control and effect_size."
+        )
     if potential_outcomes is not None:
-        others = (n_strata, effect_of_control) != (None, None) or not _is_default(control, "normal")
-        if describes_effects or others or effect_slope:
+        if describes_amounts or n_strata is not None:
             raise ValueError(
                 "potential_outcomes fixes every outcome, so the arguments that describe outcomes, "
                 "effects or strata must be left out. Give strata as a column of the table."
@@ -133,8 +159,12 @@ def make_experiment(
     def ranks(weight: float) -> np.ndarray:
         return (weight * latent + np.sqrt(1 - weight**2) * rng.normal(size=n)).argsort().argsort()
 
-    y0 = np.sort(_draw("control", control, _CONTROLS, rng, n))[ranks(1)]
-    tau = np.sort(_draw("effect", effect, effects, rng, n))[ranks(rho)]
+    if rates is None:
+        y0 = np.sort(_draw("control", control, _CONTROLS, rng, n))[ranks(1)]
+        tau = np.sort(_draw("effect", effect, effects, rng, n))[ranks(rho)]
+    else:
+        y0, y1 = (1.0 * (ndtr(-latent) < rate) for rate in rates)
+        tau = y1 - y0
     if effect_of_control is not None:
         tau = as_numbers("effect_of_control's result", effect_of_control(y0.copy()))
         if len(tau) != n:
@@ -142,14 +172,40 @@ def make_experiment(
     if set(y0) == {0, 1} and not np.isin(y0 + tau, (0, 1)).all():
         warn(
             "control holds yes-or-no outcomes, but the effects turn them into other numbers, which "
-            "are far easier to tell apart. For a rate that rises from 30% to 50%, draw uniform u "
-            "and give potential_outcomes=numpy.c_[u < 0.3, u < 0.5].",
+            "are far easier to tell apart. For a rate that rises from 30% to 50%, give "
+            "control_rate=0.3 and lift=0.2 in place of control and the effect.",
             DiscreteOutcomeWarning,
         )
     stratum = ranks(0.7) * count // n
-    return _randomize(
+    data = _randomize(
         y0, tau, None if n_strata is None else stratum, share, rng, *covariate_options
     )
+    if rates is not None:
+        # As booleans they are yes or no even in a run in which nobody says yes.
+        data.update({name: data[name].astype(bool) for name in ("Y", "Y0", "Y1")})
+    return data
+
+
+def _rates(control_rate: Any, lift: Any, relative_lift: Any) -> tuple[float, float] | None:
+    """Return the chances of a yes without treatment and with it, or None for other outcomes."""
+    if control_rate is None and lift is None and relative_lift is None:
+        return None
+    if control_rate is None or (lift is None) == (relative_lift is None):
+        raise ValueError(
+            "A yes-or-no outcome needs control_rate, and either lift or relative_lift. For a rise "
+            "from 10% to 12%, give control_rate=0.1 with lift=0.02, or with relative_lift=0.2."
+        )
+    control = check_number("control_rate", control_rate, 0, 1, ends="[]")
+    if lift is None:
+        treated = control * (1 + check_number("relative_lift", relative_lift))
+    else:
+        treated = control + check_number("lift", lift)
+    if not 0 <= round(treated, 12) <= 1:
+        raise ValueError(
+            f"The lift takes control_rate={control:g} to {treated:g}, which is no rate. Give "
+            "shares, not percentages: lift=0.02 and relative_lift=0.2 each take 0.1 to 0.12."
+        )
+    return control, treated
 
 
 def _is_default(source: Any, default: str) -> bool:
@@ -170,7 +226,11 @@ def _table(table: Any, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | Non
             f"{frame.shape}."
         )
     if n not in (len(frame), _DEFAULT_SIZE):
-        raise ValueError(f"potential_outcomes has {len(frame)} rows, but n={n}. Leave n out.")
+        raise ValueError(
+            f"potential_outcomes has {len(frame)} rows, but n={n}. Leave n out. Or, to choose the "
+            "size, describe the outcomes in place of the table: by control_rate and lift for yes "
+            "or no, and otherwise by control and effect."
+        )
     y0, y1 = (as_numbers("potential_outcomes", column) for _, column in frame.items())
     return y0, y1, strata
 

@@ -90,5 +90,36 @@ def test_effects_from_the_control_outcome_or_from_a_table():
 
 
 def test_a_shift_of_yes_or_no_outcomes_is_warned_of():
-    with pytest.warns(DiscreteOutcomeWarning, match="potential_outcomes"):
+    with pytest.warns(DiscreteOutcomeWarning, match="control_rate"):
         make_experiment(control=[True, False], effect_size=0.2, random_state=0)
+
+
+@pytest.mark.parametrize(
+    ("lift", "treated_rate"),
+    [({"lift": 0.1}, 0.4), ({"relative_lift": 0.5}, 0.45), ({"lift": -0.3}, 0), ({"lift": 0.7}, 1)],
+)
+def test_yes_or_no_from_a_rate_and_a_lift(lift, treated_rate):
+    data = make_experiment(40_000, control_rate=0.3, n_strata=2, random_state=0, **lift)
+    assert data.Y.dtype == bool and (np.where(data.Z, data.Y1, data.Y0) == data.Y).all()
+    assert (data.Y0.mean(), data.Y1.mean()) == pytest.approx((0.3, treated_rate), abs=0.01)
+    assert (data.effects == 1 * data.Y1 - data.Y0).all() and len(set(data.effects)) == 2
+    assert data.Y0[data.strata == 0].mean() < 0.2 < 0.4 < data.Y0[data.strata == 1].mean()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"control_rate": 0.1}, "either lift or"),
+        ({"lift": 0.1}, "needs control_rate"),
+        ({"control_rate": 0.1, "lift": 0.1, "relative_lift": 1}, "either lift or"),
+        ({"control_rate": 10, "lift": 0.1}, "control_rate must"),
+        ({"control_rate": 0.1, "lift": 2}, "not percentages"),
+        ({"control_rate": 0.1, "lift": 0.1, "effect_size": 2}, "in full"),
+        ({"control_rate": 0.1, "lift": 0.1, "effect_slope": 2}, "in full"),
+        ({"control_rate": 0.1, "lift": 0.1, "potential_outcomes": np.eye(2)}, "in full"),
+        ({"n": 10_000, "potential_outcomes": np.eye(2)}, "control_rate and lift"),
+    ],
+)
+def test_a_yes_or_no_outcome_that_is_described_wrongly(options, message):
+    with pytest.raises(ValueError, match=message):
+        make_experiment(**options)

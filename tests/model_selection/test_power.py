@@ -6,7 +6,14 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 from sklearn.linear_model import LinearRegression
 
-from skri import BoundedNullTest, QuantileEffectCI, Sampling, SubgroupEffectCI
+from skri import (
+    AverageEffect,
+    BoundedNullTest,
+    EffectCountCI,
+    QuantileEffectCI,
+    Sampling,
+    SubgroupEffectCI,
+)
 from skri.design import _stratified_mechanisms
 from skri.model_selection import simulate_power
 from tests.estimators.quantile.rank_twin import assignments
@@ -80,3 +87,15 @@ def test_on_a_fixed_table_the_power_is_the_share_of_assignments_that_reject():
     exact = np.mean([test.fit(table[range(8), 1 * z], z).pvalue_ <= 0.1 for z in every])
     found = simulate_power(test, experiment={"potential_outcomes": table}, random_state=0).frame
     assert found.n[0] == 8 and abs(found.power[0] - exact) < 3 * found.power_se[0]
+
+
+@pytest.mark.parametrize("estimator", [EffectCountCI(n_resamples=999), AverageEffect()], ids=repr)
+def test_yes_or_no_at_several_sizes_matches_the_formula_for_two_rates(estimator):
+    rates = {"control_rate": 0.3, "lift": 0.1}
+    found = simulate_power(
+        estimator, n=[400, 1000], experiment=rates, n_simulations=100, random_state=0
+    ).frame
+    error = np.sqrt((0.3 * 0.7 + 0.4 * 0.6) / (found.n / 2))
+    expected = stats.norm.sf(1.96 - 0.1 / error)
+    assert found.n.tolist() == [400, 1000]
+    assert (abs(found.power - expected) < 3 * np.sqrt(expected * (1 - expected) / 100)).all()
