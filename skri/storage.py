@@ -76,7 +76,7 @@ class Storable:
         routing = values.pop("_metadata_request", None)
         requests = {
             method: dict(getattr(routing, method).requests)
-            for method in ("fit", "score", "split")
+            for method in ("fit", "partial_fit", "score", "split")
             if routing is not None and hasattr(self, f"set_{method}_request")
         }
         return {"format": FORMAT, "values": values, "tables": tables, "requests": requests}

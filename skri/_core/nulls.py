@@ -16,7 +16,7 @@ from skri._core.ties import round_probability
 SMALLEST_PVALUE = 1e-100
 _NEGLIGIBLE_SKEWNESS = 1e-5
 #: A chance that exceeds a level by this share of it is equal to it.
-_LEVEL_ROUNDING = 1e-11
+LEVEL_ROUNDING = 1e-11
 
 
 def resampling_pvalue(n_extreme: np.ndarray, n_draws: int, exact: bool) -> np.ndarray:
@@ -26,12 +26,12 @@ def resampling_pvalue(n_extreme: np.ndarray, n_draws: int, exact: bool) -> np.nd
 
 def rejects(pvalue: float, level: float) -> bool:
     """Compare a computed chance with a level, such that one that equals it rejects."""
-    return pvalue <= level * (1 + _LEVEL_ROUNDING)
+    return pvalue <= level * (1 + LEVEL_ROUNDING)
 
 
 def largest_rejecting(n_draws: int, level: float) -> int:
     """Return the most draws that may reach the observed one; -1 if no number would reject."""
-    return math.floor(level * (1 + _LEVEL_ROUNDING) * (n_draws + 1)) - 1
+    return math.floor(level * (1 + LEVEL_ROUNDING) * (n_draws + 1)) - 1
 
 
 def drawn_pvalue(draws: np.ndarray, observed: float, tolerance: float) -> float:

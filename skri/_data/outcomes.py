@@ -93,6 +93,12 @@ def check_precision(y: np.ndarray, stratum: np.ndarray) -> None:
         )
 
 
+def level_names(values: Any) -> list[str] | None:
+    """Return the ordered levels from the lowest, if the outcomes are such."""
+    levels = _ordered_levels(from_any_library(values))
+    return None if levels is None else list(map(str, levels.categories))
+
+
 def _ordered_levels(values: Any) -> pd.Categorical | None:
     """Return an ordered categorical of text. One of numbers counts as those numbers."""
     column = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values

@@ -8,6 +8,7 @@ from skri.estimators._counts.estimator import EffectCountCI
 from skri.estimators._heterogeneity.estimator import HeterogeneityFRT
 from skri.estimators._heterogeneity.variance_ratio import variance_ratio_test
 from skri.estimators._quantile.estimator import QuantileEffectCI
+from skri.estimators._sequential.estimator import SequentialCountCI
 from skri.estimators._stored import format1
 from skri.estimators._systematic.estimator import SystematicVariation
 from skri.estimators._systematic.randomization import SystematicFRT
@@ -19,6 +20,7 @@ __all__ = [
     "EffectCountCI",
     "HeterogeneityFRT",
     "QuantileEffectCI",
+    "SequentialCountCI",
     "Summary",
     "SystematicFRT",
     "SystematicVariation",

@@ -1,6 +1,7 @@
 """Display objects: numbers in, artists out. matplotlib is imported on first use."""
 
 from skri.plotting._bands import QuantileBandDisplay, SensitivityDisplay, ShareDisplay
+from skri.plotting._count_path import CountPathDisplay
 from skri.plotting._counts import CountDisplay
 from skri.plotting._heterogeneity import ECDFDisplay, PValueSurfaceDisplay
 from skri.plotting._limits import LimitsDisplay
@@ -13,6 +14,7 @@ from skri.plotting._systematic import CoefficientDisplay, R2Display
 __all__ = [
     "CoefficientDisplay",
     "CountDisplay",
+    "CountPathDisplay",
     "ECDFDisplay",
     "LimitsDisplay",
     "NullDisplay",

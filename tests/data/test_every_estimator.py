@@ -20,6 +20,7 @@ from skri import (
     EffectCountCI,
     HeterogeneityFRT,
     QuantileEffectCI,
+    SequentialCountCI,
     SubgroupEffectCI,
     SystematicFRT,
     SystematicVariation,
@@ -63,6 +64,10 @@ def counts(threshold=2.9, guarantee="auto", **per_unit):
     return analyse
 
 
+def watched(threshold):
+    return lambda y: SequentialCountCI(threshold, alpha=0.2).fit(y, Z).path_.to_numpy()
+
+
 def average(**per_unit):
     """All but the two means."""
     return lambda y: numbers(AverageEffect(), **per_unit)(y)[:, :-2]
@@ -74,6 +79,8 @@ ANALYSES = {
     "EffectCountCI, strata": counts(strata=SITE),
     "EffectCountCI, clusters": counts(clusters=np.arange(60) % 30),
     "EffectCountCI, large-sample": counts(guarantee="large-sample"),
+    "SequentialCountCI": watched(2.9),
+    "SequentialCountCI, at a tie": watched(3),
     "AverageEffect": average(),
     "AverageEffect, pairs and covariates": average(strata=PAIR, covariates=np.arange(60) % 7),
     "SystematicFRT": numbers(SystematicFRT(**QUICK), modifiers=X),
@@ -113,6 +120,8 @@ def test_a_large_exactly_held_constant_changes_nothing(name, rng):
     expected = ANALYSES[name](y)
     for constant in (17 * 10**14, rng.choice([17 * 10**11, -(10**13), 2**53 - 99])):
         assert_allclose(ANALYSES[name](y + constant), expected, rtol=1e-9, atol=1e-9)
+    if name.startswith("Sequential"):
+        return  # Its first rows cannot yet show that such quarters are exact, and get no bets.
     assert_allclose(ANALYSES[name](y / 4 + 2**47), ANALYSES[name](y / 4), rtol=1e-9, atol=1e-9)
 
 

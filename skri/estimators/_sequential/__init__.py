@@ -1,0 +1,1 @@
+"""`SequentialCountCI`: counts that hold at every look at a running experiment."""
