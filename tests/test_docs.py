@@ -21,7 +21,9 @@ def scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in sorted(ROOT.glob("docs/*.md")) if blocks(p, "pycon")], ids=lambda p: p.name
+    "page",
+    [p for p in sorted(ROOT.glob("docs/**/*.md")) if blocks(p, "pycon")],
+    ids=lambda p: p.relative_to(ROOT).as_posix(),
 )
 def test_a_page_shows_what_its_code_gives(page):
     text = "\n".join(blocks(page, "pycon"))
@@ -32,10 +34,16 @@ def test_a_page_shows_what_its_code_gives(page):
     assert attempted and not failed
 
 
-def test_the_readme_gives_its_count():
-    names = {}
-    exec("\n".join(blocks(ROOT / "README.md", "python")), names)
-    assert names["band"].count_above(0) == 34
+def test_the_readme_shows_what_its_code_gives(capsys):
+    readme, names = ROOT / "README.md", {}
+    code = "\n".join(blocks(readme, "python"))
+    exec(code, names)
+    results = re.findall(r"^(.+)  # (\d[\d.]*):", code, re.MULTILINE)
+    assert len(results) == 3
+    for expression, shown in results:
+        assert eval(expression, names) == pytest.approx(float(shown), abs=5e-4), expression
+    (excerpt,) = blocks(readme, "text")
+    assert excerpt in capsys.readouterr().out
 
 
 def test_the_first_example_prints_its_finding_and_saves_the_plot(tmp_path, capsys):

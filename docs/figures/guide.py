@@ -23,10 +23,12 @@ TRIAL = load_laryngoscope()
 
 
 def headline():
-    band = QuantileEffectCI(statistic="makarov", alpha=0.1).fit(TRIAL.Y, TRIAL.Z)
-    display = band.plot_quantiles(name="lower limits")
-    display.ax_.set_ylabel("Extra seconds with the video laryngoscope")
-    return display.figure_
+    figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
+    band = QuantileEffectCI(alpha=0.1, ties="conservative", random_state=0).fit(TRIAL.Y, TRIAL.Z)
+    band.plot_quantiles(left).ax_.set_ylabel("Extra seconds with video")
+    band.plot_pvalues(right).ax_.set_xlabel("Threshold, in extra seconds")
+    right.get_legend().remove()
+    return figure
 
 
 def outcomes_and_band():
