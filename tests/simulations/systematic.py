@@ -93,21 +93,78 @@ SCENARIOS = {
 }
 
 
-def rejects_with_long_tails(rng, seed):
-    """A log-normal modifier, noise in proportion to it, a constant effect, and 10% treated."""
-    x, z = rng.lognormal(size=400), rng.permutation(400) < 40
-    test = SystematicFRT(alpha=0.1, n_resamples=19, random_state=rng)
-    test.fit(x * rng.normal(size=400) + z, z, modifiers=x)
-    return stats.chi2.sf(test.statistic_, 1) <= 0.1, test.pvalue_ <= 0.1
+@dataclass(frozen=True)
+class NoSlope:
+    """Effects of some `pattern`, less their own regression on the modifiers."""
+
+    n: int
+    treated: float
+    modifier: str
+    pattern: str
+    slopes: int = 1
+
+    def table(self, rng):
+        """Return the modifiers, the control outcomes and the effects."""
+        x, (noise, luck) = rng.normal(size=(self.n, self.slopes)), rng.normal(size=(2, self.n))
+        x = {"normal": x, "log-normal": np.exp(x), "subgroup of 10%": 1.0 * (x > 1.28)}[
+            self.modifier
+        ]
+        first = x[:, 0]
+        if self.pattern == "constant":
+            return x, first * noise, np.ones(self.n)
+        effects = (
+            3
+            * first
+            * {"noisy": luck, "curved": first, "skewed": np.exp(luck) - 1.65}[self.pattern]
+        )
+        terms = np.c_[np.ones(self.n), x]
+        return x, noise, effects - terms @ np.linalg.lstsq(terms, effects)[0]
+
+    def trial(self, rng, seed):
+        """Return whether the chi-square test rejects, and is doubted; then the redrawn one."""
+        x, y0, effects = self.table(rng)
+        z = rng.permutation(self.n) < self.treated * self.n
+        y = y0 + z * effects
+        plain = SystematicAnalysis(check_experiment(y, z, None, modifiers=x), None, "ols")
+        test = SystematicFRT(alpha=0.1, n_resamples=9, null="monte-carlo", random_state=rng)
+        test.fit(y, z, modifiers=x)
+        rejects = stats.chi2.sf(plain.statistic, self.slopes) <= 0.1
+        return rejects, bool(plain.doubts), test.pvalue_ <= 0.1, bool(test.doubts_)
 
 
-def long_tails():
-    header("rejected at 10%", "chi-square", "redrawn")
-    row("400 units", *map(percent, repeat(rejects_with_long_tails, 2000).T))
+NO_SLOPES = [
+    NoSlope(400, 0.1, "log-normal", "constant"),
+    NoSlope(300, 0.2, "log-normal", "noisy"),
+    NoSlope(2000, 0.5, "log-normal", "curved"),
+    NoSlope(60, 0.5, "normal", "noisy"),
+    NoSlope(140, 0.5, "normal", "curved"),
+    NoSlope(200, 0.5, "normal", "noisy", slopes=5),
+    NoSlope(400, 0.5, "normal", "skewed"),
+    NoSlope(400, 0.2, "normal", "noisy"),
+    NoSlope(400, 0.2, "normal", "skewed"),
+    NoSlope(200, 0.5, "subgroup of 10%", "noisy"),
+    NoSlope(600, 0.2, "subgroup of 10%", "skewed"),
+]
+
+
+def no_slopes():
+    measures = "rejected", "doubted", "rejected, no doubt"
+    columns = [f"{test}: {each}" for test in ("chi-square", "redrawn") for each in measures]
+    header("modifiers", "n", "treated", "effects", *columns)
+    for case in NO_SLOPES:
+        runs, cells = repeat(case.trial, 1000).T, []
+        for rejects, doubts in (runs[:2], runs[2:]):
+            cells += [
+                percent(rejects),
+                f"{100 * doubts.mean():.0f}",
+                percent(rejects * (1 - doubts)),
+            ]
+        modifiers = case.modifier + (f", {case.slopes}" if case.slopes > 1 else "")
+        row(modifiers, f"{case.n:,}", f"{case.treated:.0%}", case.pattern, *cells)
 
 
 if __name__ == "__main__":
-    long_tails()
+    no_slopes()
     header("experiment", "n", "rejected at 5%", "covered at 95%", "warned")
     for name, scenarios in SCENARIOS.items():
         for scenario in scenarios:

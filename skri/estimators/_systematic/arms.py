@@ -20,6 +20,8 @@ class ArmWeights:
         self._shares = np.bincount(stratum) / len(z)
         self._cell_sizes = np.bincount(self._cell)
         self.weight = self._shares[stratum] / self._cell_sizes[self._cell]
+        #: Each unit's chance of treatment.
+        self.chance = (np.bincount(stratum, z) / np.bincount(stratum))[stratum]
         self.contrast = np.where(z, self.weight, -self.weight)
         #: For each stratum, whether one of its arms is a single unit, as in a pair.
         self.has_lone_unit = self._cell_sizes.reshape(-1, 2).min(axis=1) == 1

@@ -82,8 +82,8 @@ class SystematicVariation(ExperimentEstimator):
     average_effect_, complier_share_ : float
         With ``received``, the compliers' average effect and their share. Else the share is 1.
     effective_units_ : float
-        About how many units of an arm carry the worst supported coefficient. Below 20 times the
-        square root of the number of slopes, ``fit`` warns that the sample is too small.
+        About how many units of an arm support the weakest coefficient, on average over the
+        assignments. Below 20 times the square root of the number of slopes, ``fit`` warns.
     guarantee_ : "large-sample"
     doubts_ : dict of str to str
         Why a large-sample result may not hold its level here: a sentence for each cause, such as
@@ -95,7 +95,7 @@ class SystematicVariation(ExperimentEstimator):
 
     See Also
     --------
-    SystematicFRT : The same test by redrawing the assignment, for few units or long tails.
+    SystematicFRT : The same test by redrawing the assignment, which needs fewer units.
     HeterogeneityFRT : Whether the effect varies at all, or beyond the modifiers.
     AverageEffect : The average effect alone, also with clusters.
     SubgroupEffectCI : How many units were helped in each subgroup.
@@ -231,8 +231,9 @@ class SystematicVariation(ExperimentEstimator):
     def predict(self, modifiers: Any) -> np.ndarray:
         """Return the fitted effect at each row of `modifiers`: a trend, not a unit's own effect.
 
-        ``cross_val_predict`` would pass the outcomes in their place, and is refused: a clone takes
-        no unnamed column that looks like its outcomes. A named column is always taken.
+        ``cross_val_predict`` would pass the outcomes in their place. So a clone refuses a column
+        that is clearly its outcome, by name or by its values, and warns of an unnamed one that
+        could be either. A column under any other name is always taken.
 
         Parameters
         ----------

@@ -12,7 +12,7 @@ from skri._data.params import NullMethod, RandomState
 from skri.estimators._common.base import RandomizationEstimator
 from skri.estimators._common.cautions import warn_if_slow, warn_if_unattainable
 from skri.estimators._common.summary import Summary
-from skri.estimators._systematic import redrawn, report
+from skri.estimators._systematic import cautions, redrawn, report
 from skri.estimators._systematic.regression_data import RegressionData
 from skri.plotting import NullDisplay
 
@@ -35,9 +35,13 @@ class SystematicFRT(RandomizationEstimator):
 
     The hypothesis and the statistic are those of :class:`SystematicVariation`: all slopes of the
     units' effects on the modifiers are 0. Here the statistic is judged against other assignments,
-    and not against a chi-square curve. That holds the level far better with few units, unequal arms
-    or long tails. The effect that is taken off first is the difference in means or in medians,
-    whichever gives the larger p-value. Units were randomized completely, or within ``strata``.
+    and not against a chi-square curve. The effect that is taken off first is the difference in
+    means or in medians, whichever gives the larger p-value. Units were randomized completely, or
+    within ``strata``.
+
+    If the effect is constant, that holds the level far better with few units, unequal arms or long
+    tails. If effects vary, but with no slope, it also needs enough units to carry each slope, and
+    ``fit`` warns where they are few.
 
     Parameters
     ----------
@@ -68,7 +72,9 @@ class SystematicFRT(RandomizationEstimator):
     null_method_ : {"exact", "monte-carlo"}
         Whether the assignments were listed or drawn.
     doubts_ : dict of str to str
-        Why a large-sample result may not hold its level. This method checks for none: it is empty.
+        Why the level may not hold if effects vary: a sentence for each of "few-carriers" and
+        "extreme-outcomes" that applies. They follow from the design, the modifiers and the pooled
+        outcomes. Fits saved before 0.4.0 were not checked, and have none.
     design_ : design
         ``CRE()``, or ``SCRE()`` with strata.
     n_units_, n_treated_ : int
@@ -83,8 +89,8 @@ class SystematicFRT(RandomizationEstimator):
     --------
     >>> import numpy as np
     >>> from skri import SystematicFRT
-    >>> age, noise = np.random.default_rng(0).normal(size=(2, 60))
-    >>> Z = np.arange(60) % 3 == 0
+    >>> age, noise = np.random.default_rng(0).normal(size=(2, 240))
+    >>> Z = np.arange(240) % 2 == 0
     >>> test = SystematicFRT(n_resamples=199, random_state=0)
     >>> test.fit(noise + Z * (1 + 2 * age), Z, modifiers=age).pvalue_
     0.005
@@ -169,7 +175,7 @@ class SystematicFRT(RandomizationEstimator):
         self.statistic_, self.null_statistics_ = test.observed, test.null
         self.pvalue_ = pvalue(test.n_extreme)
         self._details = RedrawnDetails(terms=sample.terms.names, n_compared=len(sample.y))
-        self._record(setting, resampling, None)
+        self._record(setting, resampling, None, doubts=cautions.doubts_of_redrawing(sample))
         self.guarantee_ = "large-sample"
         self._warn_of_conclusions()
         return self

@@ -4,7 +4,9 @@ If the effect is the same for all, the outcomes less that effect are the same un
 assignment, and adding it back to the treated would change no slope. So the statistic's law is found
 by redrawing the assignment, with an estimate in place of the effect. If effects vary, but not with
 the modifiers, that law is still right or cautious in large samples, whatever number is taken off,
-because each draw is divided by its own standard errors.
+because each draw is divided by its own standard errors. But the sample is large only if many units
+carry each slope: no draw can show the effect of an extreme unit that was not treated.
+`cautions` says when that is to be feared.
 
 With long tails the difference in means misses a constant effect widely, and the test would reject
 too often. So the difference in medians is tried too, and the larger p-value counts.

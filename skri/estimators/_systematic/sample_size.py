@@ -1,18 +1,24 @@
-"""Whether an experiment is large enough for the normal approximation.
+"""How much an experiment gives the normal approximation to rest on.
 
-The standard errors come from residuals, which a fit shrinks by each unit's leverage. So what counts
-is the leverage of the units that carry a coefficient, and not the number of rows.
+A coefficient is carried by the units with extreme modifiers, so the number of rows can mislead. The
+small arm that happens to lack those units looks the safest, and errs the most. So each measure
+averages over the lottery, and none but `instrument_strength` looks at who was treated.
+
+`x` is a standardized basis. A unit's *pull* on a coefficient is its row of `x @ to_terms.T`: the
+coefficient is the mean, over all units, of pull times effect.
 """
 
 import numpy as np
 
 from skri.estimators._systematic.arms import ArmWeights
-from skri.estimators._systematic.coefficients import arm_inverses, moments
+from skri.estimators._systematic.coefficients import moments
 
 # From tests/simulations/systematic.py.
 _UNITS_FOR_ONE_SLOPE = 20
 #: How many of the effective units must differ from the commonest outcome.
 LEAST_EVENTS = 10
+#: How many units of an arm must carry each slope.
+LEAST_CARRIERS = 7
 #: Beyond this skewness of an estimate, its interval misses too often on one side.
 MOST_SKEWNESS = 0.25
 #: The usual least first-stage F statistic of an instrument.
@@ -29,29 +35,51 @@ def effective_units(
 ) -> float:
     """Return 1 over the mean leverage behind the worst supported coefficient.
 
-    Units count by their part in its variance. For a rare subgroup this is about its size in one
-    arm, and for one normal modifier a quarter of an arm.
+    A fit shrinks each residual by the unit's leverage, and so the standard errors too. Units count
+    by their part in the variance. For a rare subgroup this is about its size in one arm, and for
+    one normal modifier a quarter of an arm.
     """
-    pulls, leverage = np.empty_like(x), np.empty(len(x))
-    for arm, inverse in zip((~arms.z, arms.z), arm_inverses(x, arms), strict=True):
-        weights = arms.weight[arm]
-        pulls[arm] = weights[:, None] * x[arm] @ inverse
-        # The covariates are standardized over all units, so these are nearly their leverages.
-        by_covariates = weights * (covariates[arm, 1:] ** 2).sum(axis=1)
-        leverage[arm] = (pulls[arm] * x[arm]).sum(axis=1) + by_covariates
-    parts = (pulls @ to_terms.T) ** 2
-    return float((parts.sum(axis=0) / (leverage @ parts)).min())
+    p, q = arms.chance, 1 - arms.chance
+    # In an arm that it has the chance p to be in, a unit has the leverage `distance` / (n p), and
+    # adds pull^2 / p^2 to the variance.
+    distance = (x**2).sum(axis=1) + (covariates[:, 1:] ** 2).sum(axis=1)
+    squares = _pulls(x, to_terms) ** 2
+    variance, with_leverage = (
+        (1 / p + 1 / q) @ squares,
+        (distance / p**2 + distance / q**2) @ squares,
+    )
+    return float(len(x) * (variance / with_leverage).min())
 
 
-def skewness(x: np.ndarray, residuals: np.ndarray, arms: ArmWeights) -> float:
-    """Return the largest skewness of a slope's estimate. It is 0 with equal arms.
+def carriers(x: np.ndarray, to_terms: np.ndarray, arms: ArmWeights) -> float:
+    """Return how many units of an arm carry the worst supported slope, if effects vary.
 
-    With u the residual times a modifier and p the treated share, a unit adds u / p or -u / (1 - p).
-    That has variance u^2 / (p (1 - p)) and third moment u^3 (1 - 2 p) / (p (1 - p))^2. All units
-    count, so the larger arm shows the outliers that the smaller one may lack.
+    Let the unexplained effects grow in step with the modifier. A unit then adds a = pull^2 to the
+    slope, over its chance p of being in the arm. With m(k) the sum of a^k / p^(k - 1), the
+    Berry-Esseen bound is that of m(2)^3 / m(3)^2 equal terms. For a rare subgroup this is about its
+    size in one arm, and for a normal modifier an eighth of an arm. Long tails make it a handful.
     """
-    own_share = 1 / (len(x) * arms.weight)
-    p = np.where(arms.z, own_share, 1 - own_share)
+    amounts = _pulls(x, to_terms)[:, 1:] ** 2
+    second, third = amounts * amounts, amounts * amounts * amounts
+    by_arm = [
+        (1 / p @ second) ** 3 / (1 / p**2 @ third) ** 2 for p in (arms.chance, 1 - arms.chance)
+    ]
+    return float(np.min(by_arm, initial=np.inf))
+
+
+def _pulls(x: np.ndarray, to_terms: np.ndarray) -> np.ndarray:
+    """Return them on a scale where no power overflows, whatever the modifiers' units."""
+    return np.asarray(x @ (to_terms / np.abs(to_terms).max(axis=1, keepdims=True)).T)
+
+
+def skewness(x: np.ndarray, y: np.ndarray, arms: ArmWeights) -> float:
+    """Return the largest skewness of a slope's estimate, if nobody were affected.
+
+    With u the pooled residual times a modifier, a unit adds u / p or -u / (1 - p). That has
+    variance u^2 / (p (1 - p)) and third moment u^3 (1 - 2 p) / (p (1 - p))^2, which is 0 with equal
+    arms. All units count, so the larger arm shows the outliers that the smaller one may lack.
+    """
+    p, residuals = arms.chance, y - x @ (y @ x / len(y))
     u = x[:, 1:] * residuals[:, None] / (np.abs(residuals).max() or 1.0)
     variance, third = 1 / (p * (1 - p)) @ u**2, (1 - 2 * p) / (p * (1 - p)) ** 2 @ u**3
     return float((np.abs(third) / np.maximum(variance, 1e-100) ** 1.5).max(initial=0.0))

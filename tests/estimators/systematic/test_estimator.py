@@ -167,7 +167,7 @@ def test_advice_names_only_what_the_fit_has():
     assert not re.search("modifier|covariate|SystematicFRT", advice(20, modifiers=None))
     assert "modifier" not in advice(N, modifiers=None, received=RECEIVED * (np.arange(N) < 12))
     assert "SystematicFRT" not in advice(60, modifiers=X[:60], received=RECEIVED[:60])
-    assert re.search("fewer modifiers.*SystematicFRT", advice(60, modifiers=X[:60]))
+    assert re.search("fewer modifiers.*SystematicFRT", advice(200, modifiers=X[:200]))
     with pytest.raises(ValueError, match=r"Use more units\.$"):
         fitted(z=np.arange(N) < 1, modifiers=None)
     with pytest.warns(IgnoredInputWarning, match="method has no effect without modifiers"):
@@ -352,5 +352,5 @@ def test_long_tails_are_warned_of_only_with_unequal_arms():
     x, noise = np.random.default_rng(1).normal(size=(2, 1200))
     y, rows = np.exp(x + 1.5 * noise), np.arange(1200)
     assert not SystematicVariation().fit(y, rows % 2, modifiers=x).doubts_
-    with pytest.warns(SmallSampleWarning, match=r"extreme outcomes.*SystematicFRT"):
+    with pytest.warns(SmallSampleWarning, match=r"extreme outcomes.*HeterogeneityFRT"):
         SystematicVariation().fit(y, rows % 6 == 0, modifiers=x)
