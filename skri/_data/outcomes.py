@@ -77,7 +77,7 @@ def as_outcomes(values: Any, rules: OutcomeRules) -> OutcomeColumn:
         column[missing] = column[~missing][0]
     numbers, scale = as_numbers("Y", column, had_gaps=bool(missing.any())), Scale.BOOLEAN
     if pd.api.types.infer_dtype(column) != "boolean":
-        scale = Scale.WHOLE if (numbers == np.rint(numbers)).all() else Scale.NUMBERS
+        scale = _scale_of_numbers(numbers, _declared_values(values))
     return OutcomeColumn(np.where(missing, np.nan, numbers), scale=scale, missing=rules.missing)
 
 
@@ -97,6 +97,21 @@ def level_names(values: Any) -> list[str] | None:
     """Return the ordered levels from the lowest, if the outcomes are such."""
     levels = _ordered_levels(from_any_library(values))
     return None if levels is None else list(map(str, levels.categories))
+
+
+def _scale_of_numbers(numbers: np.ndarray, declared: list[Any]) -> Scale:
+    if (numbers != np.rint(numbers)).any():
+        return Scale.NUMBERS
+    # A constant column shows nothing of which other value is possible: beside 1 it may be 2.
+    has_both = numbers.min() == 0 and numbers.max() == 1
+    return Scale.ZERO_ONE if has_both and len(declared) <= 2 else Scale.WHOLE
+
+
+def _declared_values(values: Any) -> list[Any]:
+    """Return the categories of a categorical, used or not. Any other column declares none."""
+    column = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values
+    categories = getattr(getattr(column, "dtype", None), "categories", [])
+    return [value for value in categories if not is_blank(value)]
 
 
 def _ordered_levels(values: Any) -> pd.Categorical | None:

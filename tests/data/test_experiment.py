@@ -19,7 +19,14 @@ GRADES = pd.Categorical(list("abab"), ordered=True)
 
 
 @pytest.mark.parametrize(
-    ("Y", "scale"), [(TIMES, "numbers"), (Z, "whole"), (ENDED, "boolean"), (GRADES, "levels")]
+    ("Y", "scale"),
+    [
+        (TIMES, "numbers"),
+        ([1, 0, 2, 0], "whole"),
+        (Z, "zero-one"),
+        (ENDED, "boolean"),
+        (GRADES, "levels"),
+    ],
 )
 def test_a_scale_is_stored_as_its_plain_string(Y, scale):
     found = Scale(scale)

@@ -58,7 +58,8 @@ def outcome_notes(fit: FitRecord) -> list[str]:
         )
     if inputs is not None and inputs["scale"] == Scale.LEVELS:
         notes.append("Outcomes are ordered categories, so effects and thresholds count levels.")
-    if inputs is not None and inputs["scale"] == Scale.WHOLE and params.get("cutoffs") is not None:
+    is_whole = inputs is not None and inputs["scale"] in (Scale.WHOLE, Scale.ZERO_ONE)
+    if is_whole and params.get("cutoffs") is not None:
         notes.append("All outcomes are whole numbers, and the limits assume that unseen ones are.")
     return notes
 

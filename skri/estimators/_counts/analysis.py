@@ -79,7 +79,7 @@ def _plan(
         return Plan([Part(np.ones(experiment.n, dtype=bool), plain)])
 
     n_trained = int(splits[0].trained.sum())
-    trainer = make_trainer(adjuster, experiment.covariates, outcomes.is_yes_no, n_trained, seed)
+    trainer = make_trainer(adjuster, experiment.covariates, experiment.is_0_or_1, n_trained, seed)
     if isinstance(training, Frozen):
         predictions = trainer.predict_as_given(splits[0].applied)
         learnt = [apply_frozen(outcomes, predictions - origin(predictions), questions)]

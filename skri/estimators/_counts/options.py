@@ -43,15 +43,14 @@ class CountOptions:
     def of(cls, estimator: Any, setting: Setting) -> "CountOptions":
         experiment = setting.experiment
         signs = SIDES[check_choice("alternative", estimator.alternative, SIDES)]
-        if estimator.yes_or_no is not False:
-            check_choice("yes_or_no", estimator.yes_or_no, ["auto"], other="False")
-        is_yes_no = estimator.yes_or_no == "auto" and experiment.is_yes_or_no
-        check_model(estimator.adjuster, experiment.covariates, is_yes_no)
+        threshold = check_number("threshold", estimator.threshold)
+        is_yes_no = experiment.counts_as_yes_or_no(estimator.yes_or_no, threshold)
+        check_model(estimator.adjuster, experiment.covariates, experiment.is_0_or_1)
         route = _route(estimator.guarantee, setting)
         pilot = Pilot(_check_pilot_size(estimator.pilot_size))
         training = choose_training(estimator.adjuster, Folds(2) if route == Route.STRATA else pilot)
         options = cls(
-            check_number("threshold", estimator.threshold),
+            threshold,
             signs,
             setting.alpha / len(signs),
             population_of(setting),

@@ -17,16 +17,16 @@ _BOOSTED_FROM = 2000
 
 
 def make_trainer(
-    adjuster: Any, covariates: Any, is_yes_no: bool, n_trained: int, seed: int
+    adjuster: Any, covariates: Any, is_0_or_1: bool, n_trained: int, seed: int
 ) -> Trainer:
     if adjuster is None:
         return Trainer("default model", _default_model(n_trained), features(covariates), seed)
-    return Trainer("adjuster", _as_regressor(adjuster, is_yes_no), covariates, seed)
+    return Trainer("adjuster", _as_regressor(adjuster, is_0_or_1), covariates, seed)
 
 
-def check_model(adjuster: Any, covariates: Any, is_yes_no: bool) -> None:
+def check_model(adjuster: Any, covariates: Any, is_0_or_1: bool) -> None:
     if adjuster is not None:
-        check_regressor("adjuster", _as_regressor(adjuster, is_yes_no), covariates)
+        check_regressor("adjuster", _as_regressor(adjuster, is_0_or_1), covariates)
 
 
 def model_name(adjuster: Any, n_trained: int) -> str:
@@ -36,14 +36,14 @@ def model_name(adjuster: Any, n_trained: int) -> str:
     return "linear" if n_trained < _BOOSTED_FROM else "boosted"
 
 
-def _as_regressor(model: Any, is_yes_no: bool) -> Any:
+def _as_regressor(model: Any, is_0_or_1: bool) -> Any:
     if (
         isinstance(model, type)
         or not hasattr(model, "__sklearn_tags__")
         or not is_classifier(model)
     ):
         return model
-    if not is_yes_no:
+    if not is_0_or_1:
         raise TypeError(
             "adjuster is a classifier, but Y is not yes or no. Use a regressor, or leave adjuster "
             "out for the default model."

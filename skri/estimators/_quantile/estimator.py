@@ -776,14 +776,13 @@ class QuantileEffectCI(RandomizationEstimator):
         setting = super()._prepare(Y, Z, strata, **per_unit)
         if not setting.mechanism.exchangeable:
             refuse_design(setting.design)
-        experiment = setting.experiment
-        if experiment.scale == Scale.WHOLE and experiment.is_0_or_1 and self.cutoffs is not None:
-            # Decided here, from all units: a subgroup may hold only 0s and 1s by chance.
+        experiment, threshold = setting.experiment, check_number("threshold", self.threshold)
+        names_a_cut = self.cutoffs is not None and experiment.scale == Scale.ZERO_ONE
+        if names_a_cut and experiment.counts_as_yes_or_no(threshold=threshold):
             return replace(setting, experiment=replace(experiment, scale=Scale.BOOLEAN))
         return setting
 
     def _analyse(self, setting: Setting) -> tuple[BandAnalysis, Adjustment]:
-        check_number("threshold", self.threshold)
         options = BandOptions.of(self, setting, setting.experiment.top_of_scale)
         check_against_design(options, setting)
         adjustment = self._adjust(setting, options)

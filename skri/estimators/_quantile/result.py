@@ -146,8 +146,8 @@ class BandResult:
         """Where the shading stops."""
         if (widest := self.analysis.options.engine.widest_effect) is not None:
             return widest
-        is_0_or_1 = self.analysis.setting.experiment.is_0_or_1
-        return 1.0 if is_0_or_1 and not self.adjusted else np.inf
+        is_yes_no = self.analysis.setting.experiment.counts_as_yes_or_no(threshold=self.threshold)
+        return 1.0 if is_yes_no and not self.adjusted else np.inf
 
     def _shared_fields(self) -> dict:
         return {

@@ -163,7 +163,9 @@ def _joined(before: ColumnsSeen, now: ColumnsSeen) -> ColumnsSeen:
             "number will do if its rows share it."
         )
     scales = {before["scale"], now["scale"]}
-    widest = next(s for s in (Scale.NUMBERS, Scale.WHOLE, now["scale"]) if s in scales)
+    widest = next(
+        s for s in (Scale.NUMBERS, Scale.WHOLE, Scale.ZERO_ONE, now["scale"]) if s in scales
+    )
     return now | {"outcome": before["outcome"] or now["outcome"], "scale": str(widest)}
 
 

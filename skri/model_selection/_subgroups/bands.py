@@ -25,7 +25,7 @@ def for_bands(setting: Setting, template: GroupBand, midpoints: np.ndarray | Non
     if (
         midpoints is not None
         and template.cutoffs is None
-        and experiment.scale in (Scale.NUMBERS, Scale.WHOLE)
+        and experiment.scale not in (Scale.BOOLEAN, Scale.LEVELS)
     ):
         experiment = less(experiment, midpoints)
     if template.adjuster is None:

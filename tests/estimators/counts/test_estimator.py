@@ -152,9 +152,10 @@ def test_the_sensitivity_value_is_where_the_count_falls():
 def test_a_threshold_beyond_yes_or_no_has_no_sensitivity():
     with pytest.warns(NotRejectedWarning):
         assert np.isnan(
-            greater(threshold=1, design=MatchedSets()).fit(Z, Z, PAIR).sensitivity_value()
+            greater(threshold=1, design=MatchedSets()).fit(Z == 1, Z, PAIR).sensitivity_value()
         )
-    assert greater(threshold=-2, design=MatchedSets()).fit(Z, Z, PAIR).sensitivity_value() == np.inf
+    certain = greater(threshold=-2, design=MatchedSets()).fit(Z == 1, Z, PAIR)
+    assert certain.sensitivity_value() == np.inf
 
 
 def test_with_strata_the_arms_may_go_missing_at_different_rates():
@@ -167,10 +168,10 @@ def test_with_strata_the_arms_may_go_missing_at_different_rates():
 
 def test_zeros_and_ones_need_not_be_yes_or_no():
     y, z = np.ones(100), np.arange(100) >= 10
-    assert greater().fit(y, z).below_[1] < 3
+    assert greater(yes_or_no=True).fit(y, z).below_[1] < 3
     assert greater(yes_or_no=False).fit(y, z).below_ == greater().fit(5 * y, z).below_
-    with pytest.raises(ValueError, match="yes_or_no must be one of 'auto' or False"):
-        greater(yes_or_no=True).fit(y, z)
+    with pytest.raises(ValueError, match="yes_or_no must be one of 'auto' or a boolean"):
+        greater(yes_or_no="yes").fit(y, z)
 
 
 def test_a_custom_design_is_refused():

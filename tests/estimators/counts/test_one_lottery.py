@@ -237,7 +237,11 @@ def test_the_limit_on_harm_holds_in_a_sample():
 )
 def test_yes_or_no_has_no_effect_beyond_one(threshold, above, below):
     found = fit(
-        [1] * 15 + [0] * 5, [1] * 5 + [0] * 15, threshold=threshold, alternative="two-sided"
+        [1] * 15 + [0] * 5,
+        [1] * 5 + [0] * 15,
+        threshold=threshold,
+        alternative="two-sided",
+        yes_or_no=True,
     )
     assert above is None or found.above_ == (above, above)
     assert below is None or found.below_ == (below, below)
