@@ -52,21 +52,6 @@ def real_data(folder):
         at_random,
         None,
     )
-    linear = {"adjuster": LINEAR}
-    yield "teachers, with the pretest", gains | {"covariates": teachers[["pretest"]]}, linear, {}
-    useless = np.random.default_rng(0).normal(size=(99, 3))
-    yield (
-        "laryngoscope, with useless covariates",
-        {"Y": scope.Y, "Z": scope.Z, "covariates": useless},
-        linear,
-        {},
-    )
-    yield (
-        "ACTG 175, CD4 at 20 weeks, with its baseline",
-        {"Y": actg.cd420, "Z": actg.arms, "covariates": actg[["cd40"]]},
-        linear,
-        {},
-    )
     yield "teachers by site", gains | {"strata": teachers.site}, {}, {}
     yield (
         "the same, large-sample",
@@ -84,6 +69,39 @@ def real_data(folder):
     smokers = {"Y": cadmium.cadmium, "Z": cadmium.smoker, "strata": cadmium.matched_set}
     for gamma in (1, 1.01, 2.2):
         yield f"cadmium, gamma={gamma}", smokers, *[{"design": MatchedSets(gamma)}] * 2
+
+
+def with_covariates(folder):
+    """Yield a name, the data and a level, for the default model."""
+    teachers, actg, patients = (
+        pd.read_csv(folder / "data" / f"{name}.csv")
+        for name in ("electric_teachers", "actg175", "indomethacin")
+    )
+    actg, scope = actg[actg.arms < 2], load_laryngoscope()
+    noise = np.random.default_rng(0).normal(size=(99, 3))
+    spared, given = patients.outcome == "0_no", patients.rx == "1_indomethacin"
+    for name, (y, z, covariates, alpha) in {
+        "teachers, with the pretest": (teachers.gain, teachers.treated, teachers[["pretest"]], 0.1),
+        "ACTG 175, CD4 at 20 weeks, with its baseline": (
+            actg.cd420,
+            actg.arms,
+            actg[["cd40"]],
+            0.1,
+        ),
+        "laryngoscope, with three columns of noise": (scope.Y, scope.Z, noise, 0.1),
+        "indomethacin, with risk, age and gender": (
+            spared,
+            given,
+            patients[["risk", "age", "gender"]],
+            0.025,
+        ),
+    }.items():
+        yield name, {"Y": y, "Z": z, "covariates": covariates}, alpha
+
+
+def over_30_seeds(data, alpha):
+    found = np.array([count(data, seed, alpha=alpha) for seed in range(30)])
+    return f"{found.mean():.1f} ({found.min()} to {found.max()})"
 
 
 def shifted(noise, effect, n, rng):
@@ -149,13 +167,8 @@ def shares(make, n, rng, seed):
     return 100 * np.array(found) / n
 
 
-def over_seeds(analysis, data, params):
-    if params is None:
-        return ""
-    if "covariates" not in data:
-        return f"{analysis(data, **params):,}"
-    found = repeat(lambda rng, _: analysis(data, int(rng.integers(2**31)), **params), 40)
-    return f"{found.mean():,.0f} (sd {found.std():.0f})"
+def certified(analysis, data, params):
+    return "" if params is None else f"{analysis(data, **params):,}"
 
 
 if __name__ == "__main__":
@@ -165,9 +178,13 @@ if __name__ == "__main__":
             row(
                 name,
                 f"{len(data['Z']):,}",
-                over_seeds(count, data, own),
-                over_seeds(band, data, of_band),
+                certified(count, data, own),
+                certified(band, data, of_band),
             )
+        header("certified above 0", "alpha", "without covariates", "with them")
+        for name, data, alpha in with_covariates(Path(folder)):
+            without = count(data | {"covariates": None}, alpha=alpha)
+            row(name, alpha, without, over_30_seeds(data, alpha))
     header("share certified, %", "n", "`EffectCountCI`", "Makarov band")
     for name, (make, sizes) in SIMULATED.items():
         for n, runs in sizes.items():

@@ -1,4 +1,8 @@
-"""Puts a count together: the route that the design allows, the maps, and the tests."""
+"""Puts a count together: the route that the design allows, the maps, and the tests.
+
+A model that is trained on the experiment itself costs units. So it gives only one of two counts,
+and the other ignores the covariates. Each has half of the level, and a limit is the larger.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -32,16 +36,29 @@ class Plan:
     training: ModelRecord | None = None
     #: The map of each part, by question.
     maps: tuple[dict[Question, OutcomeMap], ...] = ()
+    #: All units, without the covariates, if the model's `parts` give only one of two counts.
+    unadjusted: Part | None = None
+    #: The questions for which the model's count was then the larger.
+    won: frozenset[Question] = frozenset()
 
 
 def analyse(setting: Setting, options: CountOptions) -> tuple[Tested, Plan]:
     outcomes = Comparer(setting.experiment, options.threshold, options.is_yes_no)
     open_ = [question for question in options.questions if outcomes.kind(question) is not None]
     plan = _plan(setting, options, outcomes, open_)
-    if setting.experiment.missing == AT_RANDOM:
-        seen = ~np.isnan(outcomes.y)
-        plan = replace(plan, parts=[replace(part, rows=part.rows & seen) for part in plan.parts])
-    tested = _test(setting, options, plan) if open_ else Tested({}, "exact", 0.0)
+    if not open_:
+        tested = Tested({}, "exact", 0.0)
+    elif plan.unadjusted is None:
+        tested = _test(setting, options, plan.parts, None, options.level)
+    else:
+        half = options.level / 2
+        tested = plain = _test(setting, options, [plan.unadjusted], None, half)
+        # Missing outcomes may leave the model's units nothing to compare.
+        if any(part.compares(setting.experiment) for part in plan.parts):
+            tested = _test(setting, options, plan.parts, plan.pilot, half)
+        won = (q for q in open_ if tested.findings[q].count > plain.findings[q].count)
+        plan = replace(plan, won=frozenset(won))
+        tested = _larger(plain, tested)
 
     def settled(question: Question) -> Finding:
         counts_all = outcomes.least_counted(question) < 0
@@ -51,21 +68,41 @@ def analyse(setting: Setting, options: CountOptions) -> tuple[Tested, Plan]:
     return replace(tested, findings=findings), plan
 
 
-def _test(setting: Setting, options: CountOptions, plan: Plan) -> Tested:
-    population, level = options.population, options.level
+def _larger(plain: Tested, learnt: Tested) -> Tested:
+    """Join two analyses, each at half of the level."""
+
+    def finding(question: Question) -> Finding:
+        both = plain.findings[question], learnt.findings[question]
+        pvalue = min(2 * min(each.pvalue for each in both), 1.0)
+        return Finding(max(each.count for each in both), pvalue)
+
+    return Tested(
+        {question: finding(question) for question in plain.findings},
+        learnt.null_method if plain.null_method == "exact" else plain.null_method,
+        2 * min(plain.smallest_pvalue, learnt.smallest_pvalue),
+        learnt.doubts | plain.doubts,
+    )
+
+
+def _test(
+    setting: Setting,
+    options: CountOptions,
+    parts: list[Part],
+    pilot: np.ndarray | None,
+    level: float,
+) -> Tested:
+    population = options.population
     if options.route == Route.STRATA:
-        return in_strata(setting, plan.parts, population, level)
-    (part,), z = plan.parts, setting.experiment.z
+        return in_strata(setting, parts, population, level, is_yes_no=options.is_yes_no)
+    (part,), z = parts, setting.experiment.z
     if z[part.rows].all() or not z[part.rows].any():
         raise ValueError(
             "One arm has no observed outcome to test, so there is nothing to compare. Check how Y "
             "was read, or use missing='worst-case', which keeps such units."
         )
     if options.route == Route.LARGE_SAMPLE:
-        return by_large_sample(setting, part, plan.pilot, population, level)
-    return in_one_lottery(
-        part, population, level, setting.resampling, is_learnt=plan.pilot is not None
-    )
+        return by_large_sample(setting, part, pilot, population, level)
+    return in_one_lottery(part, population, level, setting.resampling, is_learnt=pilot is not None)
 
 
 def _plan(
@@ -74,9 +111,14 @@ def _plan(
     experiment, seed, adjuster = setting.experiment, setting.resampling.seed, options.adjuster
     training = options.training
     splits = [] if training is None else _splits(training, setting)
+    # Units that are missing at random are not tested; other missing units are ranked.
+    tested = ~(np.isnan(outcomes.y) & (experiment.missing == AT_RANDOM))
+
+    def unadjusted() -> Part:
+        return Part(tested, {question: outcomes.plain(question) for question in questions})
+
     if training is None or not splits:
-        plain = {question: outcomes.plain(question) for question in questions}
-        return Plan([Part(np.ones(experiment.n, dtype=bool), plain)])
+        return Plan([unadjusted()])
 
     n_trained = int(splits[0].trained.sum())
     trainer = make_trainer(adjuster, experiment.covariates, experiment.is_0_or_1, n_trained, seed)
@@ -86,11 +128,15 @@ def _plan(
     else:
         learnt = [learn(outcomes, trainer, split, questions, seed) for split in splits]
     return Plan(
-        parts=[Part(split.applied, own) for split, (own, _) in zip(splits, learnt, strict=True)],
+        parts=[
+            Part(split.applied & tested, own)
+            for split, (own, _) in zip(splits, learnt, strict=True)
+        ],
         pilot=splits[0].trained if isinstance(training, Pilot) else None,
         model=model_name(adjuster, n_trained),
         training=training.record(splits),
         maps=tuple(maps for _, maps in learnt),
+        unadjusted=None if isinstance(training, Frozen) else unadjusted(),
     )
 
 

@@ -12,6 +12,7 @@ from enum import StrEnum
 import numpy as np
 
 from skri._core.nulls import rejects
+from skri._data.experiment import Experiment
 
 #: The key of units that are set aside below all others. They tie, and a tie proves nothing.
 BOTTOM = -1
@@ -74,6 +75,12 @@ class Part:
 
     rows: np.ndarray
     comparisons: dict[Question, Comparison]
+
+    def compares(self, experiment: Experiment) -> bool:
+        """Return whether some stratum has units of this part in both arms."""
+        cell = 2 * experiment.stratum[self.rows] + experiment.z[self.rows]
+        sizes = np.bincount(cell, minlength=2 * len(experiment.stratum_sizes))
+        return bool(sizes.reshape(-1, 2).all(axis=1).any())
 
 
 @dataclass(frozen=True)

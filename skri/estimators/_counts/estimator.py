@@ -20,8 +20,8 @@ from skri.estimators._counts import report
 from skri.estimators._counts.analysis import analyse
 from skri.estimators._counts.comparison import Finding, Question
 from skri.estimators._counts.options import CountOptions, Route, population_of
-from skri.estimators._counts.record import CountDetails, details_of, parts_of
-from skri.estimators._counts.strata.route import in_strata
+from skri.estimators._counts.record import CountDetails, analyses_of, details_of
+from skri.estimators._counts.strata.band import by_band
 from skri.estimators._inference import sensitivity
 from skri.estimators._stored.record import inputs_of
 from skri.plotting import OutcomeDisplay
@@ -53,12 +53,13 @@ class EffectCountCI(CountEstimator, RandomizationEstimator):
     adjuster : scikit-learn regressor or classifier, default=None
         Predicts the outcome from ``covariates``; a classifier suits yes or no. None is a default
         that takes text and gaps: linear, or boosted if there are 2,000 units to train on. A
-        :class:`~sklearn.frozen.FrozenEstimator`, which must have been trained on other data,
-        needs no pilot.
+        limit is then the better of two, each at half of its level: one that uses the model, and one
+        that ignores the covariates. A :class:`~sklearn.frozen.FrozenEstimator`, which must have
+        been trained on other data, needs no pilot, and gives one limit at the whole level.
     pilot_size : "auto" or float in (0, 1), default="auto"
-        The share of the experiment that trains the model. Its units are not tested, but they
-        count. "auto" is a quarter up to 400 units, and a tenth of 4,000. A finite-sample count for
-        strata uses two folds instead.
+        The share of the experiment that trains the model. The model's count does not test those
+        units, but it counts them. "auto" is a quarter up to 400 units, and a tenth of 4,000. A
+        finite-sample count for strata uses two folds instead.
     missing : {"raise", "worst-case", "fewer-if-treated", "more-if-treated", \
 "completely-at-random"}, default="raise"
         What to do about missing outcomes, whose units always count. "worst-case" assumes nothing.
@@ -210,9 +211,7 @@ class EffectCountCI(CountEstimator, RandomizationEstimator):
 
         self._store_limits(tested.findings, options.population, setting.design)
         self.route_ = options.route.value
-        self._details = details_of(
-            options, plan, setting.mechanism.gamma, setting.design._is_matched
-        )
+        self._details = details_of(setting, options, plan)
         self._record(
             setting,
             resampling,
@@ -296,17 +295,18 @@ class EffectCountCI(CountEstimator, RandomizationEstimator):
         setting = self._stored_setting()
         population = population_of(setting)
         count = check_integer("count", count, 1, population)
-        parts = parts_of(self._details, setting.experiment.z)
-        level = setting.alpha / len(self._counted.signs)
-        is_certain = self._fitted_score() == 1 and not parts[0].comparisons
+        analyses = analyses_of(self._details, setting.experiment.z)
+        level = setting.alpha / len(self._counted.signs) / len(analyses)
+        is_settled = not analyses[0][0].comparisons  # Yes or no leaves no doubt at this threshold.
+        analyses = [own for own in analyses if any(p.compares(setting.experiment) for p in own)]
 
         def pvalue_under(gamma: float) -> float:
             """Only whether it rejects matters."""
-            if is_certain or not parts[0].comparisons:
-                return float(not is_certain)  # Yes or no leaves no doubt at this threshold.
+            if is_settled:
+                return float(self._fitted_score() < 1)
             biased = sensitivity.with_gamma(setting, gamma)
-            findings = in_strata(biased, parts, population, level).findings.values()
-            return float(all(finding.count < count for finding in findings))
+            tests = (by_band(biased, parts, population, level) for parts in analyses)
+            return float(all(each.count < count for own in tests for each in own.findings.values()))
 
         return sensitivity.sensitivity_value(pvalue_under, level)
 

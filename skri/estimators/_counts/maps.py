@@ -1,7 +1,8 @@
 """Learns from some units which map of the outcomes certifies most in the others.
 
-The choice is among no map, residuals, and the units that are predicted to gain. It is made out of
-sample, for each limit. No choice can make a count invalid, only weaker.
+The choice is between residuals and the units that are predicted to gain. It is made out of sample,
+for each limit. No choice can make a count invalid, only weaker. The outcomes as they are need not
+be a choice, since they get a count of their own.
 """
 
 from dataclasses import dataclass
@@ -12,15 +13,15 @@ import numpy as np
 
 from skri.estimators._counts.comparer import Comparer
 from skri.estimators._counts.comparison import Comparison, KeyKind, Question
-from skri.estimators._learning.predictions import predict_out_of_sample, reduces_spread
+from skri.estimators._learning.predictions import predict_out_of_sample
 from skri.estimators._learning.trainer import Trainer
 from skri.estimators._learning.training import Split, inner_splits
 
 _FEWEST_TO_LEARN = 4
 #: Up to this many training units, maps are tried on four inner folds in place of three.
 _FEW_FOR_THREE_FOLDS = 150
-#: The leads, in standard errors, by which no map must beat useful residuals, and gainers the rest.
-_LEAD_OVER_RESIDUALS, _LEAD_OF_GAINERS = 1.0, 0.5
+#: The lead, in standard errors, by which gainers must beat residuals.
+_LEAD_OF_GAINERS = 0.5
 
 
 class OutcomeMap(StrEnum):
@@ -63,8 +64,11 @@ def learn(
 ) -> tuple[dict[Question, Comparison], dict[Question, OutcomeMap]]:
     """Return comparisons for the units that `split` applies to, and the map of each."""
     z, seen = outcomes.experiment.z, split.trained & ~np.isnan(outcomes.y)
-    names = dict.fromkeys(questions, OutcomeMap.NONE)
-    if min((seen & z).sum(), (seen & ~z).sum()) >= _FEWEST_TO_LEARN:
+    if min((seen & z).sum(), (seen & ~z).sum()) < _FEWEST_TO_LEARN:
+        names = dict.fromkeys(questions, OutcomeMap.NONE)
+    elif not _has_residuals(outcomes):
+        names = dict.fromkeys(questions, OutcomeMap.GAINERS)
+    else:
         n_folds = 3 if seen.sum() > _FEW_FOR_THREE_FOLDS else 4
         trial = _Models(outcomes, trainer, inner_splits(seen, z, n_folds, seed))
         names = {question: _choose(trial, question, seen) for question in questions}
@@ -94,20 +98,12 @@ def _has_residuals(outcomes: Comparer) -> bool:
 
 
 def _choose(trial: _Models, question: Question, rows: np.ndarray) -> OutcomeMap:
-    def ceiling(name: OutcomeMap) -> tuple[float, float]:
-        return _ceiling(trial.compare(question, name).subset(rows))
-
-    chosen, (best, error) = OutcomeMap.NONE, ceiling(OutcomeMap.NONE)
-    y, z = trial.outcomes.y, trial.outcomes.experiment.z
-    if _has_residuals(trial.outcomes) and reduces_spread(y, y - trial.pooled, z, rows):
-        lead = ceiling(OutcomeMap.RESIDUALS)[0]
-        if lead >= best - _LEAD_OVER_RESIDUALS * error:
-            chosen, best = OutcomeMap.RESIDUALS, lead
-    return (
-        OutcomeMap.GAINERS
-        if ceiling(OutcomeMap.GAINERS)[0] > best + _LEAD_OF_GAINERS * error
-        else chosen
+    (of_residuals, error), (of_gainers, _) = (
+        _ceiling(trial.compare(question, name).subset(rows))
+        for name in (OutcomeMap.RESIDUALS, OutcomeMap.GAINERS)
     )
+    gainers_lead = of_gainers > of_residuals + _LEAD_OF_GAINERS * error
+    return OutcomeMap.GAINERS if gainers_lead else OutcomeMap.RESIDUALS
 
 
 def _ceiling(comparison: Comparison) -> tuple[float, float]:

@@ -41,7 +41,7 @@ def _method(counted: Counted) -> str:
     if counted.route == Route.LOTTERY:
         return f"least favourable table; {cuts}"
     if counted.route == Route.STRATA:
-        return f"Makarov band; {cuts}"
+        return f"{'Makarov band' if details['is_by_band'] else 'worst table by stratum'}; {cuts}"
     return f"{'Kaplan-Meier curves' if 'event' in counted.given else 'weighted shares'}; {cuts}"
 
 
@@ -84,6 +84,8 @@ def _notes(counted: Counted) -> list[str]:
             "With strata, guarantee='large-sample' usually certifies more. Choose that before "
             "seeing the outcomes."
         )
+    if (won := details["model_won"]) is not None:
+        notes.append(_two_counts(counted, won))
     if counted.training is not None:
         used = "; ".join(
             f"{BEYOND[sign]}, {' and '.join(_MAPS[name] for name in dict.fromkeys(maps))}"
@@ -95,3 +97,16 @@ def _notes(counted: Counted) -> list[str]:
         is_trained = counted.training["training"] != Frozen.name
         notes.append(f"Compared after learning: {used}.{luck if is_trained else ''}")
     return notes
+
+
+def _two_counts(counted: Counted, won: dict[int, bool]) -> str:
+    sources = [
+        f" The count {BEYOND[sign]} {counted.threshold:g} is the one "
+        f"{'with the model' if by_model else 'without them'}."
+        for sign, by_model in won.items()
+        if counted.shares[sign][0]
+    ]
+    return (
+        "Each limit is the better of two, each at half of its level: one with a model of the "
+        f"covariates, and one without them.{''.join(sources)}"
+    )

@@ -90,6 +90,10 @@ def _count(new: Values, details: Values) -> None:
     new["_details"] = {
         "is_yes_no": counted["is_yes_no"],
         "gamma": counted["gamma"],
+        # Strata always took the band, and covariates gave a single count.
+        "is_by_band": counted["route"] == "STRATA",
+        "model_won": None,
+        "unadjusted": [],
         "model": model,
         "maps": {sign: [_MAPS[name] for name in own] for sign, own in counted["maps"].items()},
         "parts": [

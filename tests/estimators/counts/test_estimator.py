@@ -90,6 +90,8 @@ def test_two_of_five_ordered_levels_are_not_yes_or_no():
 )
 @pytest.mark.parametrize("sign", [1, -1])
 def test_strata_take_the_count_of_the_makarov_band(y, strata, design, sign):
+    if y.dtype == bool and design is None:  # Yes or no takes the band in matched sets only.
+        strata, design = PAIR, MatchedSets()
     z, params = Z if sign > 0 else 1 - Z, {"design": design, "alternative": "two-sided"}
     band = QuantileEffectCI(statistic="makarov", **params).fit(y, z, strata)
     found = EffectCountCI(**params).fit(y, z, strata)

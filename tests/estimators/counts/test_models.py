@@ -1,19 +1,23 @@
 """Covariates: what a model wins, and that no model breaks the level."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.dummy import DummyRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.svm import LinearSVC
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from skri import EffectCountCI
+from skri import EffectCountCI, MatchedSets
 from skri._data.experiment import Experiment
 from skri._data.missing import missing_rule
 from skri.estimators._counts.comparer import Comparer
 from skri.estimators._counts.comparison import Question
-from skri.exceptions import IgnoredInputWarning, ModelWarning
+from skri.exceptions import IgnoredInputWarning, ModelWarning, SmallSampleWarning
+from tests.simulations.counts import with_covariates
 
 RNG = np.random.default_rng(0)
 N = 1200
@@ -98,6 +102,86 @@ def test_a_model_finds_the_helped_under_every_design(design):
     )
     plain = found.fit(y, Z, **design).above_[0]
     assert plain + N / 6 < found.fit(y, Z, covariates=X, **design).above_[0] <= (X[:, 1] > 0).sum()
+
+
+@pytest.mark.parametrize(
+    ("y", "data", "params"),
+    [
+        (NOISE + Z, {}, {"n_resamples": 199}),
+        (NOISE + Z > 0, {}, {}),
+        (NOISE + Z, {"strata": np.arange(N) // 400}, {}),
+        (NOISE + Z > 0, {"strata": np.arange(N) // 400}, {}),
+        (NOISE + Z, {"strata": np.arange(N) // 2}, {"design": MatchedSets(1.2)}),
+        (NOISE + Z, {"clusters": np.arange(N) % 300}, {}),
+        (np.exp(NOISE + Z), {"event": LUCK < 0.9}, {}),
+    ],
+    ids=["numbers", "yes or no", "strata", "yes or no in strata", "biased", "clusters", "censored"],
+)
+def test_useless_covariates_cost_no_more_than_half_of_the_level(y, data, params):
+    def fit(alpha, **more):
+        return EffectCountCI(alpha=alpha, random_state=0, **params).fit(y, Z, **data, **more)
+
+    found, halved = fit(0.1, covariates=X), fit(0.05)
+    assert found.above_[0] >= halved.above_[0] > 0
+    assert found.below_[1] <= halved.below_[1]
+    assert found.pvalue_ <= 2 * halved.pvalue_
+    source = "without them" if found.above_[0] == halved.above_[0] else "with the model"
+    assert f"The count above 0 is the one {source}." in " ".join(found.summary().notes)
+
+
+def test_a_model_that_is_never_right_leaves_exactly_the_count_at_half_of_the_level():
+    """A constant model predicts a loss for all, so the learnt count above 0 is empty."""
+    y, constant = NOISE > Z / 5, DummyRegressor(strategy="constant", constant=0)
+    found = counts(adjuster=constant, alpha=0.1).fit(y, ~Z, covariates=X)
+    halved = counts(alpha=0.05).fit(y, ~Z)
+    assert found.above_[0] == halved.above_[0] < counts(alpha=0.1).fit(y, ~Z).above_[0]
+    assert found.pvalue_ == 2 * halved.pvalue_
+
+
+def test_the_doubts_of_both_counts_are_kept():
+    """All the clusters are enough, but not those that the pilot leaves."""
+    data = {"Y": SHIFTED, "Z": Z, "clusters": np.arange(N) % 40}
+    assert not counts().fit(**data).doubts_
+    with pytest.warns(SmallSampleWarning):
+        assert counts(pilot_size=0.8).fit(**data, covariates=X).doubts_
+
+
+@pytest.mark.parametrize("y", [SHIFTED, NOISE + Z], ids=["the model wins", "it loses"])
+def test_the_sensitivity_value_allows_for_both_counts(y):
+    def fit(gamma):
+        found = EffectCountCI(design=MatchedSets(gamma), alternative="greater", random_state=0)
+        return found.fit(y[:200], Z[:200], np.arange(200) // 2, covariates=X[:200])
+
+    gamma = pickle.loads(pickle.dumps(fit(1))).sensitivity_value(count=10)
+    assert fit(gamma).above_[0] >= 10 > fit(gamma * 1.001).above_[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "typical", "least"),
+    [
+        ("teachers", 173, 138),
+        ("ACTG", 202, 145),
+        ("laryngoscope", 38, 38),
+        ("indomethacin", 10, 10),
+    ],
+)
+@pytest.mark.slow
+def test_real_trials_reach_the_reference(reference, name, typical, least):
+    """`typical` is itself a mean of 30 seeds, so it has a standard error too."""
+    ((data, alpha),) = (own for title, *own in with_covariates(reference) if title.startswith(name))
+    found = [
+        EffectCountCI(alternative="greater", alpha=alpha, random_state=seed).fit(**data).above_[0]
+        for seed in range(30)
+    ]
+    assert np.mean(found) >= typical - 2 * np.std(found) * (2 / 30) ** 0.5
+    assert min(found) >= least
+
+
+def test_no_seed_erases_the_finding_of_the_indomethacin_trial(reference):
+    *_, (_, data, alpha) = with_covariates(reference)
+    for seed in range(3):
+        found = EffectCountCI(alternative="greater", alpha=alpha, random_state=seed).fit(**data)
+        assert found.above_[0] >= 10
 
 
 def test_the_default_model_takes_text_and_gaps():
