@@ -88,7 +88,7 @@ class LogMgfs:
         )
         treated = np.repeat(fewest, sizes) + positions_within(sizes)
         cells = (treated, marked - treated, m - treated, n - m - marked + treated)
-        logs = -sum(special.gammaln(cell + 1.0) for cell in cells)
+        logs = -special.gammaln(np.array(cells) + 1.0).sum(axis=0)
         return sizes, treated - marked * (m / n), logs - np.repeat(_log_sums(logs, sizes), sizes)
 
 

@@ -108,7 +108,7 @@ class _Answers:
 
     @cached_property
     def _compared(self) -> "_Answers":
-        return _Answers(self.cells[self.cells.any(axis=2).all(axis=1)], self.counts_ties)
+        return _Answers(self.cells[self.cells.sum(axis=2).min(axis=1) > 0], self.counts_ties)
 
     @cached_property
     def _tables(self) -> StratumTables:
