@@ -279,8 +279,10 @@ class AttributableEffect(RandomizationEstimator):
         Returns
         -------
         float
+            If `fit` got per-unit arguments such as `strata` and this call gets none, it warns and
+            returns the score of the data given to `fit`.
         """
-        return self._for_scoring(sample_weight, Y, strata=strata).fit(Y, Z, strata)._fitted_score()
+        return self._scored(Y, Z, sample_weight, strata=strata)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the estimate, the total and the limits as one row."""

@@ -199,9 +199,11 @@ class AverageEffect(ExperimentEstimator):
         Returns
         -------
         float
+            If `fit` got per-unit arguments such as `strata` and this call gets none, it warns and
+            returns the score of the data given to `fit`.
         """
         per_unit = {"strata": strata, "covariates": covariates, "clusters": clusters}
-        return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
+        return self._scored(Y, Z, sample_weight, **per_unit)
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""

@@ -407,11 +407,11 @@ class BoundedNullTest(RandomizationEstimator):
         Returns
         -------
         float
+            If `fit` got per-unit arguments such as `strata` and this call gets none, it warns and
+            returns the score of the data given to `fit`.
         """
         per_unit = {"strata": strata, "covariates": covariates, "clusters": clusters}
-        fresh = self._for_scoring(sample_weight, Y, **per_unit)
-        sides, _ = fresh._analyse(fresh._prepare(Y, Z, **per_unit), Y, Z)
-        return 0.0 - math.log10(_pvalue(sides))
+        return self._scored(Y, Z, sample_weight, **per_unit)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the statistic, the p-value and the limits as one row."""
@@ -709,6 +709,11 @@ class BoundedNullTest(RandomizationEstimator):
             return float(self._searched(_pvalue(sides)))
 
         return pvalue_under
+
+    def _fit_and_score(self, Y: Any, Z: Any, **per_unit: Any) -> float:
+        """The p-value needs no confidence limit."""
+        sides, _ = self._analyse(self._prepare(Y, Z, **per_unit), Y, Z)
+        return 0.0 - math.log10(_pvalue(sides))
 
     def _fitted_score(self) -> float:
         if not self._search["joint_s"]:

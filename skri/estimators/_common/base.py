@@ -23,7 +23,7 @@ from skri._data.params import as_seed, check_number
 from skri._data.scale import Scale
 from skri._warn import warn
 from skri._words.notebook import ShowsFinding
-from skri._words.phrases import percent
+from skri._words.phrases import joined, percent
 from skri.design._base import Design
 from skri.design._mechanism import Resampling
 from skri.design._randomized import check_design
@@ -57,6 +57,7 @@ from skri.estimators._stored.record import (
     setting_of,
 )
 from skri.exceptions import (
+    IgnoredInputWarning,
     LowConfidenceWarning,
     MonotonicityWarning,
     OneArmStratumWarning,
@@ -186,19 +187,16 @@ class TwoArmEstimator(Storable, ShowsFinding):
             values = format1.migrate(values)
         return format2.migrate(values, type(self), self._defaults())
 
-    def _for_scoring(self, sample_weight: Any, Y: Any = None, **per_unit: Any) -> Self:
-        """Check the arguments of `score`, and return an unfitted copy to analyse its data with."""
+    def _scored(self, Y: Any, Z: Any, sample_weight: Any, **per_unit: Any) -> float:
+        """Do the work of `score`: analyse these data afresh, or else score the fit itself.
+
+        Without metadata routing, scikit-learn hands the per-unit arguments to `fit` alone. The
+        test fold then lacks its design, and only the training fold can be scored truthfully.
+        """
         if sample_weight is not None:
             raise ValueError(
                 "sample_weight is not supported: randomization inference counts every unit once. "
                 "Leave it out."
-            )
-        given = self._fit["given"] if hasattr(self, "n_units_") else []
-        if missing := [name for name in given if per_unit.get(name) is None]:
-            raise ValueError(
-                f"This estimator was fitted with {' and '.join(missing)}, but score did not get "
-                "the same. Pass them; in a search or cross-validation, turn on "
-                "sklearn.set_config(enable_metadata_routing=True) so that they reach score."
             )
         (fitted,) = getattr(self, "feature_names_in_", [None])
         if fitted is not None and _column_name(Y) not in (None, fitted):
@@ -206,7 +204,26 @@ class TwoArmEstimator(Storable, ShowsFinding):
                 f"This estimator was fitted to the outcome {fitted!r}, but score got "
                 f"{_column_name(Y)!r}. Pass the same column, or score an unfitted copy."
             )
-        return clone(self)
+        given = self._fit["given"] if hasattr(self, "n_units_") else []
+        lacking = [name for name in given if per_unit.get(name) is None]
+        if not lacking:
+            return clone(self)._fit_and_score(Y, Z, **per_unit)
+        fault = f"This estimator was fitted with {joined(lacking)}, which score did not get."
+        if any(value is not None for value in per_unit.values()):
+            # Some did arrive, so the caller is able to pass the rest.
+            raise ValueError(f"{fault} Pass score the same per-unit arguments as fit.")
+        warn(
+            f"{fault} So this is the score of the data given to fit (in cross-validation, the "
+            f"training fold), and the data given to score were not used. To score those, pass "
+            f"{joined(lacking)} to score; in a search or cross-validation, turn on "
+            "sklearn.set_config(enable_metadata_routing=True).",
+            IgnoredInputWarning,
+        )
+        return self._fitted_score()
+
+    def _fit_and_score(self, Y: Any, Z: Any, **per_unit: Any) -> float:
+        """A subclass may skip what its score does not need."""
+        return self.fit(Y, Z, **per_unit)._fitted_score()
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_units_")

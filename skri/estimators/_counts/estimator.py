@@ -253,6 +253,8 @@ class EffectCountCI(CountEstimator, RandomizationEstimator):
         Returns
         -------
         float
+            If `fit` got per-unit arguments such as `strata` and this call gets none, it warns and
+            returns the score of the data given to `fit`.
         """
         per_unit = {
             "strata": strata,
@@ -260,7 +262,7 @@ class EffectCountCI(CountEstimator, RandomizationEstimator):
             "clusters": clusters,
             "event": event,
         }
-        return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
+        return self._scored(Y, Z, sample_weight, **per_unit)
 
     def sensitivity_value(self, *, count: int = 1) -> float:
         """Return the largest hidden bias gamma under which `count` effects are still certified.

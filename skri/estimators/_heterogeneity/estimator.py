@@ -288,6 +288,8 @@ class HeterogeneityFRT(RandomizationEstimator):
         Returns
         -------
         float
+            If `fit` got per-unit arguments such as `strata` and this call gets none, it warns and
+            returns the score of the data given to `fit`.
         """
         per_unit = {
             "strata": strata,
@@ -295,7 +297,7 @@ class HeterogeneityFRT(RandomizationEstimator):
             "modifiers": modifiers,
             "clusters": clusters,
         }
-        return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
+        return self._scored(Y, Z, sample_weight, **per_unit)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the statistic and the p-values as one row."""

@@ -570,11 +570,10 @@ class QuantileEffectCI(RandomizationEstimator):
         Returns
         -------
         float
+            If `fit` got per-unit arguments such as `strata` and this call gets none, it warns and
+            returns the score of the data given to `fit`.
         """
-        fresh = self._for_scoring(sample_weight, Y, strata=strata, covariates=covariates)
-        analysis, _ = fresh._analyse(fresh._prepare(Y, Z, strata, covariates=covariates))
-        fresh._warn_if_unattainable(analysis)
-        return _certified_share(analysis, self.threshold)
+        return self._scored(Y, Z, sample_weight, strata=strata, covariates=covariates)
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
@@ -870,6 +869,12 @@ class QuantileEffectCI(RandomizationEstimator):
         return any(0 < found == most < 1 for found, most in shares)
 
     _score_name = "Share certified beyond the threshold"
+
+    def _fit_and_score(self, Y: Any, Z: Any, **per_unit: Any) -> float:
+        """The count at one threshold needs none of the band's limits."""
+        analysis, _ = self._analyse(self._prepare(Y, Z, **per_unit))
+        self._warn_if_unattainable(analysis)
+        return _certified_share(analysis, self.threshold)
 
     def _fitted_score(self) -> float:
         return _certified_share(self._result.analysis, self._result.threshold)

@@ -245,9 +245,10 @@ class SequentialCountCI(CountEstimator):
         Returns
         -------
         float
+            If `fit` got `chances` and this call gets none, it warns and returns the score of the
+            data given to `fit`.
         """
-        fresh = self._for_scoring(sample_weight, Y, chances=chances)
-        return fresh.fit(Y, Z, strata, chances=chances, **unsupported)._fitted_score()
+        return self._scored(Y, Z, sample_weight, strata=strata, chances=chances, **unsupported)
 
     @property
     def path_(self) -> pd.DataFrame:

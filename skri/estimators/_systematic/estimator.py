@@ -275,6 +275,8 @@ class SystematicVariation(ExperimentEstimator):
         Returns
         -------
         float
+            If `fit` got per-unit arguments such as `strata` and this call gets none, it warns and
+            returns the score of the data given to `fit`.
         """
         per_unit = {
             "strata": strata,
@@ -282,7 +284,7 @@ class SystematicVariation(ExperimentEstimator):
             "covariates": covariates,
             "received": received,
         }
-        return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
+        return self._scored(Y, Z, sample_weight, **per_unit)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each term: coefficient, standard error, interval and p-value.

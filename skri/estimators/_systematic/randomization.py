@@ -205,9 +205,11 @@ class SystematicFRT(RandomizationEstimator):
         Returns
         -------
         float
+            If `fit` got per-unit arguments such as `strata` and this call gets none, it warns and
+            returns the score of the data given to `fit`.
         """
         per_unit = {"strata": strata, "modifiers": modifiers, "covariates": covariates}
-        return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
+        return self._scored(Y, Z, sample_weight, **per_unit)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the statistic and the p-value as one row."""

@@ -329,9 +329,11 @@ class SubgroupEffectCI(TwoArmEstimator):
         Returns
         -------
         float
+            If `fit` got per-unit arguments such as `strata` and this call gets none, it warns and
+            returns the score of the data given to `fit`.
         """
         per_unit = {"strata": strata, "covariates": covariates, "subgroups": subgroups}
-        return self._for_scoring(sample_weight, Y, **per_unit).fit(Y, Z, **per_unit)._fitted_score()
+        return self._scored(Y, Z, sample_weight, **per_unit)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each group: ``units``, ``predicted_effect``, ``above`` and ``below``.

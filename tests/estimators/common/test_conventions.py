@@ -30,6 +30,7 @@ from skri import (
     SubgroupEffectCI,
 )
 from skri.datasets import load_laryngoscope, load_nsw, make_experiment
+from skri.exceptions import IgnoredInputWarning
 from skri.model_selection import DesignKFold
 
 DATA = make_experiment(120, control="exponential", effect="exponential", n_strata=2, random_state=0)
@@ -175,8 +176,10 @@ def test_pipelines_and_searches(estimator, routing):
 @pytest.mark.filterwarnings("ignore:n_resamples has no effect")
 def test_strata_reach_score_only_with_routing(estimator):
     options = {"cv": FOLDS, "params": {"strata": STRATA}, "error_score": "raise"}
-    with pytest.raises(ValueError, match="enable_metadata_routing"):
-        cross_validate(estimator, Y, Z, **options)
+    with pytest.warns(IgnoredInputWarning, match="training fold.*enable_metadata_routing"):
+        unrouted = cross_validate(estimator, Y, Z, **options)["test_score"]
+    train, _ = next(FOLDS.split(Y, Z))
+    assert unrouted[0] == estimator.score(Y[train], Z[train], STRATA[train])
     with sklearn.config_context(enable_metadata_routing=True):
         scores = cross_validate(estimator, Y, Z, **options)["test_score"]
     _, test = next(FOLDS.split(Y, Z, strata=STRATA))

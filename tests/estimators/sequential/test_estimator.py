@@ -264,7 +264,7 @@ def test_the_winner_of_a_search_goes_on_at_its_share_of_alpha():
 
 def test_chances_reach_score_only_with_routing():
     options = {"cv": KFold(2), "params": {"chances": CHANCES}, "error_score": "raise"}
-    with pytest.raises(ValueError, match="enable_metadata_routing"):
+    with pytest.warns(IgnoredInputWarning, match="training fold.*enable_metadata_routing"):
         cross_validate(SequentialCountCI(), Y, Z, **options)
     with sklearn.config_context(enable_metadata_routing=True):
         scores = cross_validate(SequentialCountCI(), Y, Z, **options)["test_score"]

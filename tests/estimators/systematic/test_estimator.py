@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import GridSearchCV, cross_val_predict, cross_validate
+from sklearn.model_selection import GridSearchCV, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import estimator_checks, estimator_html_repr
@@ -138,9 +138,6 @@ def test_pipelines_and_searches():
 
 
 def test_score_refuses_what_it_cannot_honour():
-    options = {"cv": FOLDS, "params": {"modifiers": X}, "error_score": "raise"}
-    with pytest.raises(ValueError, match="enable_metadata_routing"):
-        cross_validate(SystematicVariation(), Y, Z, **options)
     with pytest.raises(ValueError, match="received"):
         fitted(received=RECEIVED).score(Y, Z, modifiers=X)
     with pytest.raises(ValueError, match="sample_weight"):
