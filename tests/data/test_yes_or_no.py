@@ -73,7 +73,21 @@ def test_at_most_helped_holds_when_the_helped_go_unseen(y0, gain, threshold):
         z = (unit < seen) | (unit >= 1900 + seen)
         fit = EffectCountCI(threshold, random_state=0).fit(y0 + gain * (unit < seen), z)
         wrong += stats.hypergeom.pmf(seen, 2000, 15, 100) * (fit.above_[1] < 15)
+        assert ("yes_or_no=True" in str(fit.summary())) == (seen == 0)
     assert wrong <= 0.025
+
+
+@pytest.mark.parametrize("strata", [None, UNIT // 50])
+@pytest.mark.parametrize("every", [2, 10])
+@pytest.mark.parametrize("value", [0, 1])
+def test_a_yes_or_no_outcome_that_happens_to_be_constant_only_loses(value, every, strata):
+    """So choosing the analysis by the data adds no error to that of the yes-or-no one."""
+    auto, told = (
+        EffectCountCI(yes_or_no=kind, random_state=0).fit(0 * Z + value, UNIT % every == 0, strata)
+        for kind in ("auto", True)
+    )
+    assert auto.above_[0] == auto.below_[0] == 0
+    assert auto.above_[1] >= told.above_[1] and auto.below_[1] >= told.below_[1]
 
 
 @pytest.mark.parametrize(("y", "threshold"), [(0 * RARE, 0), (RARE, 1)])

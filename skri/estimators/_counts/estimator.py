@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from skri._data.missing import ALL_RULES, Missing
 from skri._data.outcomes import OutcomeRules, outcome_rules
 from skri._data.params import Alternative, RandomState, check_integer
+from skri._data.scale import Scale
 from skri.design._base import Design
 from skri.design._mechanism import Resampling
 from skri.estimators._common.base import RandomizationEstimator
@@ -23,7 +24,7 @@ from skri.estimators._counts.options import CountOptions, Route, population_of
 from skri.estimators._counts.record import CountDetails, analyses_of, details_of
 from skri.estimators._counts.strata.band import by_band
 from skri.estimators._inference import sensitivity
-from skri.estimators._stored.record import inputs_of
+from skri.estimators._stored.record import experiment_of, inputs_of
 from skri.plotting import OutcomeDisplay
 
 if TYPE_CHECKING:
@@ -47,9 +48,11 @@ class EffectCountCI(CountEstimator, RandomizationEstimator):
         "two-sided" gives all four limits at ``alpha / 2`` each, so that each interval holds with
         ``1 - alpha``, and so do the two lower ends together. "greater" gives "at least above" and
         "at most below", each at `alpha`, and "less" the other two.
-    yes_or_no : "auto" or False, default="auto"
-        "auto" takes booleans, two ordered levels, and a column of only 0s and 1s to be yes or no,
-        which certifies more. Set False if other values could have occurred, as in a rare count.
+    yes_or_no : "auto" or bool, default="auto"
+        Whether no unit could have had a third outcome, which certifies more. "auto" assumes so of
+        booleans and of two ordered levels. It also does of a column that holds both 0s and 1s and
+        nothing else, unless that is a categorical with further categories, or `threshold` is 1 or
+        more in size. Set False if other values could have occurred, as in a rare count.
     adjuster : scikit-learn regressor or classifier, default=None
         Predicts the outcome from ``covariates``; a classifier suits yes or no. None is a default
         that takes text and gaps: linear, or boosted if there are 2,000 units to train on. A
@@ -140,7 +143,7 @@ class EffectCountCI(CountEstimator, RandomizationEstimator):
         threshold: float = 0.0,
         *,
         alternative: Alternative = "two-sided",
-        yes_or_no: Literal["auto", False] = "auto",
+        yes_or_no: Literal["auto"] | bool = "auto",
         adjuster: Any = None,
         pilot_size: float | Literal["auto"] = "auto",
         missing: Missing | Literal["completely-at-random"] = "raise",
@@ -359,7 +362,16 @@ class EffectCountCI(CountEstimator, RandomizationEstimator):
             doubts=self.doubts_,
             training=self._fit["model"],
             details=self._details,
+            could_be_yes_no=self._could_be_yes_no,
         )
+
+    @property
+    def _could_be_yes_no(self) -> bool:
+        """Whether skri was left to decide, on numbers that `yes_or_no=True` would accept."""
+        if self._as_fitted.yes_or_no != "auto" or self._fit["inputs"] is None:
+            return False
+        column = experiment_of(self._fit)
+        return column.is_0_or_1 and column.event is None and column.scale != Scale.LEVELS
 
     def _outcome_rules(self) -> OutcomeRules:
         return outcome_rules(self.missing, ranked=True, offered=ALL_RULES)

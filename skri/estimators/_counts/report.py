@@ -22,6 +22,7 @@ class Counted(CountLimits):
     doubts: dict[str, str]
     training: ModelRecord | None
     details: CountDetails
+    could_be_yes_no: bool
 
 
 def summary(counted: Counted, rows: dict[str, str]) -> Summary:
@@ -62,6 +63,12 @@ def _notes(counted: Counted) -> list[str]:
         notes.append(
             "The outcome is taken to be yes or no for every unit, under both arms. If other values "
             "were possible, set yes_or_no=False."
+        )
+    elif counted.could_be_yes_no:
+        notes.append(
+            "No outcome other than 0 or 1 was seen, but the counts allow for others, since the "
+            "column is constant, or its categories or the threshold suggest them. If none was "
+            "possible, set yes_or_no=True."
         )
     if "clusters" in given:
         notes.append(
