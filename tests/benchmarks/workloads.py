@@ -41,6 +41,11 @@ class WrittenReport(BaseEstimator):
         analyze(**arguments).to_html()
 
 
+def answers(n, n_strata):
+    data = simulated(n, n_strata=n_strata)
+    return data | {"Y": data["Y"] > np.median(data["Y"])}
+
+
 def workloads(folder, yardstick):
     teachers, cadmium, penn, emails = (
         pd.read_csv(folder / "data" / f"{name}.csv")
@@ -80,8 +85,6 @@ def workloads(folder, yardstick):
          2.8, "RIQITE", 280),
         ("school entry", BoundedNullTest(s=10, n_resamples=10**4), {"Y": entry.Y, "Z": entry.Z},
          2.4, "RIQITE", 716),
-        ("teachers by site, 10^5 draws, two jobs", Band(stratum_weights="raw", n_jobs=2, **treated),
-         gains | {"strata": teachers.site}, 1.1),
         ("teachers by site, 10^5 draws", Band(stratum_weights="raw", **treated),
          gains | {"strata": teachers.site}, None, "QIoT", 22),
         ("cadmium", Band(**wilcoxon), smokers, 0.7, "QIoT", 353),
@@ -108,6 +111,9 @@ def workloads(folder, yardstick):
         ("counts, 10^4 units", EffectCountCI(), plain, 10),
         ("counts, 10^6 units", EffectCountCI(), million, 40),
         ("counts, 10^6 units, yes or no", EffectCountCI(), million | {"Y": million["Y"] > 5}, 10),
+        ("counts, yes or no, 10^4 units in 100 strata", EffectCountCI(), answers(10**4, 100), 5),
+        ("counts, yes or no, 10^6 units in 5 strata", EffectCountCI(), answers(10**6, 5), 20),
+        ("counts, yes or no, 10^5 pairs", EffectCountCI(), answers(2 * 10**5, 10**5), 20),
         ("counts, 4,000 units, linear model, one-sided",
          EffectCountCI(alternative="greater", **linear), predictable, None, "dualbounds", 100),
         ("the same, two jobs", EffectCountCI(alternative="greater", n_jobs=2, **linear),

@@ -91,6 +91,11 @@ def _count(name, designs, effects="windfall", n=48, **options):
     return Method(name, count_fails, effects, designs, options, n=n)
 
 
+def _yes_or_no(name, designs, effects="windfall", **options):
+    """Strata are large enough here for every step of their bound to matter."""
+    return Method(f"yes or no, {name}", count_fails, effects, designs, options, ("binary",), 480)
+
+
 def _bounded(name, designs, **options):
     return Method(name, bounded_fails, "even", designs, options)
 
@@ -170,6 +175,13 @@ OPTIONS = [
     _count("at most", ["complete", "pairs", "clusters"], "even", limit="at most"),
     *(_count(rule, PLAIN, missing=rule) for rule in [*MISSING, "completely-at-random"]),
     _count("overfitted adjuster", ["complete", "strata"], adjuster=TREE),
+    *(
+        _yes_or_no("480 units", ["strata", "pairs"], effects, design=SCRE())
+        for effects in ("windfall", "constant")
+    ),
+    _yes_or_no("480 units", ["population, strata"]),
+    _yes_or_no("at most, 480 units", ["strata"], "even", limit="at most"),
+    *(_yes_or_no(rule, ["strata"], missing=rule) for rule in [*MISSING, "completely-at-random"]),
     _count("large-sample, 96 units", [*RANDOMIZED, *UNEQUAL], n=96, guarantee="large-sample"),
     Method(
         "censored, 96 units",

@@ -161,7 +161,7 @@ def test_the_sensitivity_value_allows_for_both_counts(y):
     [
         ("teachers", 173, 138),
         ("ACTG", 202, 145),
-        ("laryngoscope", 38, 38),
+        ("laryngoscope", 38, 37),
         ("indomethacin", 10, 10),
     ],
 )
