@@ -13,6 +13,7 @@ __all__ = [
     "SkriWarning",
     "SlowFitWarning",
     "SmallSampleWarning",
+    "TableCheckWarning",
     "UnattainableLevelWarning",
 ]
 
@@ -164,6 +165,22 @@ class AmbiguousInputWarning(SkriWarning):
     ...     _ = BoundedNullTest().fit(range(20), [0, 1] * 10, ["Ash"] * 10 + ["ash "] * 10)
     >>> caught[0].category.__name__
     'AmbiguousInputWarning'
+    """
+
+
+class TableCheckWarning(AmbiguousInputWarning):
+    """The table given to `analyze` speaks against the way the experiment was described.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pandas as pd
+    >>> from skri import analyze
+    >>> table = pd.DataFrame({"treated": [0, 0, 0, 1] * 50, "score": range(200)})
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = analyze(table, "score", "treated", shares=0.5)
+    >>> caught[0].category.__name__
+    'TableCheckWarning'
     """
 
 

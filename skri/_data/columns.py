@@ -1,5 +1,6 @@
 """One per-unit column, in any container, to a checked array."""
 
+import re
 from collections.abc import Iterable, Mapping, Set
 from decimal import Decimal
 from numbers import Real
@@ -11,9 +12,15 @@ from pandas.api.extensions import ExtensionArray
 
 from skri._data.floats import lost_digits, to_floats
 from skri._data.frames import from_any_library
+from skri._data.written_numbers import advice_on_dates, how_to_convert
 
+KEEP_NA_LABELS = (
+    "If a label is spelt 'None', 'NA' or 'null', pandas.read_csv took it for a gap: read the file "
+    "with keep_default_na=False, na_values=['']. "
+)
 _SHOWN = 5
 _MOST_ANSWERS = 12
+_CODE = re.compile(r"\d+ ?[-_=:.)] ?[^\W\d].*|[^\W\d]+[-_ ]?\d+")
 # Squares and cubes of outcomes must not overflow.
 _LARGEST_MAGNITUDE = 1e100
 
@@ -43,7 +50,8 @@ def as_column(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(values, str | bytes | Mapping | Set) or not hasattr(values, "__len__"):
         raise TypeError(
             f"{name} must hold one value per unit, as a list, array or Series; got "
-            f"{type(values).__name__}. Pass the column itself, not its name or a single value."
+            f"{type(values).__name__}. Pass the column itself, not its name or a single value. "
+            "If the data are in a file, read it first, as with pandas.read_csv."
         )
     if hasattr(values, "shape"):
         column = _as_array(values)
@@ -98,10 +106,12 @@ def _complete_column(name: str, values: Any, *, blank_is_missing: bool = False) 
     if blank_is_missing:
         missing = missing | blank_cells(column)
     if missing.any():
+        may_be_label = not blank_is_missing and column.dtype.kind == "O"
         raise ValueError(
-            f"{name} has missing values (NaN, None or blank) in {describe_rows(missing)}. skri "
-            "drops no rows, because that can undo the randomization. Fill them in from the records "
-            "of the experiment; for a covariate, a constant or a level such as 'unknown' will do."
+            f"{name} has missing values (NaN, None or blank) in {describe_rows(missing)}. "
+            f"{KEEP_NA_LABELS * may_be_label}skri drops no rows, because that can undo the "
+            "randomization. Fill them in from the records of the experiment; for a covariate, a "
+            "constant or a level such as 'unknown' will do."
         )
     return column
 
@@ -114,6 +124,8 @@ def as_numbers(name: str, values: Any, *, had_gaps: bool = False) -> np.ndarray:
     column = _complete_column(name, values, blank_is_missing=True)
     if column.dtype.kind in "OUST":
         _check_holds_numbers(name, column.astype(object), had_gaps)
+    elif column.dtype.kind == "M":
+        raise UncodedAnswersError(f"{name} must be numeric or boolean. {advice_on_dates(name)}")
     elif column.dtype.kind not in "biuf":
         raise TypeError(
             f"{name} must be numeric or boolean; got dtype {column.dtype}. Convert it to real "
@@ -156,12 +168,20 @@ def _check_holds_numbers(name: str, column: np.ndarray, had_gaps: bool) -> None:
     if not stray.any():
         raise TypeError(f"{fault} Convert it with pandas.to_numeric.")
     words = sorted(set(map(str, column)))
-    if not stray.all() or all(any(map(str.isdigit, word)) for word in words):
+    if (conversion := how_to_convert(name, words)) is not None:
+        raise UncodedAnswersError(f"{fault} {conversion}")
+    are_numbers = all(any(map(str.isdigit, word)) for word in words) and not _are_codes(words)
+    if not stray.all() or are_numbers:
         raise TypeError(
             f"{fault} Correct those entries, or read the file with the right decimal=, thousands= "
             "and na_values=."
         )
     raise UncodedAnswersError(f"{fault} {_advice_on_answers(name, words, had_gaps)}")
+
+
+def _are_codes(words: list[str]) -> bool:
+    """Return whether these look like numbered answers, such as "0_no" or "2 - fair"."""
+    return len(words) <= _MOST_ANSWERS and all(map(_CODE.fullmatch, words))
 
 
 def _advice_on_answers(name: str, words: list[str], had_gaps: bool) -> str:

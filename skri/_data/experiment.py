@@ -101,8 +101,8 @@ def check_experiment(
         column = as_outcomes(Y, rules)
         z, arms = as_assignment(Z, treated_label)
     except (TypeError, ValueError) as error:
-        mistakes.check_no_empty_rows(Y, Z, strata, clusters, event)
         mistakes.check_not_swapped(Y, Z, error)
+        mistakes.check_rows_are_units(Y, Z, strata, clusters, event)
         raise
     y = column.y
     experiment = Experiment(

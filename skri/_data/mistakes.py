@@ -5,32 +5,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skri._data.columns import as_column, as_labels, as_numbers, blank_cells, describe_rows
+from skri._data.columns import as_column, as_labels, as_numbers, describe_rows
+from skri._data.not_units import check_arms_are_known, check_no_totals
 from skri._warn import warn
 from skri.exceptions import AmbiguousInputWarning
 
 
-def check_no_empty_rows(Y: Any, Z: Any, *others: Any) -> None:
-    """Refuse rows that hold nothing in any column: they are no units with a missing outcome."""
-    gaps = [_gaps(Y), _gaps(Z)]
-    known = [each for each in [*gaps, *map(_gaps, others)] if each is not None]
-    if any(each is None for each in gaps) or len(set(map(len, known))) > 1:
+def check_rows_are_units(Y: Any, Z: Any, *others: Any) -> None:
+    """Explain an error in Y or Z, if rows of totals, or rows with no arm, are behind it."""
+    columns = dict(enumerate(map(_cells, (Y, Z, *others))))
+    known = {place: own for place, own in columns.items() if own is not None}
+    if not {0, 1} <= known.keys() or len(set(map(len, known.values()))) > 1:
         return
-    if (empty := np.logical_and.reduce(known)).any():
-        raise ValueError(
-            f"The data are empty throughout in {describe_rows(empty)}: neither an outcome nor an "
-            "arm is given. If those rows are no units, as at the end of a spreadsheet, remove "
-            "them, as with pandas' dropna(how='all'). If they are units, fill in their arms from "
-            "the records of the experiment."
-        ) from None
+    table = pd.DataFrame(known)
+    check_arms_are_known("Z", table[1], table)
+    check_no_totals(table, table[1])
 
 
-def _gaps(values: Any) -> np.ndarray | None:
+def _cells(values: Any) -> pd.Series | None:
     try:
         column, missing = as_column("", values)
+        cells = pd.Series(column.astype(object)).mask(missing).infer_objects()
+        pd.factorize(cells)  # What is not hashable has an error of its own.
     except (TypeError, ValueError):
         return None
-    return missing | blank_cells(column)
+    return cells
 
 
 def check_not_swapped(Y: Any, Z: Any, error: Exception) -> None:

@@ -31,14 +31,24 @@ def _note_on_accents(labels: list[Any]) -> str:
     return ""
 
 
+def alike_labels(labels: Iterable[Any]) -> list[list[Any]]:
+    """Return each set of labels that differ only in case, spaces, accents or type."""
+    spellings: dict[Any, list[Any]] = {}
+    for label in labels:
+        spellings.setdefault(_essence(label), []).append(label)
+    return [own for own in spellings.values() if len(own) > 1]
+
+
+def told_apart(label: Any, labels: Iterable[Any]) -> str:
+    """Write a label as text. If another of `labels` looks the same, write it as in code."""
+    return ascii(label) if any(label in own for own in alike_labels(labels)) else str(label)
+
+
 def warn_if_alike(name: str, labels: np.ndarray) -> None:
     """Warn of labels that differ only in case, spaces, accents or type, which is usually a slip."""
     if labels.dtype.kind not in "OUT":
         return
-    spellings: dict[Any, list[Any]] = {}
-    for label in labels.tolist():
-        spellings.setdefault(_essence(label), []).append(label)
-    if alike := [listing(own) for own in spellings.values() if len(own) > 1]:
+    if alike := [listing(own) for own in alike_labels(labels.tolist())]:
         note = _note_on_accents(labels.tolist())
         how = "how they are encoded" if note else "case, spaces or type"
         warn(

@@ -83,10 +83,17 @@ class Clustered(Design):
                 "cluster. EffectCountCI, BoundedNullTest and HeterogeneityFRT take them."
             )
         first = np.unique(clusters.codes, return_index=True)[1][clusters.codes]
-        for values, fault in [
-            (experiment.z, "holds both treated and control units. Check Z and clusters"),
-            (experiment.stratum, "lies in several strata. Give each cluster a label of its own"),
-        ]:
+        reused = "If sites reuse the same labels, pass both columns as clusters"
+        both_arms = (
+            f"holds both treated and control units. {reused}. If the treatment was randomized "
+            "within these groups, pass them as strata instead. If a few units strayed, give each "
+            "the Z that its cluster was assigned"
+        )
+        several_strata = (
+            f"lies in several strata. {reused}. Otherwise, keep in strata only what the clusters "
+            "themselves were randomized within"
+        )
+        for values, fault in [(experiment.z, both_arms), (experiment.stratum, several_strata)]:
             if len(mixed := np.unique(clusters.codes[values != values[first]])):
                 raise ValueError(
                     f"Clustered() assigns whole clusters, but cluster "

@@ -14,18 +14,16 @@ from skri._data.missing import AT_RANDOM
 from skri._data.params import RandomState, as_seed, check_choice, check_n_jobs, check_number
 from skri._data.scale import OutcomeColumn
 from skri._warn import Caution, held_in, warn
-from skri.exceptions import (
-    AmbiguousInputWarning,
-    LowConfidenceWarning,
-)
+from skri.exceptions import LowConfidenceWarning, TableCheckWarning
 from skri.report._calls import Call
-from skri.report._checks import check_table
+from skri.report._checks.run import run_checks
+from skri.report._checks.verdicts import doubts_of, in_words
 from skri.report._plan import Step, plan_calls, plan_steps
 from skri.report._record import Arm, ComparisonRecord, Record, Section
 from skri.report._report import Report
 from skri.report._table import Table, in_own_words, read_table
 
-Better = Literal["higher", "lower"]
+YesOrNo = Literal["auto", False]
 
 
 def analyze(
@@ -39,9 +37,11 @@ def analyze(
     covariates: str | Sequence[str] | None = None,
     event: str | Mapping[str, str] | None = None,
     subgroups: str | Sequence[str] | None = None,
-    better: Better | Mapping[str, Better] = "higher",
+    better: str | Mapping[str, str] = "higher",
     threshold: float | Mapping[str, float] = 0.0,
+    yes_or_no: YesOrNo | Mapping[str, YesOrNo] = "auto",
     missing: str = "raise",
+    shares: float | Literal["equal"] | Mapping[Any, Any] | None = None,
     guarantee: Literal["auto", "finite-sample", "large-sample"] = "auto",
     alpha: float = 0.05,
     random_state: RandomState = 0,
@@ -54,14 +54,18 @@ def analyze(
     chance that any "at least" count in the report is false is at most `alpha`. Nothing is chosen by
     looking at the results, and no row is dropped.
 
+    The table is also checked against the design that you name. Whatever puts the findings in doubt
+    stands in the report, and is raised as a :class:`~skri.exceptions.TableCheckWarning`.
+
     Parameters
     ----------
     data : DataFrame of pandas or polars, or pyarrow Table
         A row for each unit. The other arguments name its columns.
     outcome : str or list of str
-        What was measured: numbers, booleans or ordered categories.
+        What was measured: numbers, booleans, ordered categories, or two texts with `better`.
     treatment : str
-        Which arm each row was assigned to. There may be up to 50.
+        Which arm each row was assigned to. There may be up to 50. An arm of fewer than 10 rows or
+        clusters is not compared if another treatment has ten times as many.
     control : hashable, default=None
         The arm that the others are compared with. Needed unless the arms are 0/1 or boolean.
     strata : str or list of str, default=None
@@ -76,17 +80,24 @@ def analyze(
     subgroups : str or list of str, default=None
         Groups, known before treatment, to report on too. Several columns are crossed. They share
         half of `alpha`.
-    better : {"higher", "lower"} or dict, default="higher"
-        Which way is helped; by outcome, if a dict.
+    better : {"higher", "lower"}, str or dict, default="higher"
+        Which way is helped, or for an outcome of two texts the good one; by outcome, if a dict.
     threshold : float or dict, default=0.0
         The least change that matters, either way: only a larger one helps or harms. It is in the
         outcome's units, and yes or no takes none.
+    yes_or_no : "auto", False or dict, default="auto"
+        "auto" takes booleans, two levels, and a column of 0s and 1s to be yes or no. Set False if
+        other values could have occurred, as in a rare count; by outcome, if a dict.
     missing : {"raise", "worst-case", "fewer-if-treated", "more-if-treated", \
 "completely-at-random"}, default="raise"
         What to do about missing outcomes. "worst-case" assumes nothing. "fewer-if-treated" assumes
         that treatment never makes an outcome go missing, and "more-if-treated" that it never saves
         one. "completely-at-random" assumes that going missing has nothing to do with the row, and
         is the only rule under which an outcome with gaps gets an average.
+    shares : float, "equal" or dict, default=None
+        The arms' planned shares of the rows or clusters, to check that none were lost: the treated
+        share of two arms, or a dict by arm such as ``{"old": 9, "new": 1}``, or such a dict for
+        each stratum. They change no result.
     guarantee : {"auto", "finite-sample", "large-sample"}, default="auto"
         For the counts. "auto" holds at any size, except with `clusters` or `event`.
         "large-sample" certifies more with `strata`. Averages are always large-sample.
@@ -126,7 +137,7 @@ def analyze(
         "covariates": covariates,
         "subgroups": subgroups,
     }
-    by_outcome = {"better": better, "threshold": threshold, "event": event}
+    by_outcome = {"better": better, "threshold": threshold, "event": event, "yes_or_no": yes_or_no}
     cautions = _Cautions()
     with cautions.noted():
         if alpha >= 0.8:
@@ -135,9 +146,9 @@ def analyze(
                 LowConfidenceWarning,
             )
         table = read_table(data, outcome, treatment, control, roles, by_outcome, missing)
-        doubts = check_table(table)
-        for doubt in doubts.values():
-            warn(doubt, AmbiguousInputWarning)
+        checks = run_checks(table, shares)
+        for doubt in doubts_of(*checks):
+            warn(in_words(doubt), TableCheckWarning)
     steps, untested = plan_steps(table, alpha)
 
     sections = [
@@ -159,9 +170,13 @@ def analyze(
         alpha=alpha,
         sections=sections,
         untested=untested + fitter.untested,
+        checks=checks,
         warnings=messages,
         code="\n".join(code),
     )
+    doubts = {
+        own["check"]: " ".join(map(in_words, own["doubts"])) for own in checks if own["doubts"]
+    }
     return Report._of(record, fitter.estimators, doubts)
 
 
@@ -169,8 +184,9 @@ def _arms(table: Table, index: int) -> list[Arm]:
     values, outcome, arms = table.values[index], table.outcomes[index], []
     y, event = values.y, values.event
     has_mean = event is None and (outcome["answers"] is not None or not outcome["has_levels"])
-    for label in table.arms:
-        rows = table.frame[table.treatment].isin([label]).to_numpy(bool)
+    arm = table.units.by_row(table.units.arm)
+    for label in table.tested_arms:
+        rows = arm == table.arms.index(label)
         seen = y[rows & ~np.isnan(y)]
         arms.append(
             Arm(
@@ -232,7 +248,7 @@ class _Fitter:
             "random_state": self.seed,
         }
         if outcome["answers"] is None and OutcomeColumn(y[mask]).is_0_or_1:
-            settings["yes_or_no"] = False  # Other rows show that other values are possible.
+            settings["yes_or_no"] = False  # The user, or other rows, say that more is possible.
         calls = plan_calls(self.table, step, outcome, settings)
         where = f"{outcome['column']}, arm {arm}" + (f", where {step.group}" if step.group else "")
         no_average = self._why_no_average(section, y[mask])

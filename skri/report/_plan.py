@@ -40,7 +40,7 @@ def plan_steps(table: Table, alpha: float) -> tuple[list[Step], list[str]]:
 
     With subgroups, the whole table takes half of alpha and they share the rest.
     """
-    control, *arms = table.arms
+    control, *arms = table.tested_arms
     whole = [Rows(table.treatment, (arm, control), {}) for arm in arms]
     parts = [
         Rows(table.treatment, (arm, control), group) for arm, group in product(arms, _groups(table))

@@ -2,6 +2,8 @@
 
 from typing import Any, TypedDict
 
+from skri.report._checks.verdicts import Verdict
+
 
 class Outcome(TypedDict):
     column: Any
@@ -55,6 +57,8 @@ class Record(TypedDict):
     sections: list[Section]
     #: Subgroups in which an arm is too small to compare, in words.
     untested: list[str]
+    #: The checks that had something to look at. None if the report was saved before there were any.
+    checks: list[Verdict] | None
     warnings: list[str]
     code: str
 
@@ -66,4 +70,7 @@ def from_format_2(values: dict[str, Any]) -> dict[str, Any]:
     """
     warnings = values["_record"]["warnings"]
     unnamed = [each for each in warnings if each.startswith("Rows that share a value of")]
-    return values | {"doubts_": {"unnamed-clusters": unnamed[0]} if unnamed else {}}
+    return values | {
+        "_record": values["_record"] | {"checks": None},
+        "doubts_": {"unnamed-clusters": unnamed[0]} if unnamed else {},
+    }

@@ -12,6 +12,7 @@ from skri._words.blocks import Block, Pictures
 from skri._words.html import as_document, as_styled_fragment
 from skri._words.text import as_text
 from skri.report import _page
+from skri.report._checks.verdicts import verdict_table
 from skri.report._record import Record, from_format_2
 from skri.report._results import results_of
 from skri.storage import Storable
@@ -33,6 +34,10 @@ class Report(Storable):
     doubts_ : dict of str to str
         What the table itself says against the design that was named: a sentence for each check
         that spoke, such as "unnamed-clusters". Each fit has its own ``doubts_`` too.
+    checks_ : DataFrame
+        A row for each doubt, and for each check of the table that passed. The columns are
+        ``check``, ``passed``, the ``columns`` concerned, the ``pvalue`` of a doubt that a test
+        raised, and its ``message``. It is empty for a report that release 0.3.0 saved.
 
     See Also
     --------
@@ -64,6 +69,11 @@ class Report(Storable):
 
     def _upgraded(self, values: dict[str, Any], stored_format: int) -> dict[str, Any]:
         return from_format_2(values)
+
+    @property
+    def checks_(self) -> pd.DataFrame:
+        """The verdicts of the checks of the table."""
+        return verdict_table(self._record["checks"] or [])
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each outcome, arm and subgroup.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from skri._data.spelling import told_apart
 from skri.report._record import ComparisonRecord, Outcome, Record
 
 
@@ -56,7 +57,8 @@ class Result:
 
     def _name(self, label: Any) -> str:
         """A number or a boolean does not read as a name without its column."""
-        return label if isinstance(label, str) else f"{self.record['treatment']} = {label}"
+        text = told_apart(label, [arm["label"] for arm in self.record["sections"][0]["arms"]])
+        return text if isinstance(label, str) else f"{self.record['treatment']} = {text}"
 
 
 def results_of(

@@ -175,7 +175,7 @@ def test_a_blank_outcome_is_missing(y, codes):
 
 
 def test_blank_labels_are_pointed_out():
-    with pytest.raises(ValueError, match="cells are blank"):
+    with pytest.raises(ValueError, match="Z is blank in 1 row"):
         check_experiment(Y, ["", *np.where(Z, "a", "b")[1:]], treated_label="a")
     with pytest.warns(AmbiguousInputWarning, match="strata is blank in 20 rows"):
         check_experiment(Y, Z, np.where(STRATA, "north", ""))
@@ -192,7 +192,7 @@ def test_empty_rows_at_the_end_of_a_sheet_are_called_so(missing, keep_default_na
 
 
 def test_a_row_with_a_stratum_is_not_empty():
-    with pytest.raises(ValueError, match="Y has missing"):
+    with pytest.raises(ValueError, match="Z has missing.*never randomized"):
         check_experiment([None, *Y[1:]], [None, *Z[1:]], STRATA)
 
 

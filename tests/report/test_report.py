@@ -239,7 +239,7 @@ def test_zero_and_one_need_no_control_and_the_table_is_left_alone():
         ),
         ({"data": TABLE.rename(columns={"age": "bought"})}, "several columns called 'bought'"),
         ({"data": {"arm": ARM}}, "pandas.DataFrame"),
-        ({"outcome": "site"}, r"data\['site'\] must be numeric"),
+        ({"outcome": "site"}, "pass better='north' or better='south'"),
         (
             {"outcome": ["score", "bought"], "covariates": ["age", "score"]},
             "'score' is an outcome, and is also in covariates",
@@ -262,7 +262,7 @@ def test_zero_and_one_need_no_control_and_the_table_is_left_alone():
         ),
         ({"threshold": 5}, "'bought' is yes or no"),
         ({"threshold": -1}, "least change that matters"),
-        ({"clusters": "site"}, "holds both treated and control.*For bought, arm new"),
+        ({"clusters": "site"}, "'north' of 'site' holds rows of several arms"),
     ],
 )
 def test_errors_name_the_column_and_the_cure(options, message):
