@@ -23,7 +23,7 @@ from skri.report._record import Arm, ComparisonRecord, Record, Section
 from skri.report._report import Report
 from skri.report._table import Table, in_own_words, read_table
 
-YesOrNo = Literal["auto", False]
+YesOrNo = Literal["auto"] | bool
 
 
 def analyze(
@@ -85,9 +85,10 @@ def analyze(
     threshold : float or dict, default=0.0
         The least change that matters, either way: only a larger one helps or harms. It is in the
         outcome's units, and yes or no takes none.
-    yes_or_no : "auto", False or dict, default="auto"
-        "auto" takes booleans, two levels, and a column of 0s and 1s to be yes or no. Set False if
-        other values could have occurred, as in a rare count; by outcome, if a dict.
+    yes_or_no : "auto", bool or dict, default="auto"
+        Whether only two answers are possible; by outcome, if a dict. "auto" assumes so of booleans,
+        two levels, and a column of both 0s and 1s. Set False if other values could have occurred,
+        as in a rare count.
     missing : {"raise", "worst-case", "fewer-if-treated", "more-if-treated", \
 "completely-at-random"}, default="raise"
         What to do about missing outcomes. "worst-case" assumes nothing. "fewer-if-treated" assumes
@@ -247,8 +248,10 @@ class _Fitter:
             "guarantee": self.guarantee,
             "random_state": self.seed,
         }
-        if outcome["answers"] is None and OutcomeColumn(y[mask]).is_0_or_1:
-            settings["yes_or_no"] = False  # The user, or other rows, say that more is possible.
+        # The user and the whole table decide on yes or no, where these rows alone would mislead.
+        own, is_yes_or_no = OutcomeColumn(y[mask]), outcome["answers"] is not None
+        if own.is_0_or_1 and not (is_yes_or_no and 0 < own.observed.sum() < len(own.observed)):
+            settings["yes_or_no"] = is_yes_or_no
         calls = plan_calls(self.table, step, outcome, settings)
         where = f"{outcome['column']}, arm {arm}" + (f", where {step.group}" if step.group else "")
         no_average = self._why_no_average(section, y[mask])

@@ -192,7 +192,7 @@ def test_empty_rows_at_the_end_of_a_sheet_are_called_so(missing, keep_default_na
 
 
 def test_a_row_with_a_stratum_is_not_empty():
-    with pytest.raises(ValueError, match="Z has missing.*never randomized"):
+    with pytest.raises(ValueError, match=r"Z has missing.*never randomized"):
         check_experiment([None, *Y[1:]], [None, *Z[1:]], STRATA)
 
 

@@ -150,7 +150,14 @@ def test_a_rare_count_need_not_be_yes_or_no():
     assert [own["helped"].yes_or_no for own in found.estimators_.values()] == [False, "auto"]
     assert "Only two answers are possible for bought," in " ".join(repr(found).split())
     assert report(data, threshold=1, yes_or_no=False).to_frame().helped_at_most[0] > 0
-    assert "yes_or_no must be one of 'auto' or False" in refusal(report, data, yes_or_no=True)
+    assert "data['y'] holds other values" in refusal(report, TABLE, yes_or_no=True)
+    assert "yes_or_no must be one of" in refusal(report, data, yes_or_no="yes")
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.SmallSampleWarning")
+def test_a_subgroup_of_only_noes_is_still_yes_or_no():
+    data = TABLE.assign(site=np.arange(120) % 2, y=lambda own: (own.y > 60) * own.site)
+    assert report(data, subgroups="site").estimators_["y", "new", 0]["helped"].yes_or_no is True
 
 
 @pytest.mark.parametrize("call", [report, fit])

@@ -22,7 +22,7 @@ from skri.report._units import AssignedUnits
 #: The arms of each stratum.
 DESIGNS = [
     [(0, 0, 0, 0, 0, 1, 1, 1, 1, 1)],
-    [(0, 1)] * 7,
+    [(0, 1)] * 8,
     [(0, 0, 0, 0, 1), (0, 1, 1, 1), (1, 1)],
     [(0, 1, 2)] * 3,
 ]

@@ -102,8 +102,8 @@ def _rises_with_arm(numbers: np.ndarray, agreement: Agreement) -> bool:
     is_shared = agreement.sizes > 1
     order = np.argsort(numbers[first_rows(agreement.group)][is_shared])
     arms = agreement.usual_arm[is_shared][order]
-    by_chance = len(arms) * (1 - ((np.bincount(arms) / len(arms)) ** 2).sum())
-    return np.count_nonzero(np.diff(arms)) <= max(by_chance / 2, agreement.units.n_arms - 1)
+    by_chance = len(arms) * float(1 - ((np.bincount(arms) / len(arms)) ** 2).sum())
+    return int(np.count_nonzero(np.diff(arms))) <= max(by_chance / 2, agreement.units.n_arms - 1)
 
 
 def label_columns(subject: Subject, columns: list[Column]) -> list[Column]:

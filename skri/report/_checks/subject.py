@@ -39,7 +39,8 @@ class Subject:
         A date of an outcome rightly differs by arm. It gives itself away by its name, by its gaps,
         or by following an outcome. A date with no telling name counts only if there is no better.
         """
-        named, others = [], []
+        named: list[Column] = []
+        others: list[Column] = []
         for column in self.columns:
             is_period, is_entry = (
                 test(column.name) for test in (names.names_a_period, names.names_an_entry)

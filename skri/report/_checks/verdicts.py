@@ -41,10 +41,10 @@ def in_words(doubt: Doubt) -> str:
 def verdict_table(verdicts: list[Verdict]) -> pd.DataFrame:
     rows: list[tuple[Any, ...]] = []
     for own in verdicts:
-        doubts = [
-            (False, each["columns"], each["pvalue"], in_words(each)) for each in own["doubts"]
-        ]
-        rows += [(own["check"], *row) for row in doubts or [(True, own["columns"], None, None)]]
+        for doubt in own["doubts"]:
+            rows.append((own["check"], False, doubt["columns"], doubt["pvalue"], in_words(doubt)))
+        if not own["doubts"]:
+            rows.append((own["check"], True, own["columns"], None, None))
     table = pd.DataFrame(rows, columns=["check", "passed", "columns", "pvalue", "message"])
     return table.astype({"passed": bool, "pvalue": float})
 

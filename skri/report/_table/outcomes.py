@@ -11,7 +11,7 @@ from skri._data.columns import UncodedAnswersError, is_blank, listing
 from skri._data.events import MISSING_TIMES, UncodedEventsError, as_event
 from skri._data.missing import MissingRule
 from skri._data.outcomes import OutcomeRules, as_outcomes
-from skri._data.params import check_choice, check_number
+from skri._data.params import check_number
 from skri._data.scale import OutcomeColumn, Scale
 from skri.report._record import Outcome
 from skri.report._table.roles import find_columns, nearest
@@ -29,7 +29,7 @@ class OutcomeSetting:
     higher_is_better: bool
     threshold: float
     event: Any
-    may_be_yes_or_no: bool
+    yes_or_no: Any
     #: If `better` named one of the outcome's two texts: the other one, and then that one.
     answers: list[str] | None
 
@@ -62,8 +62,6 @@ def outcome_settings(
         events = find_columns(frame, "event", of("event", event, column, None))
         if len(events) > 1:
             raise ValueError(f"event must name one column for {column!r}; got {listing(events)}.")
-        if (kind := of("yes_or_no", yes_or_no, column, "auto")) is not False:
-            check_choice("yes_or_no", kind, ["auto"], other="False")
         good, least = (
             of("better", better, column, "higher"),
             of("threshold", threshold, column, 0.0),
@@ -78,7 +76,7 @@ def outcome_settings(
                     "threshold, the least change that matters,", least, 0, ends="[)"
                 ),
                 event=events[0] if events else None,
-                may_be_yes_or_no=kind is not False,
+                yes_or_no=of("yes_or_no", yes_or_no, column, "auto"),
             )
         )
     return settings
@@ -120,7 +118,13 @@ def read_outcome(
     frame: pd.DataFrame, setting: OutcomeSetting, missing: MissingRule
 ) -> tuple[Outcome, OutcomeColumn]:
     values, answers = _values(frame, setting, missing), None
-    if setting.may_be_yes_or_no and values.is_yes_or_no:
+    try:
+        # Two texts stay two answers, whatever the threshold.
+        threshold = 0 if setting.answers else setting.threshold
+        is_yes_or_no = values.counts_as_yes_or_no(setting.yes_or_no, threshold)
+    except ValueError as error:
+        raise ValueError(in_own_words(str(error), setting.column)) from None
+    if is_yes_or_no:
         if values.scale == Scale.LEVELS:
             levels = pd.Categorical(frame[setting.column]).categories
             answers = [str(level) for level in levels if not is_blank(level)]
@@ -130,8 +134,7 @@ def read_outcome(
         raise ValueError(
             f"Column {setting.column!r} is yes or no, so no row can change by more than "
             f"threshold={setting.threshold:g}. Leave threshold out, or give a dict that sets it "
-            "for the other outcomes only. If larger values could have occurred, as in a rare "
-            "count, pass yes_or_no=False."
+            "for the other outcomes only."
         )
     outcome = Outcome(
         column=setting.column,
