@@ -9,6 +9,7 @@ COURSE = [
     "5_variation",
     "6_bias_and_dropouts",
     "7_from_table_to_report",
+    "8_peeking_and_bandits",
 ]
 PAPERS = [
     "sixteen_units",

@@ -2,6 +2,7 @@
 
 __all__ = [
     "AmbiguousInputWarning",
+    "ChanceMismatchWarning",
     "DiscreteOutcomeWarning",
     "IgnoredInputWarning",
     "LowConfidenceWarning",
@@ -181,6 +182,20 @@ class TableCheckWarning(AmbiguousInputWarning):
     ...     _ = analyze(table, "score", "treated", shares=0.5)
     >>> caught[0].category.__name__
     'TableCheckWarning'
+    """
+
+
+class ChanceMismatchWarning(AmbiguousInputWarning):
+    """The assignments of a watched experiment do not fit the chances that were given for them.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skri import SequentialCountCI
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = SequentialCountCI().fit(range(100), [1] * 50 + [0] * 50)
+    >>> caught[0].category.__name__
+    'ChanceMismatchWarning'
     """
 
 

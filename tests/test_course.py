@@ -122,6 +122,17 @@ def test_lesson_7(lesson):
     assert it.aid.to_frame().helped_at_least.tolist() == [0]
 
 
+@pytest.mark.slow
+def test_lesson_8(lesson):
+    it = lesson(8)
+    assert max(it.at_the_end, it.peeked, it.watched) <= 0.1 < 0.2 < min(it.peeking, it.fooled)
+    certified = [it.one_look.fit(y, z).above_[0] > 0 for y, z in it.useless]
+    assert certified == (it.pvalues[:, -1] <= it.alpha).tolist()
+    assert 200 < it.running.above_[0] < 600 and it.at_once.path_.equals(it.running.path_)
+    assert it.price.tolist() == sorted(set(it.price))
+    assert it.wrong > 0.2 and it.noticed == 1
+
+
 NOTEBOOKS = SimpleNamespace(**runpy.run_path(str(DOCS / "course_notebooks.py")))
 LESSONS = sorted(EXAMPLES.glob("course/plot_*.py"))
 

@@ -50,7 +50,8 @@ def simulate_power(
 
     Parameters
     ----------
-    estimator : EffectCountCI, AverageEffect, QuantileEffectCI, BoundedNullTest or SubgroupEffectCI
+    estimator : EffectCountCI, SequentialCountCI, \
+AverageEffect, QuantileEffectCI, BoundedNullTest or SubgroupEffectCI
         Its `alpha`, `alternative` and `threshold` (or `delta`) define success.
     param_grid : dict or list of dict, default=None
         Parameter names, each with a list of values to try.
@@ -91,7 +92,8 @@ def simulate_power(
     """
     if isinstance(estimator, type) or not isinstance(estimator, Simulated):
         raise TypeError(
-            "estimator must be an EffectCountCI, an AverageEffect, a QuantileEffectCI, a "
+            "estimator must be an EffectCountCI, a SequentialCountCI, "
+            "an AverageEffect, a QuantileEffectCI, a "
             f"BoundedNullTest or a SubgroupEffectCI; got {estimator!r}."
         )
     sizes = [check_integer("n", size, 2) for size in check_sequence("n", n)]

@@ -28,7 +28,7 @@ from skri.estimators._sequential.batch import (
 from skri.estimators._sequential.plan import BettingPlan, make_plan
 from skri.estimators._sequential.stream import StreamState, extended, kept_rows, new_stream
 from skri.estimators._stored.record import inputs_as_given, record_of
-from skri.exceptions import AmbiguousInputWarning
+from skri.exceptions import ChanceMismatchWarning
 from skri.plotting import CountPathDisplay, OutcomeDisplay
 
 if TYPE_CHECKING:
@@ -360,7 +360,7 @@ class SequentialCountCI(CountEstimator):
         check_precision(kept.y, kept.stratum)
         doubts = report.doubts(stream)
         for doubt in doubts.values():
-            warn(doubt, AmbiguousInputWarning)
+            warn(doubt, ChanceMismatchWarning)
 
         # Only now does the fit change: a filter may have turned any warning above into an error.
         self._details = WatchDetails(stream=stream, columns=columns)

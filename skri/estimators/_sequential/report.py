@@ -6,6 +6,12 @@ from skri.estimators._common.summary import Summary
 from skri.estimators._sequential.alarm import PATTERNS
 from skri.estimators._sequential.stream import StreamState
 
+_NOTES = (
+    "The counts hold for this one threshold, named beforehand, however often you look and "
+    "whenever you stop. So does the p-value.",
+    "The rows are taken to be in the order of assignment, with none left out, and the chances "
+    "to be the ones that were used. skri can notice only a clear mismatch.",
+)
 _LOST_ROWS = "as when the chances are wrong, the file is sorted by arm, or one arm has lost rows"
 _WRONG_LOG = "as when the chances are not the ones that were used, or belong to other rows"
 _SEEN = dict(
@@ -54,16 +60,12 @@ def summary(
     rows["Assignments"] = "no mismatch with the chances found"
     rows["Method"] = f"bets on each assignment{tuning}"
     sentence = limits.sentence(" at all looks at once")
+    notes: tuple[str, ...] = _NOTES
     if raised_at is not None:
+        notes = ()
         rows["Assignments"] = f"did not fit the chances by unit {raised_at:,}"
         sentence = (
             "The assignments do not fit the chances, so these counts are not guaranteed. "
             "Do not quote them."
         )
-    notes = (
-        "The counts hold for this one threshold, named beforehand, however often you look and "
-        "whenever you stop. So does the p-value.",
-        "The rows are taken to be in the order of assignment, with none left out, and the chances "
-        "to be the ones that were used. skri can notice only a clear mismatch.",
-    )
     return Summary("Watched counts of individual effects", rows | limits.rows(), sentence, notes)

@@ -27,6 +27,7 @@ from skri import (
     HeterogeneityFRT,
     MatchedSets,
     QuantileEffectCI,
+    SequentialCountCI,
     SubgroupEffectCI,
 )
 from skri.datasets import load_laryngoscope, load_nsw, make_experiment
@@ -56,6 +57,7 @@ def plot_names(estimator):
     params=[
         QuantileEffectCI(),
         EffectCountCI(),
+        SequentialCountCI(),
         AverageEffect(),
         BoundedNullTest(),
         AttributableEffect(),
@@ -140,6 +142,7 @@ def test_a_summary_describes_the_fit_and_not_later_parameters(estimator):
 def test_summary_plots_and_html(estimator, capsys):
     with_any(estimator, verbose=True).fit(Y, Z)
     stages = {HalvesOfTheRows: "Groups", EffectCountCI: "Draws", AverageEffect: ""}
+    stages[SequentialCountCI] = ""
     stage = stages.get(type(estimator), "Assignments")
     assert stage in capsys.readouterr().err
     assert "120 (60 treated)" in str(estimator.summary())
@@ -175,6 +178,8 @@ def test_pipelines_and_searches(estimator, routing):
 
 @pytest.mark.filterwarnings("ignore:n_resamples has no effect")
 def test_strata_reach_score_only_with_routing(estimator):
+    if isinstance(estimator, SequentialCountCI):
+        pytest.skip("It refuses strata. Its own tests route chances.")
     options = {"cv": FOLDS, "params": {"strata": STRATA}, "error_score": "raise"}
     with pytest.warns(IgnoredInputWarning, match="training fold.*enable_metadata_routing"):
         unrouted = cross_validate(estimator, Y, Z, **options)["test_score"]
@@ -189,6 +194,8 @@ def test_strata_reach_score_only_with_routing(estimator):
 
 
 def test_folds_that_lack_an_arm_name_the_splitter(estimator):
+    if isinstance(estimator, SequentialCountCI):
+        pytest.skip("It takes rows of one arm.")
     with pytest.raises(ValueError, match="DesignKFold"):
         cross_validate(estimator, Y, np.sort(Z), cv=KFold(), error_score="raise")
 

@@ -21,6 +21,7 @@ from skri import (
     MatchedSets,
     QuantileEffectCI,
     Sampling,
+    SequentialCountCI,
     SubgroupEffectCI,
     SystematicVariation,
 )
@@ -42,6 +43,7 @@ def shuffles(rng, size):
     [
         (QuantileEffectCI(**QUICK), {}),
         (EffectCountCI(**QUICK), {}),
+        (SequentialCountCI(), {"chances": np.where(Z, 0.99, 0.01)}),  # Fair coins do not alternate.
         (AverageEffect(), {}),
         (BoundedNullTest(**QUICK), {}),
         (AttributableEffect(**QUICK), {}),

@@ -15,7 +15,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold, cross_validate
 
 from skri import SequentialCountCI
-from skri.exceptions import AmbiguousInputWarning, IgnoredInputWarning
+from skri.exceptions import AmbiguousInputWarning, ChanceMismatchWarning, IgnoredInputWarning
 from skri.model_selection import SimultaneousSearch, simulate_power
 from tests.estimators.sequential import twin
 
@@ -153,7 +153,7 @@ def test_a_bad_batch_leaves_the_fit_exactly_as_it_was(change, message):
     fit = SequentialCountCI(treated_label="new")
     fit.fit(pd.Series(Y[:25], name="score"), np.where(Z[:25], "new", "old"), chances=CHANCES[:25])
     before = pickle.dumps(fit)
-    with pytest.raises((ValueError, TypeError, AmbiguousInputWarning), match=message):
+    with pytest.raises((ValueError, TypeError, ChanceMismatchWarning), match=message):
         fit.partial_fit(**GOOD | change)
     assert pickle.dumps(fit) == before
     assert fit.partial_fit(**GOOD).n_units_ == 27
@@ -226,7 +226,7 @@ def test_rows_that_were_passed_before_are_noticed(rows):
 
 def test_a_mismatch_is_a_stored_fact_that_no_batch_changes():
     z = np.append(FAIR[:200], np.sort(FAIR[200:]))
-    with pytest.warns(AmbiguousInputWarning, match="At most 0.1% of sound experiments"):
+    with pytest.warns(ChanceMismatchWarning, match="At most 0.1% of sound experiments"):
         whole = SequentialCountCI().fit(FAIR_Y, z)
     with warnings.catch_warnings(action="ignore"):
         split = in_batches(SequentialCountCI(), FAIR_Y, z, [150, 230, 290])
@@ -248,7 +248,7 @@ def test_permuted_blocks_are_noticed_unless_each_row_gets_its_own_chance():
     blocks = np.random.default_rng(0).permuted(np.tile([0, 0, 1, 1], (300, 1)), axis=1)
     chances = (2 - blocks.cumsum(axis=1) + blocks) / [4, 3, 2, 1]
     z = blocks.ravel()
-    with pytest.warns(AmbiguousInputWarning, match="permuted blocks"):
+    with pytest.warns(ChanceMismatchWarning, match="permuted blocks"):
         SequentialCountCI().fit(z, z)
     assert SequentialCountCI().fit(z, z, chances=chances.ravel()).above_[0] > 600
 
