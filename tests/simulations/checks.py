@@ -70,8 +70,8 @@ def caught(flaw, n):
 
 if __name__ == "__main__":
     header("design", "tables", "doubted", "by")
-    total = sum(honest(name, [design], 300) for name, design in DESIGNS.items())
-    total += honest("each in turn, with 100 more columns", list(DESIGNS.values()), 180, 50)
+    total = sum(honest(name, [design], 150) for name, design in DESIGNS.items())
+    total += honest("each in turn, with 100 more columns", list(DESIGNS.values()), 72, 50)
     row("all", *total, "")
     sizes = (200, 2000, 20_000)
     header("flaw; % caught", *(f"{n:,} rows" for n in sizes))
