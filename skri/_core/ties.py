@@ -133,7 +133,10 @@ def tie_blocks(values: np.ndarray, margin: np.ndarray) -> np.ndarray:
 
 def merge_ties(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
     """Return `values` with those that differ only by rounding made equal."""
-    blocks = tie_blocks(values, slack(values, carried))
+    margin = slack(values, carried)
+    if margin.max() < 0.5 and (values == np.rint(values)).all():
+        return values.astype(float)  # Whole numbers lie too far apart to merge.
+    blocks = tie_blocks(values, margin)
     smallest = np.full(blocks.max() + 1, np.inf)
     np.minimum.at(smallest, blocks, values)
     return smallest[blocks]

@@ -200,6 +200,11 @@ def _advice_on_answers(name: str, words: list[str], had_gaps: bool) -> str:
 
 def as_labels(name: str, values: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return codes from 0, in order of first appearance, and the label of each code."""
+    if isinstance(values, pd.Series) and isinstance(values.dtype, pd.StringDtype) and len(values):
+        # pandas codes its own text far faster than the Python objects that it would become.
+        codes, labels = pd.factorize(values)
+        if codes.min() >= 0:
+            return codes, np.asarray(labels)
     column = _complete_column(name, values)
     try:
         codes, labels = pd.factorize(column)

@@ -46,6 +46,30 @@ def answers(n, n_strata):
     return data | {"Y": data["Y"] > np.median(data["Y"])}
 
 
+class Analysis(BaseEstimator):
+    """The same, without drawing it."""
+
+    def fit(self, **arguments):
+        analyze(**arguments)
+
+
+def visitors(n):
+    """An A/B test with labels as text, and with identifiers and times for the checks to read."""
+    rng = np.random.default_rng(0)
+    is_new, seconds_in = rng.random(n) < 0.5, rng.integers(0, 14 * 86400, n)
+    columns = {
+        "user_id": rng.permutation(n),
+        "assigned_at": pd.Timestamp("2024-03-04") + pd.to_timedelta(seconds_in, "s"),
+        "country": rng.choice(list("abcde"), n),
+        "device": rng.choice(["phone", "tablet", "desktop"], n),
+        "arm": np.where(is_new, "new", "old"),
+        "bought": rng.random(n) < 0.1 + 0.01 * is_new,
+        "minutes": rng.lognormal(2 + 0.02 * is_new).round(2),
+    }
+    design = {"treatment": "arm", "control": "old", "strata": "country", "shares": 0.5}
+    return {"data": pd.DataFrame(columns), "outcome": ["bought", "minutes"], **design}
+
+
 def workloads(folder, yardstick):
     teachers, cadmium, penn, emails = (
         pd.read_csv(folder / "data" / f"{name}.csv")
@@ -122,6 +146,8 @@ def workloads(folder, yardstick):
         ("counts, 10^5 censored times", EffectCountCI(), times, 30),
         ("report, Hillstrom, to HTML", WrittenReport(),
          segments | {"outcome": ["visit", "conversion", "spend"]}, 100),
+        ("report, 10^6 rows in 5 strata, two outcomes, with its checks", Analysis(),
+         visitors(10**6), 150),
         ("HeterogeneityFRT, 10^4 units, 3 covariates, two jobs", HeterogeneityFRT(n_jobs=2),
          features, 90),
         ("HeterogeneityFRT, 10^4 units, 10 strata, two jobs", HeterogeneityFRT(n_jobs=2),

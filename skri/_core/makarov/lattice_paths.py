@@ -58,6 +58,14 @@ class Paths:
         The masses of the paths that have not crossed move on as if the gaps were independent. Those
         that cross are weighted by the chance that the remaining gaps bring the total to m.
         """
+        # A row that allows every likely value is never crossed, and needs no work.
+        highest = [weights.first + len(weights.values) - 1 for _, weights in self._stages]
+        is_crossed, chances = (allowances < highest).any(axis=1), np.zeros(len(allowances))
+        if is_crossed.any():
+            chances[is_crossed] = self._crossing(allowances[is_crossed])
+        return chances
+
+    def _crossing(self, allowances: np.ndarray) -> np.ndarray:
         chances = np.zeros(len(allowances))
         first, masses = 0, np.ones((len(allowances), 1))
         for (step, completion), allowed in zip(self._stages, allowances.T, strict=True):

@@ -7,6 +7,7 @@ E less an upper quantile of the sum of the D.
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -26,6 +27,8 @@ _MOST_PLACES = 200
 #: Offsets are quarters of a unit in strata with fewer treated units than this, else whole.
 _FEW_TREATED = 16
 _LUCK_VALUES_PER_SD = 8
+#: If every stratum has so many treated units, one threshold is quicker to test on its own.
+_MANY_TREATED = 5000
 
 
 @dataclass(frozen=True)
@@ -112,8 +115,21 @@ class WithinBound:
         return math.floor(self.luck.null.critical(np.array(level)))
 
     def _evidence(self, c: float) -> int:
+        if min(m for m, _ in self.luck.sizes) >= _MANY_TREATED:
+            return self._evidence_by_bisection(c)
         thresholds, evidence = self._steps_beyond_rounding
         return int(evidence[np.searchsorted(-thresholds, -c)])
+
+    def _evidence_by_bisection(self, c: float) -> int:
+        """Find in each stratum the step of `_staircase` that c lies on, without making them all."""
+        luck, total = self.luck, 0
+        treated = self.treated.values - self.treated.slack
+        controls = self.controls.values + self.controls.slack
+        for own in luck.kind_of_stratum.tolist():
+            (m, k), kind = luck.sizes[own], luck.kinds[own]
+            total += _n_steps_above(treated[:m], controls[kind.places], kind.offsets, c)
+            treated, controls = treated[m:], controls[k:]
+        return total * luck.parts
 
     @cached_property
     def _steps(self) -> tuple[np.ndarray, np.ndarray]:
@@ -146,3 +162,13 @@ class WithinBound:
         together = np.concatenate(thresholds)
         order = np.argsort(-together)
         return together[order], np.append(0, np.cumsum(np.concatenate(rises)[order]))
+
+
+def _n_steps_above(treated: np.ndarray, cuts: np.ndarray, allowances: np.ndarray, c: float) -> int:
+    """Count the spares whose largest difference is above c. Those differences descend."""
+
+    def is_spent(spare: int) -> bool:
+        is_left = allowances + spare < len(treated)
+        return not (treated[allowances[is_left] + spare] - cuts[is_left] > c).any()
+
+    return bisect_left(range(len(treated)), True, key=is_spent)

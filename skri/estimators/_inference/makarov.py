@@ -99,7 +99,10 @@ class MakarovArms:
     def _within(self, outcomes: SortedOutcomes, z: np.ndarray, flipped: bool) -> Bound:
         if flipped not in self._lucks:
             self._lucks[flipped] = Luck(*self._sizes(z), self._gamma)
-        order = np.lexsort((-outcomes.values, self._stratum))
+        # NumPy sorts the smallest integers by radix, which is far quicker than lexsort.
+        order = np.argsort(-outcomes.values)
+        stratum = self._stratum.astype(np.min_scalar_type(self._stratum.max()))
+        order = order[np.argsort(stratum[order], kind="stable")]
         return WithinBound(*_arms(outcomes, z, order), self._lucks[flipped])
 
     def _across(self, outcomes: SortedOutcomes, z: np.ndarray, cutoffs: Cutoffs | None) -> Bound:
