@@ -17,7 +17,7 @@ from skri.estimators._counts.comparer import Comparer
 from skri.estimators._counts.comparison import Finding, Part, Question, Tested
 from skri.estimators._counts.large_sample.route import by_large_sample
 from skri.estimators._counts.lottery.route import in_one_lottery
-from skri.estimators._counts.maps import OutcomeMap, apply_frozen, learn
+from skri.estimators._counts.maps import OutcomeMap, apply_frozen, largest_lead, learn
 from skri.estimators._counts.options import CountOptions, Route
 from skri.estimators._counts.strata.route import in_strata
 from skri.estimators._learning.default_model import make_trainer, model_name
@@ -51,14 +51,9 @@ def analyse(setting: Setting, options: CountOptions) -> tuple[Tested, Plan]:
     elif plan.unadjusted is None:
         tested = _test(setting, options, plan.parts, None, options.level)
     else:
-        half = options.level / 2
-        tested = plain = _test(setting, options, [plan.unadjusted], None, half)
-        # Missing outcomes may leave the model's units nothing to compare.
-        if any(part.compares(setting.experiment) for part in plan.parts):
-            tested = _test(setting, options, plan.parts, plan.pilot, half)
-        won = (q for q in open_ if tested.findings[q].count > plain.findings[q].count)
-        plan = replace(plan, won=frozenset(won))
-        tested = _larger(plain, tested)
+        plain, learnt = _both_counts(setting, options, plan, plan.unadjusted)
+        won = (q for q in open_ if learnt.findings[q].count > plain.findings[q].count)
+        tested, plan = _larger(plain, learnt), replace(plan, won=frozenset(won))
 
     def settled(question: Question) -> Finding:
         counts_all = outcomes.least_counted(question) < 0
@@ -66,6 +61,40 @@ def analyse(setting: Setting, options: CountOptions) -> tuple[Tested, Plan]:
 
     findings = {q: tested.findings.get(q) or settled(q) for q in options.questions}
     return replace(tested, findings=findings), plan
+
+
+def _both_counts(
+    setting: Setting, options: CountOptions, plan: Plan, unadjusted: Part
+) -> tuple[Tested, Tested]:
+    """Return the analyses without the model and with it, each at half of the level."""
+    half = options.level / 2
+    if not any(part.compares(setting.experiment) for part in plan.parts):
+        # Missing outcomes have left the model's units nothing to compare.
+        plain = _test(setting, options, [unadjusted], None, half)
+        return plain, plain
+    learnt = _test(setting, options, plan.parts, plan.pilot, half)
+    if _is_out_of_reach(learnt, unadjusted, options):
+        return replace(learnt, findings=dict.fromkeys(learnt.findings, Finding(0, 1.0))), learnt
+    return _test(setting, options, [unadjusted], None, half), learnt
+
+
+def _is_out_of_reach(learnt: Tested, unadjusted: Part, options: CountOptions) -> bool:
+    """Return whether a second set of draws, which is half of the work, could improve nothing.
+
+    So it is if every p-value is the least that draws can give, and every count is above what the
+    outcomes as they are would give with no margin at all.
+    """
+    if options.route != Route.LOTTERY or options.is_yes_no or learnt.null_method == "exact":
+        return False
+
+    def ceiling(question: Question) -> float:
+        lead, _ = largest_lead(unadjusted.comparisons[question].subset(unadjusted.rows))
+        return lead * options.population
+
+    return all(
+        finding.pvalue <= learnt.smallest_pvalue and finding.count > ceiling(question)
+        for question, finding in learnt.findings.items()
+    )
 
 
 def _larger(plain: Tested, learnt: Tested) -> Tested:

@@ -99,14 +99,14 @@ def _has_residuals(outcomes: Comparer) -> bool:
 
 def _choose(trial: _Models, question: Question, rows: np.ndarray) -> OutcomeMap:
     (of_residuals, error), (of_gainers, _) = (
-        _ceiling(trial.compare(question, name).subset(rows))
+        largest_lead(trial.compare(question, name).subset(rows))
         for name in (OutcomeMap.RESIDUALS, OutcomeMap.GAINERS)
     )
     gainers_lead = of_gainers > of_residuals + _LEAD_OF_GAINERS * error
     return OutcomeMap.GAINERS if gainers_lead else OutcomeMap.RESIDUALS
 
 
-def _ceiling(comparison: Comparison) -> tuple[float, float]:
+def largest_lead(comparison: Comparison) -> tuple[float, float]:
     """Return the upper arm's largest lead at any cut, and its standard error."""
     upper, lower = (np.sort(arm) for arm in comparison.arms())
     p1, p0 = (1 - np.searchsorted(arm, lower, "right") / len(arm) for arm in (upper, lower))

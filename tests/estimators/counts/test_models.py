@@ -1,6 +1,7 @@
 """Covariates: what a model wins, and that no model breaks the level."""
 
 import pickle
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from skri import EffectCountCI, MatchedSets
 from skri._data.experiment import Experiment
 from skri._data.missing import missing_rule
+from skri.estimators._counts import analysis
 from skri.estimators._counts.comparer import Comparer
 from skri.estimators._counts.comparison import Question
 from skri.exceptions import IgnoredInputWarning, ModelWarning, SmallSampleWarning
@@ -138,6 +140,19 @@ def test_a_model_that_is_never_right_leaves_exactly_the_count_at_half_of_the_lev
     assert found.pvalue_ == 2 * halved.pvalue_
 
 
+@pytest.mark.parametrize(("y", "n_tests"), [(SHIFTED, 1), (NOISE + Z, 2)])
+def test_the_count_without_covariates_is_skipped_only_where_it_cannot_win(y, n_tests, monkeypatch):
+    def results():
+        found = counts(alternative="greater").fit(y, Z, covariates=X)
+        return found.above_, found.below_, found.pvalue_, found.summary().notes
+
+    with mock.patch.object(analysis, "in_one_lottery", wraps=analysis.in_one_lottery) as tests:
+        quick = results()
+    assert tests.call_count == n_tests
+    monkeypatch.setattr(analysis, "_is_out_of_reach", lambda *_: False)
+    assert quick == results()
+
+
 def test_the_doubts_of_both_counts_are_kept():
     """All the clusters are enough, but not those that the pilot leaves."""
     data = {"Y": SHIFTED, "Z": Z, "clusters": np.arange(N) % 40}
@@ -161,7 +176,7 @@ def test_the_sensitivity_value_allows_for_both_counts(y):
     [
         ("teachers", 173, 138),
         ("ACTG", 202, 145),
-        ("laryngoscope", 38, 37),
+        ("laryngoscope", 37, 37),
         ("indomethacin", 10, 10),
     ],
 )

@@ -208,3 +208,20 @@ def test_all_four_limits_hold_over_every_assignment(y1, y0):
         (least, most), (fewest, worst) = found.above_, found.below_
         wrong.append([least > helped, most < helped, fewest > harmed, worst < harmed])
     assert 0 < np.mean(wrong, axis=0).max() <= 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::skri.exceptions.SkriWarning")
+@pytest.mark.parametrize("with_model", [False, True])
+def test_the_level_holds_where_the_arms_go_missing_at_different_rates(with_model):
+    """All the helped are in the stratum that is mostly treated, and so is seen the most."""
+    rng, unit, counts = np.random.default_rng(0), np.arange(4000), []
+    data = {"covariates": unit % 2000} if with_model else {}
+    found = greater(alpha=0.3, missing="completely-at-random")
+    for run in range(50):
+        z = np.append(rng.permutation(2000) < 1500, rng.permutation(2000) < 500)
+        y = np.where(rng.random(4000) < np.where(z, 0.05, 0.5), np.nan, z & (unit < 1500))
+        counts.append(found.set_params(random_state=run).fit(y, z, unit // 2000, **data).above_[0])
+    assert np.mean(np.array(counts) > 1500) <= 0.3
+    # Taking the seen units for a random sample of all would add 15%, and so would show.
+    assert 1.15 * np.median(counts) > 1500
