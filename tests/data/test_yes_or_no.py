@@ -6,9 +6,10 @@ import pytest
 from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
-from skri import EffectCountCI, QuantileEffectCI, SubgroupEffectCI
+from skri import EffectCountCI, QuantileEffectCI, SubgroupEffectCI, analyze
 from skri._data.experiment import check_experiment
 from skri._data.outcomes import as_outcomes, outcome_rules
+from skri.exceptions import AmbiguousInputWarning
 
 UNIT = np.arange(200)
 Z = UNIT % 2
@@ -114,3 +115,19 @@ def test_a_band_with_cutoffs_follows_the_same_rule(y, threshold, assumes):
     assert (band.fit(y, Z).upper_.max() == 1) == assumes
     groups = SubgroupEffectCI(band).fit(y, Z, subgroups=UNIT % 25 < 9)
     assert [own.upper_.max() == 1 for (own,) in groups.bands_.values()] == [assumes] * 2
+
+
+@pytest.mark.filterwarnings("ignore::skri.exceptions.SmallSampleWarning")
+def test_a_report_follows_the_same_rule():
+    table = pd.DataFrame(
+        {"z": Z, "ones": 1, "rare": RARE, "declared": pd.Categorical(RARE, [0, 1, 2])}
+    )
+    report = analyze(table, ["ones", "declared", "rare"], "z", random_state=0)
+    assert [own["helped"].yes_or_no for own in report.estimators_.values()] == [
+        False,
+        False,
+        "auto",
+    ]
+    with pytest.warns(AmbiguousInputWarning, match="threshold=1 asks about larger changes"):
+        beyond_one = analyze(table, "rare", "z", threshold=1, random_state=0)
+    assert beyond_one.to_frame().helped_at_most[0] > 0

@@ -13,6 +13,8 @@ from skri._data.missing import MissingRule
 from skri._data.outcomes import OutcomeRules, as_outcomes
 from skri._data.params import check_number
 from skri._data.scale import OutcomeColumn, Scale
+from skri._warn import warn
+from skri.exceptions import AmbiguousInputWarning
 from skri.report._record import Outcome
 from skri.report._table.roles import find_columns, nearest
 
@@ -130,6 +132,14 @@ def read_outcome(
             answers = [str(level) for level in levels if not is_blank(level)]
         else:
             answers = ["no", "yes"] if values.scale == Scale.BOOLEAN else ["0", "1"]
+    elif setting.yes_or_no == "auto" and values.is_yes_or_no:
+        warn(
+            f"Column {setting.column!r} holds only 0s and 1s, but threshold={setting.threshold:g} "
+            "asks about larger changes, so it is taken to be a number that could have had other "
+            "values. Confirm that with yes_or_no=False. If it is yes or no, give threshold as a "
+            "dict that sets it for the other outcomes only.",
+            AmbiguousInputWarning,
+        )
     if answers is not None and setting.threshold >= 1:
         raise ValueError(
             f"Column {setting.column!r} is yes or no, so no row can change by more than "
