@@ -13,7 +13,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from skri import analyze
+from skri import SequentialCountCI, analyze
 from skri.exceptions import AmbiguousInputWarning, SmallSampleWarning, TableCheckWarning
 from tests.report.checking import advised, doubts, edited
 
@@ -142,7 +142,10 @@ def bandit(rng, n=3000):
 
 
 def test_a_bandit_is_sent_to_the_sequential_count(rng):
-    assert "SequentialCountCI().fit(Y, Z, chances=...)" in doubts(bandit(rng))["timing"]
+    data = bandit(rng)
+    assert "SequentialCountCI().fit(Y, Z, chances=...)" in doubts(data)["timing"]
+    counts = SequentialCountCI().fit(data.y, data.arm, chances=data.chance)
+    assert counts.above_[0] == counts.below_[0] == 0
 
 
 def test_a_switchback_leads_to_clusters(rng):
@@ -242,6 +245,11 @@ def test_identifiers_may_have_been_given_out_arm_by_arm(rng, name):
     assert advised(doubts(data)["unnamed-clusters"]) == {"clusters": name}
 
 
+def test_a_cluster_of_one_row_does_not_hide_sorted_identifiers(rng):
+    data = by_user(rng).assign(arm=lambda own: own.user // 100).rename(columns={"user": "g"})
+    assert advised(doubts(data[9:])["unnamed-clusters"]) == {"clusters": "g"}
+
+
 def test_rows_without_a_group_do_not_hide_the_groups(rng):
     guests = plain(rng, 1000).assign(user="guest")
     data = pd.concat([by_user(rng).astype({"user": str}), guests], ignore_index=True)
@@ -255,7 +263,7 @@ def test_labels_reused_between_sites_lead_to_both_columns(rng, n_sites, options)
     data = by_user(rng)
     data["b"], data["a"] = np.divmod(data.pop("user"), n_sites)
     cure = advised(doubts(data, **options)["unnamed-clusters"])
-    assert cure == {"clusters": ["b", "a"]}
+    assert sorted(cure["clusters"]) == ["a", "b"]
     assert n_found(data, **cure) == 0
 
 
@@ -270,6 +278,12 @@ def test_classes_named_where_schools_were_assigned(rng):
 def test_clusters_that_span_the_strata_cannot_keep_them(rng):
     data = by_user(rng).assign(device=np.arange(2000) % 2)
     assert "keep in strata only" in doubts(data, strata="device")["unnamed-clusters"]
+
+
+def test_an_outcome_of_few_answers_may_nearly_split_by_arm(rng):
+    data = plain(rng)
+    answers = rng.binomial(3, 0.08 + 0.84 * data.arm)
+    assert not doubts(data.assign(mood=np.array(["awful", "poor", "fair", "good"])[answers]))
 
 
 def test_a_column_may_be_part_of_the_treatment(rng):
@@ -341,6 +355,7 @@ def test_a_true_event_flag_is_left_alone(rng, name, end):
         (lambda rng: rng.normal(50, 10, 400), [-99] * 20),
         (lambda rng: rng.normal(50, 10, 400), [999] * 20),
         (lambda rng: rng.normal(0, 1, 400), [-9999]),
+        (lambda rng: rng.normal(0, 40, 400), [-99] * 20),
         (lambda rng: rng.integers(0, 2, 400), [-99] * 20),
         (lambda rng: rng.integers(0, 2, 400), [9] * 20),
         (lambda rng: rng.integers(1, 6, 400), [98, 99] * 10),

@@ -85,8 +85,8 @@ def read_batch(
         column = as_outcomes(Y, _RULES)
         z, labels, arms = _read_arms(Z, treated_label, before["labels"] if before else [])
     except (TypeError, ValueError) as error:
-        mistakes.check_rows_are_units(Y, Z)
         mistakes.check_not_swapped(Y, Z, error)
+        mistakes.check_rows_are_units(Y, Z)
         raise
     columns = ColumnsSeen(
         outcome=column_name(Y),

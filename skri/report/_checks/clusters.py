@@ -22,10 +22,10 @@ from skri.report._units import AssignedUnits, crossed, first_rows
 FALSE_ALARMS = 0.001
 #: The most mixing that clusters may show. With even arms, it means that one row in 14 strays.
 _NEARLY_WHOLE = 0.27
-#: The same for numbers whose low values are in one arm and high ones in another, as an outcome's.
+#: The same for a column that could well be an outcome.
 _WHOLE = 0.02
-#: Two columns together often just spell out the plan, as sequence and period do in a crossover.
-_FEWEST_CROSSED = 5
+#: Fewer groups than this in an arm are weaker evidence.
+_SEVERAL_GROUPS = 5
 #: So many columns are tried in pairs, at first on about so many units.
 _MOST_PAIRED, _SAMPLE = 16, 4000
 #: Among so many labels, the commonest may stand for all the rows that have none, as "guest" does.
@@ -87,14 +87,20 @@ def _looks_assigned(column: Column, agreement: Agreement) -> bool:
     # A recoding of the treatment, or a dose, has a single value in some arm.
     if agreement.mixing > _NEARLY_WHOLE or agreement.fewest_groups < 2:
         return False
-    if column.numbers is None or names_a_group(column.name):
-        return not names_a_result(column.name) or agreement.mixing <= _WHOLE
-    if not _rises_with_arm(column.numbers[agreement.units.first_row], agreement):
-        return not names_a_result(column.name)
-    # Identifiers may be given out arm by arm. Unlike an outcome's values, they are about as common
-    # at the ends of each arm's range as in its middle.
-    is_even = agreement.sizes.min() > 1 or np.median(agreement.sizes) <= 3
-    return agreement.mixing <= _WHOLE and is_even and not (column.is_fractional or column.is_date)
+    if names_a_group(column.name) and not names_a_result(column.name):
+        return True
+    is_whole = agreement.mixing <= _WHOLE
+    if column.numbers is None or not _rises_with_arm(
+        column.numbers[agreement.units.first_row], agreement
+    ):
+        # The few answers of a rating can split nearly by arm, if the effect is large.
+        is_many = agreement.fewest_groups >= _SEVERAL_GROUPS
+        return (is_whole or is_many) and not names_a_result(column.name)
+    if column.is_fractional or column.is_date:
+        return False
+    # Identifiers may be given out arm by arm. Unlike an outcome, they have no thin tails.
+    is_even = agreement.sizes.min() > 1 or bool(np.median(agreement.sizes) <= 3)
+    return is_whole and (is_even or not agreement.is_stray.any())
 
 
 def _rises_with_arm(numbers: np.ndarray, agreement: Agreement) -> bool:
@@ -143,7 +149,8 @@ def _assigned_pairs(
         if Agreement(crossed(codes[finer][rows], codes[coarser][rows]), sample).mixing > 2 * most:
             continue
         agreement = Agreement(crossed(codes[finer], codes[coarser]), units)
-        if agreement.mixing <= most and agreement.fewest_groups >= _FEWEST_CROSSED:
+        # A few cells may just spell out the plan, as sequence and period do in a crossover.
+        if agreement.mixing <= most and agreement.fewest_groups >= _SEVERAL_GROUPS:
             yield _Candidate([c for c in codes if c in (finer, coarser)], agreement)
 
 

@@ -25,6 +25,7 @@ _AFTERWARDS = re.compile(
     r"|purchas|bought|buy|order|pa(id|y)|checkout|conver|click|open|redeem|renew|upgrad|ship"
     r"|deliver|churn|cancel|unsub|refund|return|repl[iy]|respon|resol|activat|discharg|dea(d|th)"
     r"|died|relaps|recover|remission|progress|readmi|censor|drop|withdr|fail|arrest|hire|graduat"
+    r"|cured|healed|deceas|recurr|sold|sale|transact|booked|employ"
     r"|treat|dose|surgery|due$|expir|until"
 )
 _GROUPS = {

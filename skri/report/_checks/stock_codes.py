@@ -32,7 +32,7 @@ def check_stock_codes(subject: Subject) -> Verdict | None:
 def _doubt(outcome: Any, y: np.ndarray) -> Doubt | None:
     is_code = np.isin(y, _CODES)
     others = y[~is_code & ~np.isnan(y)]
-    if not is_code.any() or not len(others) or others.min() == others.max():
+    if not is_code.any() or not len(others):
         return None
     suspects = zip(*np.unique(y[is_code], return_counts=True), strict=True)
     codes = [float(code) for code, count in suspects if _stands_apart(code, count, others)]
@@ -60,15 +60,18 @@ def _doubt(outcome: Any, y: np.ndarray) -> Doubt | None:
 
 
 def _stands_apart(code: float, count: int, others: np.ndarray) -> bool:
-    low, high = others.min(), others.max()
-    gap = max(low - code, code - high)
-    if gap <= 0:
+    low, high, is_repeated = others.min(), others.max(), count >= _REPEATED
+    if code < -90 and (low >= 0 or (is_repeated and (others % 1).all())):
+        return True  # Nothing else is negative, or nothing else is a whole number.
+    if low == high:
         return False
-    if code < 0 <= low and (code < -90 or count >= _REPEATED):
-        # Nothing else is negative. But -1 may be a step of a short scale, such as -1, 0, 1.
+    if code < 0 <= low and is_repeated:
+        # But -1 may be a step of a short scale, such as -1, 0, 1.
         return bool(code < -1 or np.median(others) >= 10)
     if code > 0 and (np.floor(others[others != 0]) % 10 == 9).all():
         return False  # Prices, such as 0, 29 and 99.
-    is_far = gap >= (0.75 if count >= _REPEATED else 3) * (high - low)
+    gap = max(low - code, code - high)
+    if gap < (0.5 if is_repeated else 3) * (high - low):
+        return False
     # On a scale such as 1, 5, 9 the gap is only one more step.
-    return bool(is_far and gap > 2 * max(np.diff(np.unique(others)).min(), 1))
+    return bool(gap > 2 * max(np.diff(np.unique(others)).min(), 1))
