@@ -34,18 +34,6 @@ def largest_rejecting(n_draws: int, level: float) -> int:
     return math.floor(level * (1 + LEVEL_ROUNDING) * (n_draws + 1)) - 1
 
 
-def drawn_pvalue(draws: np.ndarray, observed: float, tolerance: float) -> float:
-    """Return the Monte Carlo p-value. A draw within `tolerance` of the observed value equals it."""
-    n_extreme = np.asarray(np.sum(draws >= observed - tolerance))
-    return float(resampling_pvalue(n_extreme, len(draws), exact=False))
-
-
-def critical_draw(draws: np.ndarray, level: float) -> float:
-    """Return the draw that a statistic must exceed to reject; infinite if the draws are too few."""
-    rank = largest_rejecting(len(draws), level)
-    return math.inf if rank < 0 else float(np.sort(draws)[-1 - rank])
-
-
 class Null(Protocol):
     def pvalue(self, statistic: np.ndarray) -> np.ndarray:
         """Return the chance of a value at least as large."""

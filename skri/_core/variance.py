@@ -25,8 +25,7 @@ _FULL_LEVERAGE = 1 - 1e-9
 class Cells:
     """Clusters in slots that run cell after cell. `order` names the cluster in each slot.
 
-    Arrays have slots along their last axis. Another `order`, shuffled within strata, is another
-    assignment.
+    Arrays have slots along their last axis.
     """
 
     order: np.ndarray
@@ -35,6 +34,8 @@ class Cells:
     #: One over the chance that the slot's cluster is analysed in its arm.
     weights: np.ndarray
     is_small: np.ndarray
+    #: How many clusters, all alike, the slot holds: one, unless the cells were `merged`.
+    copies: np.ndarray
 
     @classmethod
     def of(cls, stratum: np.ndarray, z: np.ndarray, held_out: np.ndarray | None = None) -> "Cells":
@@ -56,18 +57,25 @@ class Cells:
         order = order[np.lexsort((cell[order], is_small[stratum[order]]))]
         own = stratum[order]
         weights = (everyone.sum(axis=1) * stands_for)[own] / analysed.ravel()[cell[order]]
-        return cls(order, own, z[order], weights, is_small[own])
+        return cls(order, own, z[order], weights, is_small[own], np.ones(len(own)))
 
-    def shuffled(self, rng: np.random.Generator, size: int, is_seen: np.ndarray) -> np.ndarray:
-        """Return the `order` of `size` other assignments. Slots with no outcome stay so."""
-        run, orders = np.cumsum(_starts(self.stratum))[is_seen], np.tile(self.order, (size, 1))
-        orders[:, is_seen] = self.order[is_seen][np.argsort(run + rng.random((size, len(run))))]
-        return orders
+    def merged(self, kinds: np.ndarray) -> "Cells":
+        """Put the clusters of a cell that are of one kind into one slot, to save work.
+
+        `kinds` numbers the slots from 0. Small strata stay as they are.
+        """
+        cell = np.cumsum(_starts(2 * self.stratum + self.z) | self.is_small)
+        _, first, copies = np.unique(
+            cell * (kinds.max() + 1) + kinds, return_index=True, return_counts=True
+        )
+        by_slot = (self.order, self.stratum, self.z, self.weights, self.is_small)
+        order, stratum, z, weights, is_small = (own[first] for own in by_slot)
+        return Cells(order, stratum, z, weights, is_small, copies.astype(float))
 
     def shares(self, sizes: np.ndarray) -> np.ndarray:
-        """Return each slot's share of its arm's mean, if the slots hold this many units."""
+        """Return each cluster's share of its arm's mean, if the clusters hold this many units."""
         mass = self.weights * sizes
-        totals = [(mass * arm).sum(axis=-1, keepdims=True) for arm in (self.z, ~self.z)]
+        totals = [mass[arm] @ self.copies[arm] for arm in (self.z, ~self.z)]
         return mass / np.maximum(np.where(self.z, *totals), np.finfo(float).tiny)
 
     def deviations(
@@ -82,11 +90,11 @@ class Cells:
         pieces = corrected * np.sqrt(1 - self._equal_shares)
         if self.is_small.any():
             pieces = np.add.reduceat(pieces, self._first_slots, axis=-1)
-        n = self._n_pieces
-        means = np.add.reduceat(influence, self._first_slots[offsets(n)], axis=-1) / n
+        n, first = self._cell_sizes, self._first_slots[offsets(self._n_pieces)]
+        means = np.add.reduceat(influence * self.copies, first, axis=-1) / n
         # A lone small stratum has only the overall estimate to deviate from.
-        pieces -= np.repeat(means * (n > 1), n, axis=-1)
-        pieces *= self._unbiasing
+        pieces -= np.repeat(means * (n > 1), self._n_pieces, axis=-1)
+        pieces *= self._unbiasing * np.sqrt(self.copies[self._first_slots])
         if not is_sample:
             return pieces
         totals, sizes = self.by_stratum(influence)
@@ -94,10 +102,12 @@ class Cells:
 
     def by_stratum(self, influence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the total influence of each stratum that is not small, and its clusters."""
-        first = np.flatnonzero(_starts(self.stratum))
+        first = self.stratum_starts
         # Either arm's weights add up to the number of the stratum's clusters.
-        sizes, is_large = np.add.reduceat(self.weights, first) / 2, ~self.is_small[first]
-        return np.add.reduceat(influence, first, axis=-1)[..., is_large], sizes[is_large]
+        sizes = np.add.reduceat(self.weights * self.copies, first) / 2
+        totals = np.add.reduceat(influence * self.copies, first, axis=-1)
+        is_large = ~self.is_small[first]
+        return totals[..., is_large], sizes[is_large]
 
     def degrees_of_freedom(
         self, expected: np.ndarray, deviations: np.ndarray | None = None
@@ -105,7 +115,7 @@ class Cells:
         """Return Satterthwaite's, if each slot's influence has about the `expected` variance.
 
         That is Bell and McCaffrey's rule. Given the `deviations`, the cells weigh as much as was
-        observed, which is Welch's.
+        observed, which is Welch's. The cells must not have been merged.
         """
         starts, pieces = offsets(self._n_pieces), np.add.reduceat(expected, self._first_slots)
         variances = np.add.reduceat(pieces, starts)
@@ -117,6 +127,11 @@ class Cells:
         if deviations is not None and deviations.any():
             variances = np.add.reduceat((deviations / np.abs(deviations).max()) ** 2, starts)
         return float(max(1 / ((variances / variances.sum()) ** 2 @ spread), 1.0))
+
+    @cached_property
+    def stratum_starts(self) -> np.ndarray:
+        """The first slot of each stratum."""
+        return np.flatnonzero(_starts(self.stratum))
 
     @cached_property
     def _equal_shares(self) -> np.ndarray:
@@ -134,9 +149,14 @@ class Cells:
         return np.diff(np.flatnonzero(_starts(cell)), append=len(cell))
 
     @cached_property
+    def _cell_sizes(self) -> np.ndarray:
+        """The same, with every copy counted."""
+        return np.add.reduceat(self.copies[self._first_slots], offsets(self._n_pieces))
+
+    @cached_property
     def _unbiasing(self) -> np.ndarray:
         """For each piece, the root of G / (G - 1); more for a small stratum of great weight."""
-        n = np.repeat(self._n_pieces, self._n_pieces)
+        n = np.repeat(self._cell_sizes, self._n_pieces)
         factor = n / np.maximum(n - 1, 1)
         if (small := self.is_small[self._first_slots]).any():
             share = np.add.reduceat(self._equal_shares, self._first_slots)[small] / 2

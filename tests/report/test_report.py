@@ -132,11 +132,11 @@ def test_clusters_are_used_if_named_and_warned_of_if_not():
     with pytest.warns(AmbiguousInputWarning, match="value of the index.*reset_index"):
         report_of(data=data.set_index("shop"))
     with pytest.warns(
-        SmallSampleWarning, match="only 16 clusters.*arm new; bought, arm same"
+        SmallSampleWarning, match="only 8 clusters.*arm new; bought, arm same"
     ) as caught:
         report = report_of(data=data, clusters="shop")
     assert len(caught) == 1
-    assert "only 16 clusters" in words(report)
+    assert "only 8 clusters" in words(report)
     assert (report.to_frame().guarantee == "large-sample").all()
 
 
@@ -169,7 +169,7 @@ def test_a_doubtful_rate_stays_possible_and_suggests_nothing():
     data = pd.DataFrame({"arm": ["old"] * 30 + ["new"] * 3, "bought": [0] * 31 + [1, 1]})
     with pytest.warns(SmallSampleWarning):
         assert "and 100 percentage points" in words(report_of(data=data))
-    data = pd.DataFrame({"arm": ["old", "new"] * 1000, "bought": [0, 1] * 4 + [0, 0] * 996})
+    data = pd.DataFrame({"arm": ["old", "new"] * 12, "bought": [0, 1] * 8 + [0, 0] * 4})
     with pytest.warns(SmallSampleWarning):
         assert "though that range may be too narrow." in words(report_of(data=data))
 

@@ -1,14 +1,15 @@
 """The estimator: its parameters, `fit`, and what can be asked of a fit."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
+from skri._core.information import Information
 from skri._core.ties import origin
 from skri._data.features import features, has_gaps
 from skri._data.leaks import check_no_leak
@@ -16,13 +17,13 @@ from skri._data.missing import AT_RANDOM, REFUSED, missing_rule
 from skri._data.outcomes import OutcomeRules
 from skri._data.params import Alternative, check_choice
 from skri.design._randomized import check_design
-from skri.estimators._average import cautions, report
-from skri.estimators._average.means import difference_in_means
+from skri.estimators._average import cautions, rare_levels, report
+from skri.estimators._average.means import Difference, difference_in_means
 from skri.estimators._common.base import ExperimentEstimator
 from skri.estimators._common.contracts import PowerMeasures
 from skri.estimators._common.sides import SIDES, combine_sides
 from skri.estimators._common.summary import Summary
-from skri.estimators._inference.large_sample import cells_of, cluster_codes
+from skri.estimators._inference.large_sample import cells_of, slots_of
 from skri.estimators._stored.record import inputs_as_given
 from skri.plotting import OutcomeDisplay
 
@@ -55,9 +56,12 @@ class AverageEffect(ExperimentEstimator):
     effect_ : float
         The estimate.
     stderr_ : float
-        Its standard error: Neyman's, which is HC2 with covariates and CR2 with clusters.
+        Its standard error: Neyman's, which is HC2 with covariates and CR2 with clusters. It is
+        infinite if many rows are in levels of a covariate that are too rare to adjust for. Then
+        there is no interval, and `doubts_` has the cause "rare-levels".
     interval_ : tuple of float
-        The confidence limits. One is infinite unless `alternative` is "two-sided".
+        The confidence limits. One is infinite unless `alternative` is "two-sided". They are
+        Student's, but reach further on a side where an arm may lack rare, large outcomes.
     pvalue_ : float
         Tests that the average effect is 0.
     means_ : tuple of float
@@ -86,7 +90,8 @@ class AverageEffect(ExperimentEstimator):
 
     References
     ----------
-    Lin (2013) for the adjustment, and Bell and McCaffrey (2002) for clusters.
+    Lin (2013) for the adjustment, Bell and McCaffrey (2002) for clusters, and Fay and Feuer (1997)
+    for the limits of rare events.
 
     Examples
     --------
@@ -153,20 +158,31 @@ class AverageEffect(ExperimentEstimator):
         check_no_leak(experiment, mechanism.n_assignments)
 
         cells, offset = cells_of(experiment), origin(experiment.y)
+        y, slot = experiment.y - offset, slots_of(experiment, cells)
+        is_seen = (slot >= 0) & ~np.isnan(y)
+        information = Information(cells, np.bincount(slot[is_seen], minlength=len(cells.order)))
         x = np.empty((experiment.n, 0)) if covariates is None else features(experiment.covariates)
-        found = difference_in_means(
-            experiment.y - offset, x, cluster_codes(experiment), cells, are_units=clusters is None
-        )
-        cautions.check_slopes(experiment, cells, found)
+        is_rare = rare_levels.rows_in(x, slot, is_seen, cells)
+        x = rare_levels.left_unadjusted(x, is_rare)
+        found = difference_in_means(y, x, slot, information, are_units=clusters is None)
+        cautions.check_slopes(experiment, slot, found)
+        if (rare_share := is_rare[slot >= 0].mean()) > rare_levels.MOST_UNADJUSTED:
+            found, doubts = replace(found, stderr=math.inf), cautions.rare_levels(rare_share)
+        else:
+            doubts = cautions.doubts(experiment, y, x, slot, information)
+            doubts = doubts if found.stderr else cautions.no_spread() | doubts
 
         self.effect_, self.stderr_ = found.means[0] - found.means[1], found.stderr
         self.means_, self.df_ = (offset + found.means[0], offset + found.means[1]), found.degrees
-        self._store_test(signs)
+        self._store_test(found, signs)
         self.guarantee_ = "large-sample"
         self.n_averaged_ = int(experiment.stratum_sizes[experiment.has_both_arms].sum())
-        had_gaps = covariates is not None and has_gaps(experiment.covariates)
-        self._details = report.AverageDetails(n_slopes=found.n_slopes, had_gaps=had_gaps)
-        doubts = cautions.doubts(experiment, cells, found)
+        self._details = report.AverageDetails(
+            n_slopes=found.n_slopes,
+            had_gaps=covariates is not None and has_gaps(experiment.covariates),
+            n_unadjusted=int(is_rare.sum()),
+            is_widened=found.has_interval and any(found.steps[-sign] for sign in signs),
+        )
         self._record_fit(experiment, design, inputs_as_given(experiment), doubts=doubts)
         self._warn_of_conclusions()
         return self
@@ -242,15 +258,18 @@ class AverageEffect(ExperimentEstimator):
         """
         return OutcomeDisplay(**self._outcomes_by_arm()).plot(ax, name=name, **style)
 
-    def _store_test(self, signs: tuple[int, ...]) -> None:
+    def _store_test(self, found: Difference, signs: tuple[int, ...]) -> None:
         """Set the interval and the p-value. Without a standard error neither says anything."""
-        if self.stderr_ == 0:
+        if not found.has_interval:
             self.interval_, self.pvalue_ = (-math.inf, math.inf), 1.0
             return
         level = self.alpha * self._search["share"] / len(signs)
-        reach = float(stats.t.isf(level, self.df_)) * self.stderr_
-        low, high = (self.effect_ - s * (reach if s in signs else math.inf) for s in (1, -1))
-        tails = [float(stats.t.sf(sign * self.effect_ / self.stderr_, self.df_)) for sign in signs]
+        # To show that the effect is above 0 takes the tail below the estimate, and the reverse.
+        low, high = (
+            self.effect_ - sign * (found.tail(-sign).reach(level) if sign in signs else math.inf)
+            for sign in (1, -1)
+        )
+        tails = [found.tail(-sign).pvalue(sign * self.effect_) for sign in signs]
         pvalue = max(float(self._searched(combine_sides(tails))), float(np.finfo(float).tiny))
         self.interval_, self.pvalue_ = (low, high), pvalue
 

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skri._core.variance import Cells, with_leverage
+from skri._core.information import Information
+from skri._core.variance import with_leverage
+from skri.estimators._average.tails import Tail, steps_of
 
 #: Directions of the covariates that vary this little within an arm are constant there.
 _CONSTANT = 1e-8
@@ -23,17 +25,26 @@ class Difference:
     degrees: float
     #: The most slopes that either arm needed.
     n_slopes: int
-    #: Of the estimate, as far as the data show.
-    skewness: float
+    #: By side, what one more rare outcome would add to the estimate. See `tails`.
+    steps: dict[int, float]
+
+    @property
+    def has_interval(self) -> bool:
+        return 0 < self.stderr < np.inf
+
+    def tail(self, side: int) -> Tail:
+        """Return how far the truth may lie above the estimate, or for `side` -1 below it."""
+        return Tail(self.stderr, self.degrees, self.steps[side])
 
 
 def difference_in_means(
-    y: np.ndarray, x: np.ndarray, cluster: np.ndarray, cells: Cells, *, are_units: bool
+    y: np.ndarray, x: np.ndarray, slot: np.ndarray, information: Information, *, are_units: bool
 ) -> Difference:
-    """Compare the arms of `cells`. `y` may have gaps, and `x` has a column for each covariate."""
-    slot_of = np.full(cluster.max() + 1, -1)
-    slot_of[cells.order] = np.arange(len(cells.order))
-    slot = slot_of[cluster]
+    """Compare the arms. `y` may have gaps, and `x` has a column for each covariate.
+
+    `slot` is each row's in the cells of `information`, or -1 if the row is left out.
+    """
+    cells = information.cells
     centre = x[slot >= 0].mean(axis=0)
     # The scale comes off first, so that no square overflows or vanishes.
     unit = float(np.nanmax(np.abs(y))) or 1.0
@@ -51,9 +62,10 @@ def difference_in_means(
     degrees = cells.degrees_of_freedom(expected, deviations if are_units else None)
     spread = float(np.linalg.norm(deviations))
     if spread < _ROUNDING:
-        return Difference((means[0], means[1]), 0.0, degrees, max(ranks), 0.0)
-    skewness = float(np.sum((deviations / spread) ** 3))
-    return Difference((means[0], means[1]), unit * spread, degrees, max(ranks), skewness)
+        return Difference((means[0], means[1]), 0.0, degrees, max(ranks), {1: 0.0, -1: 0.0})
+    steps = steps_of(information, (means[0] - means[1]) / unit, influence, deviations, degrees)
+    steps = {side: unit * step for side, step in steps.items()}
+    return Difference((means[0], means[1]), unit * spread, degrees, max(ranks), steps)
 
 
 @dataclass(frozen=True)

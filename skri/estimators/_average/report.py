@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from skri._data.names import Names
 from skri._words.phrases import percent, rounded_down, rounded_up
@@ -14,6 +14,10 @@ class AverageDetails(TypedDict):
 
     n_slopes: int
     had_gaps: bool
+    #: The rows in levels of a covariate that were too rare for a slope.
+    n_unadjusted: NotRequired[int]
+    #: Whether a limit allows for skewness, and so is not Student's.
+    is_widened: NotRequired[bool]
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ def summary(found: Averaged, rows: dict[str, str]) -> Summary:
     rows["Means"] = f"{found.means[0]:,.6g} {treated}, {found.means[1]:,.6g} {control}"
     rows["Average effect"] = f"{found.effect:,.4g} (standard error {found.stderr:,.3g})"
     rows["p-value"] = f"{found.pvalue:.3g}, by t with {found.degrees:,.1f} degrees of freedom"
+    rows["p-value"] += ", allowing for skewness" * details.get("is_widened", False)
     effect = "the average effect" + (f" of {treated} against {control}" if names.treated else "")
     effect += f" on {names.outcome}" if names.outcome else ""
     if found.n_averaged < found.n_units:
@@ -50,6 +55,15 @@ def summary(found: Averaged, rows: dict[str, str]) -> Summary:
         *(found.doubts.values() or ["The confidence is a large-sample approximation."]),
         "An average does not say how many were helped or harmed. EffectCountCI does.",
     ]
+    if details.get("is_widened", False):
+        notes.append(
+            "An arm may by chance lack its share of the outcomes that are rare in it. So a limit "
+            "reaches further than the standard error alone would say."
+        )
+    if details.get("n_unadjusted") and math.isfinite(found.stderr):
+        notes.append(
+            f"Rows left unadjusted, in levels too rare for a slope: {details['n_unadjusted']:,}."
+        )
     if "clusters" in found.given:
         notes.append("The average is over rows, so a large cluster weighs more than a small one.")
     if details["had_gaps"]:

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from skri._core.information import Information
 from skri._core.variance import Cells
 from skri._data.experiment import Experiment
+from skri._words.phrases import share_about
 
-#: From these sizes on, the validation finds the level held.
-_FEWEST_CLUSTERS, _FEWEST_UNITS, _FEWEST_DEGREES = 20, 60, 8
+#: What each arm must hold in effect. From there on, the validation finds the level held. It takes
+#: more single units, as their outcomes have longer tails than the totals of clusters.
+_FEWEST = {"clusters": 9, "units": 20}
 
 
 def cluster_codes(experiment: Experiment) -> np.ndarray:
@@ -40,20 +43,52 @@ def cells_of(experiment: Experiment, pilot: np.ndarray | None = None) -> Cells:
     return cells
 
 
-def too_few(experiment: Experiment, cells: Cells, degrees: float) -> dict[str, str]:
+def slots_of(experiment: Experiment, cells: Cells) -> np.ndarray:
+    """Return the slot of each unit's cluster, or -1 if it has none."""
+    cluster = cluster_codes(experiment)
+    slot_of = np.full(cluster.max() + 1, -1)
+    slot_of[cells.order] = np.arange(len(cells.order))
+    return slot_of[cluster]
+
+
+def too_few(experiment: Experiment, information: Information) -> dict[str, str]:
     """Return the doubt, by its cause, if a large-sample method has too little to rest on."""
-    pieces, n = _pieces(experiment), len(cells.order)
-    fewest = _FEWEST_UNITS if experiment.clusters is None else _FEWEST_CLUSTERS
-    if n < fewest:
-        cause, basis = "few-units", f"only {n} {pieces}, where it needs about {fewest}"
-    elif degrees < _FEWEST_DEGREES:
-        cause = "few-degrees"
-        basis = f"few {pieces} in effect ({degrees:.1f} degrees of freedom), as one arm is small"
-        basis += "" if experiment.clusters is None else " or a few clusters are large"
-    else:
+    pieces, sizes, in_effect = _pieces(experiment), information.sizes, _in_effect(information)
+    if in_effect >= _FEWEST[pieces]:
         return {}
-    doubt = f"This large-sample method rests on {basis}. Its confidence may be overstated."
+    cause, reason = "few-units", ""
+    if _in_effect(Information(information.cells, np.minimum(sizes, 1))) >= 2 * in_effect:
+        n_large = int(np.sum(sizes >= sizes.max() / 2))
+        share = share_about(np.sort(sizes)[-n_large:].sum() / sizes.sum())
+        largest = "cluster holds" if n_large == 1 else f"{n_large} clusters hold"
+        cause, reason = "large-clusters", f" The largest {largest} {share} of the rows."
+    doubt = (
+        f"This large-sample method rests on only {in_effect:g} {pieces} in effect in one arm, "
+        f"where it needs {_FEWEST[pieces]}.{reason} Its confidence may be overstated. "
+        f"{what_holds(experiment)}"
+    )
     return {cause: doubt}
+
+
+def what_holds(experiment: Experiment) -> str:
+    """Name a call that holds in finite samples for an experiment of this kind."""
+    lasted = (
+        "Ask whether each unit lasted beyond a time named beforehand, missing if it was censored "
+        "sooner, and give that to {}(missing='worst-case') without event. That holds at any size."
+    )
+    if experiment.event is not None:
+        return lasted.format("EffectCountCI" if experiment.clusters is None else "BoundedNullTest")
+    if experiment.clusters is None:
+        return "EffectCountCI(guarantee='finite-sample') holds at any size."
+    return (
+        "To count whole clusters, which holds at any size, reduce each to one row with its mean "
+        "outcome, and fit EffectCountCI(yes_or_no=False) without clusters."
+    )
+
+
+def _in_effect(information: Information) -> float:
+    """Rounded down to the tenth that is printed, so that the last bit decides nothing."""
+    return float(np.floor(10 * information.clusters + 1e-6) / 10)
 
 
 def _pieces(experiment: Experiment) -> str:

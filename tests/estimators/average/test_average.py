@@ -161,10 +161,17 @@ def test_a_stratum_with_one_arm_is_left_out_aloud():
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        ({"Y": Y[:20], "Z": Z[:20]}, "only 20 units"),
-        ({"Z": np.arange(200) < 5}, "degrees of freedom"),
-        ({"clusters": np.arange(200) % 10}, "only 10 clusters"),
+        ({"Y": Y[:20], "Z": Z[:20]}, "only 10 units in effect"),
+        ({"Z": np.arange(200) < 5}, "only 5 units in effect"),
+        ({"clusters": np.arange(200) % 10}, "only 5 clusters in effect"),
         ({"covariates": RNG.normal(size=(200, 30))}, "30 slopes"),
+        (
+            {
+                "covariates": RNG.normal(size=(20, 3))[np.arange(200) % 20],
+                "clusters": np.arange(200) % 20,
+            },
+            "3 slopes in an arm of 10 clusters",
+        ),
         ({"Y": np.where(np.arange(200) == 0, 500, Y)}, "extreme outcomes"),
         ({"Y": np.full(200, 0.1)}, "no spread"),
     ],

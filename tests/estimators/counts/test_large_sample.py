@@ -1,4 +1,4 @@
-"""The large-sample counts: their curves and influences, and their level where it is exact."""
+"""The large-sample counts: their curves and influences, their designs, and what they refuse."""
 
 from itertools import combinations
 
@@ -10,7 +10,7 @@ from scipy import stats
 
 from skri import EffectCountCI, MatchedSets, Sampling
 from skri._core.variance import Cells
-from skri.estimators._counts.large_sample import best_cut
+from skri.estimators._counts.large_sample import budget
 from skri.estimators._counts.large_sample.curves import Shares, Survival, Units
 from skri.exceptions import IgnoredInputWarning, SmallSampleWarning
 
@@ -20,7 +20,7 @@ def units_of(keys, z, cluster=None, stratum=None):
     cluster = np.arange(len(keys)) if cluster is None else cluster
     cells = Cells.of(np.zeros(len(z), int) if stratum is None else stratum, z)
     order = np.argsort(keys, kind="stable")
-    return Units(keys[order], cluster[order], np.bincount(cluster), cells, True), order
+    return Units(keys[order], cells.order.argsort()[cluster[order]], cells, True), order
 
 
 def kaplan_meier(times, event, weights, cut):
@@ -36,18 +36,19 @@ def test_survival_curves_are_scipys(seed):
     rng = np.random.default_rng(seed)
     times, event, z = rng.integers(0, 15, 60), rng.random(60) < 0.7, np.arange(60) < 25
     (units, order), cuts = units_of(times, z), np.arange(8)
-    curves = Survival(units, event[order]).at(cuts, units.cells.order[None])
-    for found, arm, slots in [(curves.upper, z, units.cells.z), (curves.lower, ~z, ~units.cells.z)]:
+    curves = Survival(units, event[order]).at(cuts)
+    for found, arm, slots in zip(
+        curves.above, (z, ~z), (units.cells.z, ~units.cells.z), strict=True
+    ):
         data = stats.CensoredData.right_censored(times[arm], ~event[arm])
         survival = stats.ecdf(data).sf
-        assert found[0] == pytest.approx(survival.evaluate(cuts), abs=1e-12)
+        assert found == pytest.approx(survival.evaluate(cuts), abs=1e-12)
         at_risk = (times[arm] >= cuts[:, None]).sum(axis=1)
         ended = ((times == cuts[:, None]) & event & arm).sum(axis=1)
-        greenwood = found[0] ** 2 * np.cumsum(ended / (at_risk * (at_risk - ended)))
-        assert (curves.influence[0][:, slots] ** 2).sum(axis=1) == pytest.approx(
-            greenwood, abs=1e-12
-        )
-        assert not curves.is_usable[0][at_risk < 10].any()
+        greenwood = found**2 * np.cumsum(ended / (at_risk * (at_risk - ended)))
+        assert (curves.influence[:, slots] ** 2).sum(axis=1) == pytest.approx(greenwood, abs=1e-12)
+        assert curves.row_variance[int(not arm[0])] == pytest.approx(greenwood * arm.sum())
+        assert not curves.is_usable[at_risk < 10].any()
 
 
 @pytest.mark.parametrize("is_censored", [False, True])
@@ -61,11 +62,8 @@ def test_a_clusters_influence_is_the_derivative_in_its_weight(is_censored):
     )
     (units, order), cuts = units_of(times, z, cluster, stratum), np.array([3, 9])
     cells = units.cells
-    # Any other assignment goes through the same code.
-    slots = cells.shuffled(rng, 2, np.ones(12, bool))
-    assert (stratum[slots] == cells.stratum).all()
-    curves = (Survival(units, event[order]) if is_censored else Shares(units)).at(cuts, slots)
-    slot = slots[1].argsort()[cluster]
+    curves = (Survival(units, event[order]) if is_censored else Shares(units)).at(cuts)
+    slot = cells.order.argsort()[cluster]
 
     def lead(weights, cut):
         arms = cells.z[slot], ~cells.z[slot]
@@ -73,10 +71,10 @@ def test_a_clusters_influence_is_the_derivative_in_its_weight(is_censored):
 
     for i, cut in enumerate(cuts):
         weights = cells.weights[slot]
-        assert curves.upper[1, i] - curves.lower[1, i] == pytest.approx(lead(weights, cut))
+        assert np.subtract(*curves.above)[i] == pytest.approx(lead(weights, cut))
         nudged = [lead(weights * (1 + 1e-6 * (slot == own)), cut) for own in range(12)]
         slopes = (np.array(nudged) - lead(weights, cut)) / 1e-6
-        assert curves.influence[1, i] == pytest.approx(slopes, abs=1e-6)
+        assert curves.influence[i] == pytest.approx(slopes, abs=1e-6)
 
 
 def test_with_no_effect_few_clusters_hold_the_level():
@@ -85,7 +83,7 @@ def test_with_no_effect_few_clusters_hold_the_level():
     y, found = rng.normal(size=8)[cluster] + rng.normal(size=len(cluster)), []
     counts = EffectCountCI(alternative="greater", alpha=0.2, n_resamples=299, random_state=0)
     for treated in combinations(range(8), 3):
-        with pytest.warns(SmallSampleWarning, match="only 8 clusters"):
+        with pytest.warns(SmallSampleWarning, match="clusters in effect"):
             counts.fit(y, np.isin(cluster, treated), clusters=cluster)
         assert (counts.above_[0] > 0) == (counts.pvalue_ <= 0.2)
         found.append(counts.above_[0] > 0)
@@ -123,15 +121,32 @@ def test_below_mirrors_above(event):
 
 def test_many_terms_summed_at_random_keep_the_limit(monkeypatch):
     rng = np.random.default_rng(0)
-    z = np.arange(9000) % 2
+    z, pair = np.arange(9000) % 2, np.arange(9000) // 2
     y, counts = (
         rng.normal(z),
         EffectCountCI(guarantee="large-sample", alternative="greater", random_state=0),
     )
-    summed = counts.fit(y, z).above_[0]
-    monkeypatch.setattr(best_cut, "_MOST_CORRELATED", 10**6)
-    monkeypatch.setattr(best_cut, "_OBSERVED_BATCH", 2**16)
-    assert abs(counts.fit(y, z).above_[0] - summed) < 8  # A tenth of a standard error.
+    summed = counts.fit(y, z, pair).above_[0]
+    monkeypatch.setattr(budget, "_MOST_CORRELATED", 10**6)
+    monkeypatch.setattr(budget, "_BATCH", 2**16)
+    assert abs(counts.fit(y, z, pair).above_[0] - summed) < 8  # A tenth of a standard error.
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 2**32), st.sampled_from([None, Sampling()]))
+def test_merging_units_that_are_alike_changes_nothing(seed, design):
+    rng = np.random.default_rng(seed)
+    strata = np.repeat(np.arange(8), [150, 90, 40, 4, 3, 2, 2, 2])
+    z = np.arange(len(strata)) % np.where(strata == 1, 3, 2) == 0
+    y = np.where(rng.random(len(z)) < 0.1, np.nan, rng.poisson(2 + 3 * z + strata))
+    params = {"guarantee": "large-sample", "missing": "completely-at-random", "random_state": 0}
+    counts, found = EffectCountCI(design=design, n_resamples=199, **params), []
+    with pytest.MonkeyPatch.context() as patch:
+        for merge in (budget.merge_alike, lambda units, cuts: units):
+            patch.setattr(budget, "merge_alike", merge)
+            found.append([*counts.fit(y, z, strata).share_above_, *counts.share_below_])
+    assert found[0][0] > 0
+    assert found[0] == pytest.approx(found[1], abs=1e-6)
 
 
 def test_a_sample_pays_for_the_luck_of_its_strata():
@@ -156,16 +171,10 @@ def rare(lacking):
 @pytest.mark.parametrize(
     "lacking", ["controls", "strata that lean opposite ways", "missing controls"]
 )
-def test_a_rare_outcome_in_lopsided_arms_is_redrawn(lacking):
+def test_a_rare_outcome_in_lopsided_arms_gets_about_its_exact_pvalue(lacking):
     params = {"guarantee": "large-sample", "missing": "completely-at-random", "random_state": 0}
     found = EffectCountCI(alternative="greater", **params).fit(**rare(lacking))
     assert found.pvalue_ == pytest.approx(stats.hypergeom.pmf(0, 1100, 22, 100), abs=0.04)
-
-
-def test_lopsided_arms_too_large_to_redraw_are_warned_of(monkeypatch):
-    monkeypatch.setattr(best_cut, "_MOST_REDRAWN_ENTRIES", 0)
-    with pytest.warns(SmallSampleWarning, match="much the smaller"):
-        EffectCountCI(guarantee="large-sample", random_state=0).fit(**rare("controls"))
 
 
 def test_an_arm_that_left_early_does_not_seem_spared():

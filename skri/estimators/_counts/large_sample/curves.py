@@ -1,13 +1,16 @@
 """Each arm's share of outcomes above some cuts, and each cluster's influence on their difference.
 
-Results have a row for each assignment, then one for each cut, then any slots of `Cells`.
+Pairs of arms have the upper one first. Other results have a row for each cut, and then a column for
+each slot of `Cells`.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from skri._core.information import Information
 from skri._core.variance import Cells
 from skri.estimators._counts.comparison import BOTTOM
 
@@ -17,50 +20,66 @@ FEWEST_AT_RISK, LEAST_SHARE_AT_RISK = 10, 0.1
 
 @dataclass(frozen=True)
 class Curves:
-    upper: np.ndarray
-    lower: np.ndarray
-    #: On upper - lower, before any correction for leverage.
+    #: By arm and cut: the share above the cut.
+    above: np.ndarray
+    #: By arm and cut: that share's variance, times the number of rows, if they were independent.
+    row_variance: np.ndarray
+    #: By arm and cut: the share that censoring has spared up to the cut.
+    followed: np.ndarray
+    #: On the upper share less the lower, before any correction for leverage.
     influence: np.ndarray
     is_usable: np.ndarray
-    #: The share of each arm, upper first, that censoring has spared up to the cut.
-    followed: tuple[np.ndarray | float, np.ndarray | float] = (1.0, 1.0)
-
-
-class CurveSource(Protocol):
-    def at(self, cuts: np.ndarray, orders: np.ndarray) -> Curves:
-        """Return the curves at ascending `cuts`, for each row of clusters in their slots."""
 
 
 @dataclass(frozen=True)
 class Units:
-    """The analysed units, by ascending key. The upper arm is where `cells.z` is `upper_is_z`."""
+    """The analysed units. The upper arm is where `cells.z` is `upper_is_z`."""
 
     keys: np.ndarray
-    cluster: np.ndarray
-    #: The number of analysed units in each cluster.
-    sizes: np.ndarray
+    slot: np.ndarray
     cells: Cells
     upper_is_z: bool
 
-    @property
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The number of units in each slot's cluster."""
+        return np.bincount(self.slot, minlength=len(self.cells.order))
+
+    @cached_property
     def in_upper(self) -> np.ndarray:
         return self.cells.z == self.upper_is_z
 
+    @cached_property
+    def information(self) -> Information:
+        return Information(self.cells, self.sizes)
+
+    def upper_first(self, treated_first: np.ndarray) -> np.ndarray:
+        """Reorder a result of `information`, and bring its arms to the first axis."""
+        return treated_first.T[:: 1 if self.upper_is_z else -1]
+
+    def by_arm(self, by_slot: np.ndarray) -> np.ndarray:
+        """Add up over the clusters of each arm."""
+        return np.array(
+            [by_slot @ (self.cells.copies * arm) for arm in (self.in_upper, ~self.in_upper)]
+        )
+
     def count_above(self, cuts: np.ndarray) -> np.ndarray:
         """Return the number of each cluster's units above each cut."""
-        return self.sizes - self.sum_up_to(cuts, self.cluster[None], None, len(self.sizes))[0]
+        return self.sizes - self.sum_up_to(cuts, None)
 
-    def sum_up_to(
-        self, cuts: np.ndarray, groups: np.ndarray, terms: np.ndarray | None, n_groups: int
-    ) -> np.ndarray:
-        """Add up the terms of the units at or below each cut, by row, cut and group."""
-        n_bins = len(cuts) + 1
-        bins = n_bins * np.arange(len(groups))[:, None] + np.searchsorted(cuts, self.keys)
-        weights = None if terms is None else terms.ravel()
-        sums = np.bincount(
-            (n_groups * bins + groups).ravel(), weights, len(groups) * n_bins * n_groups
-        )
-        return np.cumsum(sums.reshape(len(groups), n_bins, n_groups)[:, :-1], axis=1)
+    def sum_up_to(self, cuts: np.ndarray, terms: np.ndarray | None) -> np.ndarray:
+        """Add up the terms of each cluster's units at or below each cut."""
+        n_slots, bins = len(self.sizes), np.searchsorted(cuts, self.keys)
+        sums = np.bincount(n_slots * bins + self.slot, terms, (len(cuts) + 1) * n_slots)
+        return np.cumsum(sums.reshape(-1, n_slots)[:-1], axis=0)
+
+
+class CurveSource(Protocol):
+    @property
+    def units(self) -> Units: ...
+
+    def at(self, cuts: np.ndarray) -> Curves:
+        """Return the curves at ascending `cuts`."""
 
 
 @dataclass(frozen=True)
@@ -69,76 +88,72 @@ class Shares:
 
     units: Units
 
-    def at(self, cuts: np.ndarray, orders: np.ndarray) -> Curves:
-        units, in_upper = self.units, self.units.in_upper
-        own_shares = units.count_above(cuts) / np.maximum(units.sizes, 1)
-        by_slot = own_shares[:, orders].transpose(1, 0, 2)
-        weights = units.cells.shares(units.sizes[orders])
-        upper, lower = (by_slot @ (weights * arm)[:, :, None] for arm in (in_upper, ~in_upper))
-        influence = (by_slot - np.where(in_upper, upper, lower)) * np.where(
-            in_upper, weights, -weights
-        )[:, None]
-        return Curves(upper[..., 0], lower[..., 0], influence, np.ones(upper.shape[:2], dtype=bool))
+    def at(self, cuts: np.ndarray) -> Curves:
+        units = self.units
+        own = units.count_above(cuts) / np.maximum(units.sizes, 1)
+        weights = units.cells.shares(units.sizes)
+        above = np.clip(units.by_arm(own * weights), 0, 1)
+        own -= np.where(units.in_upper, *above[..., None])
+        own *= np.where(units.in_upper, weights, -weights)
+        everywhere = np.ones(len(cuts), dtype=bool)
+        return Curves(above, above * (1 - above), np.ones_like(above), own, everywhere)
 
 
 @dataclass(frozen=True)
 class Survival:
-    """Kaplan-Meier curves. `event` marks the units whose time was seen to end.
+    """Kaplan-Meier curves. The keys ascend, and `event` marks the units whose time was seen to end.
 
     With Y at risk and D events at a time, and H(t) the total of D / (Y (Y - D)) up to t, a unit of
     weight w and time T has the influence
 
         -S(t) w [ (its event, if T <= t) / (Y - D) - H(min(T, t)) ],
 
-    whose squares add up to Greenwood's variance.
+    whose squares add up to Greenwood's variance, S(t)^2 H(t).
     """
 
     units: Units
     event: np.ndarray
 
-    def at(self, cuts: np.ndarray, orders: np.ndarray) -> Curves:
-        units, n_slots = self.units, orders.shape[1]
-        slot_of = np.zeros((len(orders), len(units.sizes)), dtype=np.intp)
-        np.put_along_axis(slot_of, orders, np.arange(n_slots), axis=1)
-        slots = slot_of[:, units.cluster]
-        in_upper = units.in_upper[slots]
-        weights = units.cells.weights[slots]
-        upper, lower = (self._arm(weights * arm, cuts) for arm in (in_upper, ~in_upper))
+    def at(self, cuts: np.ndarray) -> Curves:
+        units, in_upper = self.units, self.units.in_upper
+        weights = units.cells.weights[units.slot]
+        upper, lower = (self._arm(weights * arm[units.slot], cuts) for arm in (in_upper, ~in_upper))
+        above = np.array([upper.survival, lower.survival])
+        hazard = np.array([upper.hazard, lower.hazard])
 
-        ended = units.sum_up_to(cuts, slots, upper.terms + lower.terms, n_slots)
-        still_on = units.count_above(cuts)[:, orders].transpose(1, 0, 2) * units.cells.weights
-        survival = np.where(units.in_upper, upper.survival[..., None], -lower.survival[..., None])
-        hazard = np.where(units.in_upper, upper.hazard[..., None], lower.hazard[..., None])
-        influence = survival * (hazard * still_on - ended)
-        is_usable, followed = upper.is_usable & lower.is_usable, (upper.followed, lower.followed)
-        return Curves(upper.survival, lower.survival, influence, is_usable, followed)
+        ended = units.sum_up_to(cuts, upper.terms + lower.terms)
+        still_on = units.count_above(cuts) * units.cells.weights
+        influence = np.where(in_upper, *hazard[..., None]) * still_on - ended
+        influence *= np.where(in_upper, upper.survival[:, None], -lower.survival[:, None])
+        masses = units.by_arm(units.cells.weights * units.sizes)[:, None]
+        followed = np.array([upper.followed, lower.followed])
+        is_usable = upper.is_usable & lower.is_usable
+        return Curves(above, above**2 * hazard * masses, followed, influence, is_usable)
 
     def _arm(self, weights: np.ndarray, cuts: np.ndarray) -> "_ArmCurve":
         """`weights` are 0 for the units of the other arm."""
         keys = self.units.keys
         times, first, time_of = np.unique(keys, return_index=True, return_inverse=True)
-        at_risk = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1][:, first]
-        events = np.add.reduceat(weights * self.event, first, axis=1)
+        at_risk = np.cumsum(weights[::-1])[::-1][first]
+        events = np.add.reduceat(weights * self.event, first)
         # Weights are at least 1, so less than a half is nobody.
         inverse_at_risk = 1 / np.where(at_risk > 0.5, at_risk, np.inf)
         inverse_left = 1 / np.where(at_risk - events > 0.5, at_risk - events, np.inf)
-        survival = np.cumprod(np.maximum(1 - events * inverse_at_risk, 0), axis=1)
-        hazard = np.cumsum(events * inverse_at_risk * inverse_left, axis=1)
-        terms = weights * (self.event * inverse_left[:, time_of] - hazard[:, time_of])
+        survival = np.cumprod(np.maximum(1 - events * inverse_at_risk, 0))
+        hazard = np.cumsum(events * inverse_at_risk * inverse_left)
+        terms = weights * (self.event * inverse_left[time_of] - hazard[time_of])
 
         # At risk at a time are those who lasted until then, and whom censoring had spared.
-        until = np.insert(survival[:, :-1], 0, 1, axis=1)
-        followed = at_risk / np.maximum(at_risk[:, :1] * until, np.finfo(float).tiny)
-        followed = np.clip(followed[:, np.searchsorted(times, cuts)], 1 / len(keys), 1)
+        survival, hazard = np.append(1.0, survival), np.append(0.0, hazard)
+        followed = at_risk / np.maximum(at_risk[0] * survival[:-1], np.finfo(float).tiny)
+        followed = np.clip(followed[np.searchsorted(times, cuts)], 1 / len(keys), 1)
 
-        n_from = np.cumsum(weights[:, ::-1] > 0, axis=1)[:, ::-1]
-        n_kept = n_from[:, [np.sum(keys == BOTTOM)]]
-        fewest = np.maximum(FEWEST_AT_RISK, LEAST_SHARE_AT_RISK * n_kept)
-        is_usable = n_from[:, np.searchsorted(keys, cuts)] >= fewest
+        n_from = np.cumsum(weights[::-1] > 0)[::-1]
+        fewest = max(FEWEST_AT_RISK, LEAST_SHARE_AT_RISK * n_from[np.sum(keys == BOTTOM)])
+        is_usable = n_from[np.searchsorted(keys, cuts)] >= fewest
 
         n_passed = np.searchsorted(times, cuts, "right")
-        survival, hazard = np.insert(survival, 0, 1, axis=1), np.insert(hazard, 0, 0, axis=1)
-        return _ArmCurve(survival[:, n_passed], hazard[:, n_passed], terms, is_usable, followed)
+        return _ArmCurve(survival[n_passed], hazard[n_passed], terms, is_usable, followed)
 
 
 @dataclass(frozen=True)

@@ -1,71 +1,113 @@
 """Large-sample counts, for clusters, censored times, or any lottery within strata."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from skri._core.makarov.lattice_paths import spread_places
+from skri._core.information import Information
+from skri._core.parallel import Stream, generator
+from skri._core.variance import Cells
 from skri.design._setting import Setting
-from skri.estimators._counts.comparison import BOTTOM, Comparison, Finding, Part, Tested
+from skri.estimators._counts.comparison import BOTTOM, Comparison, Finding, KeyKind, Part, Tested
+from skri.estimators._counts.large_sample import budget
 from skri.estimators._counts.large_sample.best_cut import BestCut
 from skri.estimators._counts.large_sample.curves import CurveSource, Shares, Survival, Units
-from skri.estimators._inference.large_sample import cells_of, cluster_codes, too_few
-
-_N_CUTS, _FEWEST_BEYOND = 40, 5
-_SKEWED = (
-    "This large-sample count rests on few outcomes that differ from the rest, in an arm that is "
-    "much the smaller. Its confidence may be overstated."
-)
+from skri.estimators._counts.large_sample.variance import CountedUnits, Leads
+from skri.estimators._inference.large_sample import cells_of, slots_of, too_few
 
 
 def by_large_sample(
     setting: Setting, part: Part, pilot: np.ndarray | None, population: int, level: float
 ) -> Tested:
     experiment, resampling = setting.experiment, setting.resampling
-    cells, cluster = cells_of(experiment, pilot), cluster_codes(experiment)
-    compared = experiment.has_both_arms[experiment.stratum]
+    cells, compared = cells_of(experiment, pilot), experiment.has_both_arms[experiment.stratum]
     rows = np.flatnonzero(part.rows & compared)
-    sizes = np.bincount(cluster[rows], minlength=cluster.max() + 1)
-    degrees = cells.degrees_of_freedom(cells.weights**2 * sizes[cells.order])
-    is_sample = population > experiment.n
+    analysed = _Analysed(setting, cells, rows, slots_of(experiment, cells)[rows], population)
+    information = analysed.information
+    smallest = max(1 / setting.mechanism.n_assignments, 1 / (resampling.n_resamples + 1))
 
-    def finding(comparison: Comparison) -> tuple[Finding, bool]:
-        """Also return whether the normal curve had to serve where it is poor."""
-        own = rows[np.argsort(comparison.keys[rows], kind="stable")]
-        upper_is_z = bool(comparison.upper[0] == experiment.z[0])
-        units = Units(comparison.keys[own], cluster[own], sizes, cells, upper_is_z)
-        if experiment.event is None:
-            curves: CurveSource = Shares(units)
-            cuts = _cuts(units.keys, units.keys)
-        else:
-            event = experiment.event[own] | (units.keys == BOTTOM)
-            curves, cuts = Survival(units, event), _cuts(units.keys[event], units.keys)
-        is_plain = experiment.clusters is None and experiment.event is None and not is_sample
-        test = BestCut(units, curves, cuts, level, degrees, is_sample, counts_own_units=is_plain)
-        test, is_skewed = test.without_skewed_cuts()
-        share, pvalue = test.limit(resampling)
+    def finding(comparison: Comparison) -> Finding:
+        if (test := analysed.test(comparison)) is None:
+            return Finding(0, 1.0)
         # A stratum with one arm proves nothing about its units.
-        count = math.ceil(share * compared.mean() * population)
-        return Finding.of(pvalue, level, lambda: count), is_skewed
+        size = compared.mean() * population
+        pvalue = max(test.pvalue, smallest)
+        return Finding.of(pvalue, level, lambda: math.ceil(test.limit(level) * size))
 
     found = resampling.workers.map(finding, list(part.comparisons.values()), "Limits")
-    findings = {question: own for question, (own, _) in zip(part.comparisons, found, strict=True)}
-    smallest = max(1 / setting.mechanism.n_assignments, 1 / (resampling.n_resamples + 1))
-    skewed = {"rare-outcomes": _SKEWED} if any(is_skewed for _, is_skewed in found) else {}
-    return Tested(findings, "asymptotic", smallest, too_few(experiment, cells, degrees) or skewed)
+    findings = dict(zip(part.comparisons, found, strict=True))
+    return Tested(findings, "asymptotic", smallest, too_few(experiment, information))
 
 
-def _cuts(steps: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    """Return cuts among the ascending `steps`, the keys at which a curve falls.
+@dataclass(frozen=True)
+class _Analysed:
+    """The `rows` that are compared, and the slot of `cells` that each lies in."""
 
-    They ignore the arms, so that a redrawn assignment has the same ones.
-    """
-    steps = steps[steps > BOTTOM]
-    # An odd key is an upper outcome that wins its tie, so the best cut lies just below it.
-    steps = steps - steps % 2
-    if len(np.unique(steps)) > _N_CUTS:
-        n, fewest = len(steps), _FEWEST_BEYOND
-        middle = fewest + spread_places(n - 2 * fewest, _N_CUTS)
-        tail = fewest * 2 ** np.arange(math.ceil(math.log2(middle[1] / fewest)))
-        steps = steps[np.concatenate([middle, tail, n - 1 - tail])]
-    return np.unique(steps[steps < keys[-1]])
+    setting: Setting
+    cells: Cells
+    rows: np.ndarray
+    slot: np.ndarray
+    population: int
+
+    @cached_property
+    def information(self) -> Information:
+        return Information(self.cells, np.bincount(self.slot, minlength=len(self.cells.order)))
+
+    def test(self, comparison: Comparison) -> BestCut | None:
+        """Return None if no cut can be used."""
+        estimator, cuts = self._curves_and_cuts(comparison)
+        units, resampling = estimator.units, self.setting.resampling
+        if not len(cuts):
+            return None
+
+        def leads_at(cuts: np.ndarray) -> Leads:
+            curves = estimator.at(cuts)
+            return Leads.of(curves, units, self._counted).subset(curves.is_usable)
+
+        rng = generator(resampling.seed, Stream.DRAWS, 1)
+        leads = budget.in_batches(leads_at, cuts, len(units.sizes), rng)
+        if not (leads.estimates > 0).any():
+            return None
+        if comparison.kind == KeyKind.YES_NO_OR_LEVEL:
+            # With ties going to the upper arm, that arm always lies above the cut at 0, and the
+            # lower arm never above the cut at 2. Each lead is then one arm's total.
+            leads = leads.with_known_arms(np.array([cuts == 0, cuts > 0]))
+        is_estimated = leads.steps[:: 1 if units.upper_is_z else -1] > 0  # Treated first.
+        arms = list(map(tuple, is_estimated.T))
+        degrees = {own: self._degrees(*own) for own in set(arms)}
+        return BestCut(
+            leads,
+            np.array([degrees[own] for own in arms]),
+            (self.information.cluster_step[:, None] * is_estimated).max(axis=0),
+            resampling,
+        )
+
+    def _curves_and_cuts(self, comparison: Comparison) -> tuple[CurveSource, np.ndarray]:
+        experiment, keys = self.setting.experiment, comparison.keys[self.rows]
+        upper_is_z = bool(comparison.upper[0] == experiment.z[0])
+        if experiment.event is not None:
+            order = np.argsort(keys, kind="stable")
+            keys = keys[order]
+            event = experiment.event[self.rows[order]] | (keys == BOTTOM)
+            units = Units(keys, self.slot[order], self.cells, upper_is_z)
+            return Survival(units, event), budget.choose_cuts(keys[event], keys)
+        units, cuts = Units(keys, self.slot, self.cells, upper_is_z), budget.choose_cuts(keys, keys)
+        if experiment.clusters is None:
+            units = budget.merge_alike(units, cuts)
+        return Shares(units), cuts
+
+    @cached_property
+    def _counted(self) -> CountedUnits:
+        experiment = self.setting.experiment
+        is_sample, has_clusters = self.population > experiment.n, experiment.clusters is not None
+        is_own_units = not (is_sample or has_clusters) and experiment.event is None
+        return CountedUnits(is_sample, is_own_units, has_clusters)
+
+    def _degrees(self, of_treated: bool, of_controls: bool) -> float:
+        """Return Bell and McCaffrey's degrees of freedom, for the variance of these arms."""
+        expected = self.cells.weights**2 * self.information.sizes
+        return self.cells.degrees_of_freedom(
+            expected * np.where(self.cells.z, of_treated, of_controls)
+        )
