@@ -6,22 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from skri._data.columns import is_blank, listing
+from skri._data.columns import listing
 from skri._warn import warn
 from skri.exceptions import AmbiguousInputWarning
 
 
 def note_on_spelling(labels: Iterable[Any]) -> str:
     """Return a sentence, and a space, on what a listing of these labels does not show; or ""."""
-    words = [str(label) for label in labels if isinstance(label, str)]
-    if any(map(is_blank, words)):
-        return "Some cells are blank: fill them in from the records of the experiment. "
-    return _note_on_accents(words)
-
-
-def _note_on_accents(labels: list[Any]) -> str:
     first_spelling: dict[str, str] = {}
-    for word in (label for label in labels if isinstance(label, str)):
+    for word in (str(label) for label in labels if isinstance(label, str)):
         other = first_spelling.setdefault(unicodedata.normalize("NFC", word), word)
         if other != word:
             return (
@@ -49,7 +42,7 @@ def warn_if_alike(name: str, labels: np.ndarray) -> None:
     if labels.dtype.kind not in "OUT":
         return
     if alike := [listing(own) for own in alike_labels(labels.tolist())]:
-        note = _note_on_accents(labels.tolist())
+        note = note_on_spelling(labels.tolist())
         how = "how they are encoded" if note else "case, spaces or type"
         warn(
             f"{name} has labels that differ only in {how}: {'; '.join(alike[:3])}. {note}"

@@ -73,9 +73,10 @@ class MakarovArms:
             bounds = [(single if self._gamma == 1 else OneBiasedSet(single, self._gamma), 1.0)]
         else:
             share = _within_share(len(z) / (self._stratum.max() + 1), cutoffs is not None)
+            descending = np.argsort(-values)
             bounds = [
-                (self._within(outcomes, z, flipped), share),
-                (self._across(outcomes, z, cutoffs), 1 - share),
+                (self._within(outcomes, descending, z, flipped), share),
+                (self._across(outcomes, descending, z, cutoffs), 1 - share),
             ]
         if self._top is not None:
             seen = np.flatnonzero(z & ~np.isnan(self._y))
@@ -96,21 +97,30 @@ class MakarovArms:
         tails = np.array([paths.tail(j) if j < k else np.ones(m + 1) for j in above])
         return cutoffs.bound(treated, np.maximum(round_probability(tails), SMALLEST_CHANCE))
 
-    def _within(self, outcomes: SortedOutcomes, z: np.ndarray, flipped: bool) -> Bound:
+    def _within(
+        self, outcomes: SortedOutcomes, descending: np.ndarray, z: np.ndarray, flipped: bool
+    ) -> Bound:
         if flipped not in self._lucks:
             self._lucks[flipped] = Luck(*self._sizes(z), self._gamma)
         # NumPy sorts the smallest integers by radix, which is far quicker than lexsort.
-        order = np.argsort(-outcomes.values)
         stratum = self._stratum.astype(np.min_scalar_type(self._stratum.max()))
-        order = order[np.argsort(stratum[order], kind="stable")]
+        order = descending[np.argsort(stratum[descending], kind="stable")]
         return WithinBound(*_arms(outcomes, z, order), self._lucks[flipped])
 
-    def _across(self, outcomes: SortedOutcomes, z: np.ndarray, cutoffs: Cutoffs | None) -> Bound:
+    def _across(
+        self,
+        outcomes: SortedOutcomes,
+        descending: np.ndarray,
+        z: np.ndarray,
+        cutoffs: Cutoffs | None,
+    ) -> Bound:
         m, k = self._sizes(z)
         odds = (m / k)[self._stratum]
         imbalance = Imbalance(m, k) if self._gamma == 1 else BiasedImbalance(m, k, self._gamma)
         # Any fixed order of ties is valid, and the lightest controls first certifies most.
-        order = np.lexsort((odds, -outcomes.values))
+        values, by_weight = outcomes.values[descending], np.unique(m / k, return_inverse=True)[1]
+        tie = np.cumsum(np.append(0, values[1:] != values[:-1]))
+        order = descending[np.argsort(tie * len(m) + by_weight[self._stratum[descending]])]
         treated, controls = _arms(outcomes, z, order)
         weights = np.append(0.0, np.cumsum(odds[order[~z[order]]]))
         if cutoffs is None:
