@@ -98,6 +98,9 @@ class EffectCountCI(CountEstimator, RandomizationEstimator):
         The same as shares.
     pvalue_ : float
         Tests that no effect lies beyond `threshold`, on the sides of `alternative`.
+    pvalue_above_, pvalue_below_ : float
+        The same for each side, allowing for the other if both were tested. Each is at most `alpha`
+        where that side's "at least" is above 0. NaN for a side that was not tested.
     guarantee_ : {"finite-sample", "large-sample"}
         When the confidence level holds.
     route_ : {"lottery", "strata", "large-sample"}
@@ -209,6 +212,11 @@ class EffectCountCI(CountEstimator, RandomizationEstimator):
         resampling = Resampling(tested.null_method, self.n_resamples, setting.resampling.seed)
         pvalues = [tested.findings[Question(sign, False)].pvalue for sign in options.signs]
         self.pvalue_, self.pilot_ = float(self._searched(combine_sides(pvalues))), plan.pilot
+        by_side = dict(zip(options.signs, pvalues, strict=True))
+        self.pvalue_above_, self.pvalue_below_ = (
+            float(self._searched(min(len(by_side) * by_side[s], 1))) if s in by_side else math.nan
+            for s in (1, -1)
+        )
         smallest = min(self._searched(len(pvalues) * tested.smallest_pvalue), self.pvalue_)
         warn_if_unattainable(smallest, self.alpha, resampling, experiment=setting.experiment)
 

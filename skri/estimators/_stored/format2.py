@@ -101,6 +101,7 @@ def _count(new: Values, details: Values) -> None:
             for part in counted["parts"]
         ],
     }
+    new["pvalue_above_"] = new["pvalue_below_"] = float("nan")
     new["route_"], new["doubts_"] = _ROUTES[counted["route"]], _doubts([counted["doubt"]])
     new["missing_refuted_"] = details.get("contradicted", False)
 
