@@ -58,6 +58,11 @@ class OutcomeDisplay(Display):
         Words for the values of an outcome that has few, such as ``{0: "no", 1: "yes"}``.
     xlabel : str, default="Outcome"
         The name of the outcome.
+    horizon : float, default=None
+        For censored times: the time up to which the arms were compared. The gap between the curves
+        is shaded up to there. Without strata or covariates, that area is the average effect.
+    finding : str, default=None
+        Words to put under the title, unless the axes hold an earlier plot.
     label : str, default=None
 
     Examples
@@ -78,6 +83,8 @@ class OutcomeDisplay(Display):
     control_event: np.ndarray | None = None
     value_names: dict[float, str] | None = None
     xlabel: str = "Outcome"
+    horizon: float | None = None
+    finding: str | None = None
 
     def __post_init__(self) -> None:
         if self.treated_event is None and self.control_event is None:
@@ -93,11 +100,13 @@ class OutcomeDisplay(Display):
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
         arms = self._arms(f"{name}: " if name else "", style)
         distinct, counts = np.unique(np.append(*(arm.values for arm in arms)), return_counts=True)
-        earlier = ax.get_xlabel()
+        earlier, is_first = ax.get_xlabel(), not ax.has_data()
         ax.set(xlabel=self.xlabel, ylabel="Share of the arm", title="Outcomes by arm")
         ax.margins(y=0.3)  # Room for the legend.
         if self.treated_event is not None:
             _draw_survival(ax, arms)
+            if self.horizon is not None:
+                _draw_horizon(ax, arms, self.horizon)
         elif len(distinct) == 2 or np.isin(distinct, (0, 1)).all():
             self._draw_rates(ax, arms, distinct[1] if len(distinct) == 2 else 1.0, earlier)
         else:
@@ -111,6 +120,7 @@ class OutcomeDisplay(Display):
             else:
                 _draw_histograms(ax, arms, common)
         percent_ticks(ax.yaxis)
+        _draw_finding(ax, self.finding if is_first else None)
 
     def _arms(self, prefix: str, style: dict[str, Any]) -> list[_Arm]:
         both = [
@@ -203,6 +213,32 @@ def _draw_survival(ax: "Axes", arms: list[_Arm]) -> None:
     fall = 1 - ax.dataLim.y0 or 1.0
     ax.set_ylim(max(1 - 1.4 * fall, -0.02), 1 + 0.04 * fall)
     ax.set(ylabel="Share with no event yet", title="Kaplan-Meier curves by arm")
+
+
+def _draw_horizon(ax: "Axes", arms: list[_Arm], horizon: float) -> None:
+    times = np.concatenate([[0.0, horizon], *(arm.values for arm in arms)])
+    times = np.unique(times[times <= horizon])
+    curves = (_kaplan_meier(arm.values, arm.event) for arm in arms)
+    treated, control = (
+        np.append(1.0, lasting)[np.searchsorted(steps, times, "right")] for steps, lasting in curves
+    )
+    ax.fill_between(times, treated, control, step="post", color="0.5", alpha=0.2, linewidth=0)
+    ax.axvline(horizon, color="0.3", linestyle=":", label=f"horizon ({horizon:g})", gid="horizon")
+
+
+def _draw_finding(ax: "Axes", finding: str | None) -> None:
+    """Write it under the title. An earlier one goes, as it would seem to describe both plots."""
+    for earlier in [text for text in ax.texts if text.get_gid() == "finding"]:
+        earlier.remove()
+    if finding is not None:
+        place: dict[str, Any] = {
+            "xycoords": "axes fraction",
+            "xytext": (0, 4),
+            "textcoords": "offset points",
+        }
+        look: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": 9, "gid": "finding"}
+        ax.annotate(finding, (0.5, 1), **place | look)
+        ax.set_title(ax.get_title(), pad=8 + 12 * len(finding.splitlines()))
 
 
 def _draw_amounts(ax: "Axes", arms: list[_Arm], lowest: float) -> None:

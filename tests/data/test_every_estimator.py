@@ -69,8 +69,8 @@ def watched(threshold):
 
 
 def average(**per_unit):
-    """All but the two means."""
-    return lambda y: numbers(AverageEffect(), **per_unit)(y)[:, :-2]
+    """All but the means and their ratio."""
+    return lambda y: numbers(AverageEffect(), **per_unit)(y)[:, :5]
 
 
 ANALYSES = {

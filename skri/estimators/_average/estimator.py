@@ -9,40 +9,46 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skri._core.information import Information
-from skri._core.ties import origin
 from skri._data.features import features, has_gaps
 from skri._data.leaks import check_no_leak
 from skri._data.missing import AT_RANDOM, REFUSED, missing_rule
 from skri._data.outcomes import OutcomeRules
-from skri._data.params import Alternative, check_choice
+from skri._data.params import Alternative, check_choice, check_number
 from skri.design._randomized import check_design
 from skri.estimators._average import cautions, rare_levels, report
-from skri.estimators._average.means import Difference, difference_in_means
+from skri.estimators._average.compared import Compared
+from skri.estimators._average.means import Difference, fit_arms
+from skri.estimators._average.ratio import Ratio, ratio_of
 from skri.estimators._common.base import ExperimentEstimator
+from skri.estimators._common.cautions import warn_of_idle
 from skri.estimators._common.contracts import PowerMeasures
+from skri.estimators._common.search_share import ALONE
 from skri.estimators._common.sides import SIDES, combine_sides
 from skri.estimators._common.summary import Summary
-from skri.estimators._inference.large_sample import cells_of, slots_of
-from skri.estimators._stored.record import inputs_as_given
+from skri.estimators._stored.record import experiment_of, inputs_as_given
 from skri.plotting import OutcomeDisplay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PER_UNIT = {"covariates": True, "clusters": True}
+_PER_UNIT = {"covariates": True, "clusters": True, "event": True}
 
 
 class AverageEffect(ExperimentEstimator):
     """The average treatment effect (ATE), with a design-based standard error.
 
     It is the difference in means, weighted by the design, with Lin's adjustment for any covariates.
-    Its confidence holds in large samples. An average does not say how many were helped.
+    The ratio of the means comes with it. For censored times, the means are restricted mean survival
+    times. Its confidence holds in large samples. An average does not say how many were helped.
 
     Parameters
     ----------
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         An interval, a lower limit, or an upper one.
+    horizon : float, default=None
+        With ``event``, the time up to which the arms are compared, in the units of Y. It must lie
+        within both arms' follow-up. None takes the last time at which each arm still has ten
+        units, and a tenth of its units, at risk.
     missing : {"raise", "completely-at-random"}, default="raise"
         What to do about missing outcomes. "completely-at-random" assumes that going missing has
         nothing to do with the unit, and averages the outcomes that were seen.
@@ -66,6 +72,14 @@ class AverageEffect(ExperimentEstimator):
         Tests that the average effect is 0.
     means_ : tuple of float
         The estimated mean outcome if all were treated, and if none were.
+    ratio_ : float
+        The first of those means over the second. It is NaN unless both are more than three
+        standard errors above 0, and in a fit with covariates that was saved before 0.4.0.
+    ratio_interval_ : tuple of float
+        Its confidence limits, found on the log scale, or two NaN. They exclude 1 exactly when
+        `interval_` excludes 0. A one-sided interval starts at 0 or ends at infinity.
+    horizon_ : float or None
+        With ``event``, all results are about the time without the event up to this one.
     df_ : float
         Satterthwaite's degrees of freedom.
     n_averaged_ : int
@@ -101,6 +115,16 @@ class AverageEffect(ExperimentEstimator):
     >>> average = AverageEffect().fit(trial.Y, trial.Z)
     >>> round(average.effect_, 1), round(average.stderr_, 1)  # seconds
     (15.7, 3.9)
+    >>> round(average.ratio_, 2)
+    1.53
+
+    With censored times, here the weeks without an arrest in the first year:
+
+    >>> from skri.datasets import load_rossi
+    >>> aid = load_rossi()
+    >>> weeks = AverageEffect(horizon=52).fit(aid.Y, aid.Z, event=aid.event)
+    >>> [round(mean, 1) for mean in weeks.means_]
+    [46.9, 44.8]
     """
 
     __metadata_request__fit: ClassVar = _PER_UNIT
@@ -112,11 +136,13 @@ class AverageEffect(ExperimentEstimator):
         self,
         *,
         alternative: Alternative = "two-sided",
+        horizon: float | None = None,
         missing: Literal["raise", "completely-at-random"] = "raise",
         alpha: float = 0.05,
         treated_label: Any = None,
     ) -> None:
         self.alternative = alternative
+        self.horizon = horizon
         self.missing = missing
         self.alpha = alpha
         self.treated_label = treated_label
@@ -129,14 +155,14 @@ class AverageEffect(ExperimentEstimator):
         *,
         covariates: Any = None,
         clusters: ArrayLike | None = None,
+        event: ArrayLike | None = None,
     ) -> Self:
         """Estimate the average effect.
 
         Parameters
         ----------
         Y : array-like of shape (n,) or (n, 1)
-            The outcomes: numbers or booleans. Censored times have no average; count them with
-            :class:`EffectCountCI`.
+            The outcomes: numbers or booleans. With `event`, the times to an event or censoring.
         Z : array-like of shape (n,)
             The assignment.
         strata : array-like of shape (n,), default=None
@@ -145,36 +171,48 @@ class AverageEffect(ExperimentEstimator):
             What was known before treatment: numbers or categories, which may have gaps.
         clusters : array-like of shape (n,), default=None
             The groups that were assigned together, such as schools, or the rows of one person.
+        event : array-like of shape (n,), default=None
+            True or 1 where the time in Y was seen to end, and False or 0 where it was censored.
+            Within each arm, censoring must be unrelated to the time that a unit would have had.
 
         Returns
         -------
         self
         """
-        experiment = self._check(Y, Z, strata, covariates=covariates, clusters=clusters)
+        experiment = self._check(
+            Y, Z, strata, covariates=covariates, clusters=clusters, event=event
+        )
+        asked = None if self.horizon is None else check_number("horizon", self.horizon, 0)
+        warn_of_idle(self, ["horizon"] if event is None else [], "without event")
         signs = SIDES[check_choice("alternative", self.alternative, SIDES)]
         design = check_design(None, experiment)
         mechanism = design.bind(experiment)
         self._check_arms_within_strata(experiment)
         check_no_leak(experiment, mechanism.n_assignments)
 
-        cells, offset = cells_of(experiment), origin(experiment.y)
-        y, slot = experiment.y - offset, slots_of(experiment, cells)
-        is_seen = (slot >= 0) & ~np.isnan(y)
-        information = Information(cells, np.bincount(slot[is_seen], minlength=len(cells.order)))
+        compared = Compared.of(experiment, asked)
+        slot, information = compared.slot, compared.information
         x = np.empty((experiment.n, 0)) if covariates is None else features(experiment.covariates)
-        is_rare = rare_levels.rows_in(x, slot, is_seen, cells)
+        is_rare = rare_levels.rows_in(x, slot, compared.is_seen, information.cells)
         x = rare_levels.left_unadjusted(x, is_rare)
-        found = difference_in_means(y, x, slot, information, are_units=clusters is None)
+        fits = fit_arms(compared.y, x, slot, information, are_units=clusters is None)
+        found, offset = fits.difference(), compared.offset
         cautions.check_slopes(experiment, slot, found)
         if (rare_share := is_rare[slot >= 0].mean()) > rare_levels.MOST_UNADJUSTED:
             found, doubts = replace(found, stderr=math.inf), cautions.rare_levels(rare_share)
         else:
-            doubts = cautions.doubts(experiment, y, x, slot, information)
+            doubts = (
+                cautions.doubts(experiment, compared.pooled, x, slot, information) | compared.doubts
+            )
             doubts = doubts if found.stderr else cautions.no_spread() | doubts
 
         self.effect_, self.stderr_ = found.means[0] - found.means[1], found.stderr
         self.means_, self.df_ = (offset + found.means[0], offset + found.means[1]), found.degrees
-        self._store_test(found, signs)
+        level = self.alpha * self._search["share"] / len(signs)
+        self._store_test(found, signs, level)
+        ratio = ratio_of(fits, self.means_, self.interval_, level)
+        self.ratio_, self.ratio_interval_ = ratio.estimate, ratio.interval
+        self.horizon_ = compared.horizon
         self.guarantee_ = "large-sample"
         self.n_averaged_ = int(experiment.stratum_sizes[experiment.has_both_arms].sum())
         self._details = report.AverageDetails(
@@ -195,6 +233,7 @@ class AverageEffect(ExperimentEstimator):
         *,
         covariates: Any = None,
         clusters: ArrayLike | None = None,
+        event: ArrayLike | None = None,
         sample_weight: None = None,
     ) -> float:
         """Analyse these data afresh, and return -log10 of the p-value.
@@ -209,6 +248,8 @@ class AverageEffect(ExperimentEstimator):
             Each unit's stratum, and the group that it was assigned with.
         covariates : array-like of shape (n, n_features), default=None
             What was known before treatment.
+        event : array-like of shape (n,), default=None
+            For censored times, whether each was seen to end.
         sample_weight : None
             Every unit counts once, so weights are refused.
 
@@ -219,29 +260,39 @@ class AverageEffect(ExperimentEstimator):
             returns the score of the data given to `fit`.
         """
         per_unit = {"strata": strata, "covariates": covariates, "clusters": clusters}
-        return self._scored(Y, Z, sample_weight, **per_unit)
+        return self._scored(Y, Z, sample_weight, event=event, **per_unit)
 
     def summary(self) -> Summary:
         """Return a small table and a sentence to quote."""
         rows = self._summary_rows()
-        found = report.Averaged(
+        return self._with_conditions(report.summary(self._found(), rows))
+
+    def _found(self) -> report.Averaged:
+        return report.Averaged(
             self.effect_, self.stderr_, self.interval_, self.pvalue_, self.means_, self.df_,
             self.n_averaged_, self.n_units_, self._alpha, self._names, self._fit["given"],
-            self.doubts_, self._details,
+            self.doubts_, self._details, Ratio(self.ratio_, self.ratio_interval_), self.horizon_,
+            self._as_fitted.horizon is None,
         )  # fmt: skip
-        return self._with_conditions(report.summary(found, rows))
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row: ``effect``, ``stderr``, ``lower``, ``upper``, ``pvalue``, and means."""
+        """Return one row: the difference with its test, the means, the ratio, and the horizon.
+
+        The columns are ``effect``, ``stderr``, ``lower``, ``upper``, ``pvalue``, ``mean_treated``,
+        ``mean_control``, ``ratio``, ``ratio_lower``, ``ratio_upper`` and ``horizon``. Those that
+        do not apply are NaN.
+        """
         check_is_fitted(self)
         values = [self.effect_, self.stderr_, *self.interval_, self.pvalue_, *self.means_]
         columns = ["effect", "stderr", "lower", "upper", "pvalue", "mean_treated", "mean_control"]
+        values += [self.ratio_, *self.ratio_interval_, self.horizon_ or math.nan]
+        columns += ["ratio", "ratio_lower", "ratio_upper", "horizon"]
         return pd.DataFrame([values], columns=columns)
 
     def plot_outcomes(
         self, ax: "Axes | None" = None, *, name: str | None = None, **style: Any
     ) -> OutcomeDisplay:
-        """Draw the outcomes of each arm.
+        """Draw the outcomes of each arm, with any horizon, and state the difference and the ratio.
 
         Parameters
         ----------
@@ -256,14 +307,16 @@ class AverageEffect(ExperimentEstimator):
         -------
         OutcomeDisplay
         """
-        return OutcomeDisplay(**self._outcomes_by_arm()).plot(ax, name=name, **style)
+        display = OutcomeDisplay(
+            **self._outcomes_by_arm(), horizon=self.horizon_, finding=report.in_brief(self._found())
+        )
+        return display.plot(ax, name=name, **style)
 
-    def _store_test(self, found: Difference, signs: tuple[int, ...]) -> None:
+    def _store_test(self, found: Difference, signs: tuple[int, ...], level: float) -> None:
         """Set the interval and the p-value. Without a standard error neither says anything."""
         if not found.has_interval:
             self.interval_, self.pvalue_ = (-math.inf, math.inf), 1.0
             return
-        level = self.alpha * self._search["share"] / len(signs)
         # To show that the effect is above 0 takes the tail below the estimate, and the reverse.
         low, high = (
             self.effect_ - sign * (found.tail(-sign).reach(level) if sign in signs else math.inf)
@@ -272,6 +325,27 @@ class AverageEffect(ExperimentEstimator):
         tails = [found.tail(-sign).pvalue(sign * self.effect_) for sign in signs]
         pvalue = max(float(self._searched(combine_sides(tails))), float(np.finfo(float).tiny))
         self.interval_, self.pvalue_ = (low, high), pvalue
+
+    def _upgraded(self, values: dict[str, Any], stored_format: int) -> dict[str, Any]:
+        """Work out the ratio of an earlier fit from its stored data, which lack any covariates."""
+        values = super()._upgraded(values, stored_format)
+        if "_fit" not in values:
+            return values
+        fit, ratio = values["_fit"], Ratio()
+        if "covariates" not in fit["given"]:
+            experiment, params = experiment_of(fit), fit["params"]
+            compared, x = Compared.of(experiment, None), np.empty((experiment.n, 0))
+            are_units = experiment.clusters is None
+            fits = fit_arms(compared.y, x, compared.slot, compared.information, are_units=are_units)
+            alpha = params["alpha"] * values.get("_search", ALONE)["share"]
+            level = alpha / len(SIDES[params["alternative"]])
+            ratio = ratio_of(fits, values["means_"], values["interval_"], level)
+        values["_details"]["predates_ratio"] = True
+        return values | {
+            "ratio_": ratio.estimate,
+            "ratio_interval_": ratio.interval,
+            "horizon_": None,
+        }
 
     def _power_measures(self, levels: list[float]) -> list[PowerMeasures]:
         """Return one row, whose level stands for no quantile. An average certifies no count."""

@@ -4,7 +4,7 @@ Each arm is regressed on the covariates, and its mean is the prediction at the m
 all units. Without covariates that is the arm's weighted mean.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,10 +37,59 @@ class Difference:
         return Tail(self.stderr, self.degrees, self.steps[side])
 
 
-def difference_in_means(
+@dataclass(frozen=True)
+class ArmFits:
+    """Both arms' means, treated first, and what each slot adds to the error of their difference."""
+
+    means: tuple[float, float]
+    n_slopes: int
+    #: The influences are in multiples of this.
+    unit: float
+    influence: np.ndarray
+    #: The same with the CR2 correction.
+    corrected: np.ndarray
+    #: The variance of each influence, if all outcomes varied alike and on their own.
+    expected: np.ndarray
+    information: Information
+    are_units: bool
+
+    def difference(self) -> Difference:
+        cells, unit = self.information.cells, self.unit
+        deviations = cells.deviations(self.influence, self.corrected)
+        degrees = cells.degrees_of_freedom(self.expected, deviations if self.are_units else None)
+        spread = float(np.linalg.norm(deviations))
+        if spread < _ROUNDING:
+            return Difference(self.means, 0.0, degrees, self.n_slopes, {1: 0.0, -1: 0.0})
+        estimate = (self.means[0] - self.means[1]) / unit
+        steps = steps_of(self.information, estimate, self.influence, deviations, degrees)
+        steps = {side: unit * step for side, step in steps.items()}
+        return Difference(self.means, unit * spread, degrees, self.n_slopes, steps)
+
+    def stderrs(self) -> list[float]:
+        """Return the standard error of each arm's mean."""
+        cells = self.information.cells
+        by_arm = (
+            cells.deviations(self.influence * arm, self.corrected * arm)
+            for arm in (cells.z, ~cells.z)
+        )
+        return [self.unit * float(np.linalg.norm(deviations)) for deviations in by_arm]
+
+    def relative_to(self, means: tuple[float, float]) -> "ArmFits":
+        """Return the fits of the outcomes over their own arm's mean, which must be above 0."""
+        factors = min(means) / np.where(self.information.cells.z, *means)
+        return replace(
+            self,
+            means=(1.0, 1.0),
+            unit=self.unit / min(means),
+            influence=factors * self.influence,
+            corrected=factors * self.corrected,
+        )
+
+
+def fit_arms(
     y: np.ndarray, x: np.ndarray, slot: np.ndarray, information: Information, *, are_units: bool
-) -> Difference:
-    """Compare the arms. `y` may have gaps, and `x` has a column for each covariate.
+) -> ArmFits:
+    """Estimate each arm's mean. `y` may have gaps, and `x` has a column for each covariate.
 
     `slot` is each row's in the cells of `information`, or -1 if the row is left out.
     """
@@ -58,14 +107,8 @@ def difference_in_means(
         expected += np.bincount(slot[rows], fit.coefficients**2, len(arm))
         means.append(unit * fit.mean)
         ranks.append(fit.basis.shape[1] - 1)
-    deviations = cells.deviations(influence, corrected)
-    degrees = cells.degrees_of_freedom(expected, deviations if are_units else None)
-    spread = float(np.linalg.norm(deviations))
-    if spread < _ROUNDING:
-        return Difference((means[0], means[1]), 0.0, degrees, max(ranks), {1: 0.0, -1: 0.0})
-    steps = steps_of(information, (means[0] - means[1]) / unit, influence, deviations, degrees)
-    steps = {side: unit * step for side, step in steps.items()}
-    return Difference((means[0], means[1]), unit * spread, degrees, max(ranks), steps)
+    both = means[0], means[1]
+    return ArmFits(both, max(ranks), unit, influence, corrected, expected, information, are_units)
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from skri._core.kaplan_meier import FEWEST_AT_RISK
 from skri.estimators._common.count_results import BEYOND, CountLimits
 from skri.estimators._common.summary import Summary
-from skri.estimators._counts.large_sample.curves import FEWEST_AT_RISK
 from skri.estimators._counts.options import Route
 from skri.estimators._counts.record import CountDetails
 from skri.estimators._learning.training import Frozen, ModelRecord, Pilot

@@ -11,11 +11,9 @@ from typing import Protocol
 import numpy as np
 
 from skri._core.information import Information
+from skri._core.kaplan_meier import KaplanMeier, fewest_at_risk
 from skri._core.variance import Cells
 from skri.estimators._counts.comparison import BOTTOM
-
-#: A Kaplan-Meier curve is used only while this many of the arm's units are at risk, and this share.
-FEWEST_AT_RISK, LEAST_SHARE_AT_RISK = 10, 0.1
 
 
 @dataclass(frozen=True)
@@ -103,12 +101,7 @@ class Shares:
 class Survival:
     """Kaplan-Meier curves. The keys ascend, and `event` marks the units whose time was seen to end.
 
-    With Y at risk and D events at a time, and H(t) the total of D / (Y (Y - D)) up to t, a unit of
-    weight w and time T has the influence
-
-        -S(t) w [ (its event, if T <= t) / (Y - D) - H(min(T, t)) ],
-
-    whose squares add up to Greenwood's variance, S(t)^2 H(t).
+    `skri._core.kaplan_meier` has the formula for a unit's influence.
     """
 
     units: Units
@@ -133,27 +126,16 @@ class Survival:
     def _arm(self, weights: np.ndarray, cuts: np.ndarray) -> "_ArmCurve":
         """`weights` are 0 for the units of the other arm."""
         keys = self.units.keys
-        times, first, time_of = np.unique(keys, return_index=True, return_inverse=True)
-        at_risk = np.cumsum(weights[::-1])[::-1][first]
-        events = np.add.reduceat(weights * self.event, first)
-        # Weights are at least 1, so less than a half is nobody.
-        inverse_at_risk = 1 / np.where(at_risk > 0.5, at_risk, np.inf)
-        inverse_left = 1 / np.where(at_risk - events > 0.5, at_risk - events, np.inf)
-        survival = np.cumprod(np.maximum(1 - events * inverse_at_risk, 0))
-        hazard = np.cumsum(events * inverse_at_risk * inverse_left)
-        terms = weights * (self.event * inverse_left[time_of] - hazard[time_of])
-
-        # At risk at a time are those who lasted until then, and whom censoring had spared.
-        survival, hazard = np.append(1.0, survival), np.append(0.0, hazard)
-        followed = at_risk / np.maximum(at_risk[0] * survival[:-1], np.finfo(float).tiny)
-        followed = np.clip(followed[np.searchsorted(times, cuts)], 1 / len(keys), 1)
+        curve = KaplanMeier.of(keys, self.event, weights)
+        followed = np.clip(curve.followed(cuts), 1 / len(keys), 1)
 
         n_from = np.cumsum(weights[::-1] > 0)[::-1]
-        fewest = max(FEWEST_AT_RISK, LEAST_SHARE_AT_RISK * n_from[np.sum(keys == BOTTOM)])
+        fewest = fewest_at_risk(n_from[np.sum(keys == BOTTOM)])
         is_usable = n_from[np.searchsorted(keys, cuts)] >= fewest
 
-        n_passed = np.searchsorted(times, cuts, "right")
-        return _ArmCurve(survival[n_passed], hazard[n_passed], terms, is_usable, followed)
+        n_passed = np.searchsorted(curve.times, cuts, "right")
+        survival, hazard = curve.survival[n_passed], curve.greenwood[n_passed]
+        return _ArmCurve(survival, hazard, weights * curve.brackets, is_usable, followed)
 
 
 @dataclass(frozen=True)
