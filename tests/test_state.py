@@ -62,7 +62,7 @@ def test_reports_and_fits_in_several_threads_give_what_serial_calls_give():
         lambda: QuantileEffectCI(statistic="makarov").fit(Y, Z).summary(),
     ]
     serial, together = [repr(job()) for job in jobs], threading.Barrier(len(jobs), timeout=60)
-    assert "no valid result" in serial[0] and "too narrow" in serial[2]
+    assert "no valid result" in serial[0] and "in doubt" in serial[2]
 
     def repeat(job):
         together.wait()

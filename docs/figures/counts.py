@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 
 import skri
 from skri.datasets import load_rossi, load_thornton_hiv
@@ -36,12 +37,10 @@ def least_favourable():
     return figure
 
 
-def headline_report():
+def report():
     table = load_thornton_hiv().frame
-    table = table.assign(
-        offer=table["any"].map({0: "no offer", 1: "cash"}), collected=table.got == 1
-    )
-    return skri.analyze(table, "collected", "offer", control="no offer").plot()
+    table["offer"] = pd.cut(table.tinc, [-1, 0, 1, 3], labels=["nothing", "small", "large"])
+    return skri.analyze(table, "got", "offer", control="nothing").plot()
 
 
 def survival():
@@ -50,4 +49,4 @@ def survival():
     return counts.plot_outcomes().figure_
 
 
-FIGURES = [least_favourable, headline_report, survival]
+FIGURES = [least_favourable, report, survival]

@@ -1,7 +1,8 @@
 """The parts of a page, which can be laid out as text or as HTML."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 
@@ -22,10 +23,44 @@ class Bullets:
 
 
 @dataclass(frozen=True)
-class Grid:
-    """A table whose first row is its header, and whose first column names its rows."""
+class Alert:
+    """Points that must be read before anything else."""
 
-    rows: list[list[str]]
+    title: str
+    items: list[str]
+
+
+class Tone(StrEnum):
+    """How a line of a table looks. Text shows none of these, so the words must do without."""
+
+    PLAIN = "plain"
+    MINOR = "minor"
+    GAIN = "gain"
+    LOSS = "loss"
+    DOUBT = "doubt"
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    tone: Tone = Tone.PLAIN
+
+
+Cell = str | Sequence[Line]
+
+
+def lines_of(cell: Cell) -> Sequence[Line]:
+    return [Line(cell)] if isinstance(cell, str) else cell
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table whose first column names its rows. A row that is a string heads those below it."""
+
+    header: list[str]
+    rows: Sequence[str | Sequence[Cell]]
+    #: Small print that says how to read it.
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -44,19 +79,29 @@ class Remarks:
 
 
 @dataclass(frozen=True)
-class Pictures:
-    """Pictures side by side, which text leaves out."""
-
-    caption: str
-    #: By what it shows, the function that draws each on a matplotlib Axes.
-    drawings: dict[str, Callable[[Any], None]]
-    #: The width and height of each, in inches.
+class Panel:
+    #: What it shows, for a reader who cannot see it.
+    description: str
+    #: Draws it on a matplotlib Figure or SubFigure.
+    draw: Callable[[Any], None]
+    #: Its width and height, in inches.
     size: tuple[float, float]
 
 
 @dataclass(frozen=True)
+class Picture:
+    """Panels side by side, or one below the other on a narrow screen. Text leaves it out."""
+
+    panels: list[Panel]
+    #: Whether the blocks that follow may stand beside it, on a wide screen.
+    is_aside: bool = False
+
+
+@dataclass(frozen=True)
 class Code:
+    """Python, with a whole statement on each line."""
+
     text: str
 
 
-Block = Heading | Paragraph | Bullets | Grid | Fields | Remarks | Pictures | Code
+Block = Heading | Paragraph | Bullets | Alert | Grid | Fields | Remarks | Picture | Code

@@ -57,6 +57,27 @@ def _rounded(limit: float, digits: int, direction: str) -> str:
     return f"{scaled.scaleb(-decimals).normalize():,f}"
 
 
+def to_decimals(number: float, decimals: int, way: int = 0) -> str:
+    """Format a number with so many decimals: rounded down for `way` -1, and up for 1."""
+    rounding = {-1: ROUND_FLOOR, 0: ROUND_HALF_UP, 1: ROUND_CEILING}[way]
+    # A rounding error is dropped first, lest it turn 0.3 into 0.29.
+    shown = Decimal(f"{number:.13g}").scaleb(decimals).to_integral_value(rounding).scaleb(-decimals)
+    return f"{shown or abs(shown):,.{decimals}f}"
+
+
+def about(value: float, digits: int = 3) -> str:
+    """Format a number that is no limit. Whole numbers keep all their digits."""
+    if not value or not math.isfinite(value):
+        return f"{value + 0.0:g}"
+    decimals = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{value:,.{max(decimals, 0)}f}" if decimals < 10 else f"{value:.{digits}g}"
+
+
+def counted(n: int, noun: str, plural: str | None = None) -> str:
+    """Return "1 unit" or "1,200 units"."""
+    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
+
+
 def joined(items: Iterable[Any]) -> str:
     """Return "a, b and c"."""
     *others, last = map(str, items)

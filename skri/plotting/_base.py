@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
+from skri._words.colors import GAIN, LOSS
 from skri.plotting._text import (
     as_typed,
     as_typed_unless_formula,
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 1.2, "zorder": 1.5, "gid": "guide"}
-SIDE_COLORS = {"above": "tab:blue", "below": "tab:orange"}
+SIDE_COLORS = {"above": GAIN, "below": LOSS}
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

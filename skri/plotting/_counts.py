@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -27,7 +27,8 @@ class CountDisplay(Display):
     """How many effects lie above and below a threshold: certified, possible and ruled out.
 
     The axis ends soon after the limits, so that small shares show; an arrowhead marks a range that
-    goes on beyond it. Each plot on the same axes adds two rows.
+    goes on beyond it. Each plot on the same axes adds two rows. To compare fits on several
+    Axes, make those with ``sharex=True``: the view then suits them all.
 
     Parameters
     ----------
@@ -152,8 +153,12 @@ def _name_rows(ax: "Axes", first_row: int, name: str | None) -> None:
 
 
 def _fit_view(ax: "Axes") -> None:
-    """End the axis soon after the limits of all rows, and mark the ranges that run past it."""
-    rows = [line for line in ax.lines if line.get_gid() == "limits"]
+    """End the axis soon after the limits of all rows, and mark the ranges that run past it.
+
+    That takes in the rows of any other Axes that share this axis.
+    """
+    lines = [line for own in ax.get_shared_x_axes().get_siblings(ax) for line in own.lines]
+    rows = [line for line in lines if line.get_gid() == "limits"]
     ends = [np.asarray(line.get_xydata()) for line in rows]
     certified = max(least for (least, _), _ in ends)
     reach = _LONGEST_VIEW * certified or 1.0
@@ -162,11 +167,12 @@ def _fit_view(ax: "Axes") -> None:
     if right > 0.4:
         right = 1.0
     ax.set_xlim(0, right)
-    for arrow in [line for line in ax.lines if line.get_gid() == "goes on"]:
+    for arrow in [line for line in lines if line.get_gid() == "goes on"]:
         arrow.remove()
     for line, (_, (most, row)) in zip(rows, ends, strict=True):
         if most > right:
-            ax.plot(right, row, ">", color=line.get_color(), clip_on=False, gid="goes on")
+            own = cast("Axes", line.axes)
+            own.plot(right, row, ">", color=line.get_color(), clip_on=False, gid="goes on")
 
 
 def _add_key(ax: "Axes") -> None:

@@ -5,7 +5,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from skri._words.colors import CONTROL, TREATED
+from skri._words.phrases import counted
+from skri.plotting._at_risk import add_numbers_at_risk
 from skri.plotting._base import Display, percent_ticks
+from skri.plotting._text import size_in_points, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +25,8 @@ class _Arm(NamedTuple):
     values: np.ndarray
     event: np.ndarray
     line: dict[str, Any]
+    #: "treated" or "control".
+    role: str
 
     def share(self, count: Any) -> Any:
         return count / max(len(self.values), 1)
@@ -30,7 +36,7 @@ class _Arm(NamedTuple):
 
     def take_color(self, ax: "Axes", entry: str | None = None) -> Any:
         """Return the arm's colour. With an `entry`, its line goes into the legend."""
-        line: dict[str, Any] = {"label": entry} | self.line
+        line: dict[str, Any] = {"label": entry} | self.line | {"gid": self.role}
         return ax.plot([], [], **line)[0].get_color()
 
     def draw_steps(self, ax: "Axes", x: np.ndarray, y: np.ndarray, color: Any, gid: str) -> None:
@@ -42,10 +48,10 @@ class _Arm(NamedTuple):
 class OutcomeDisplay(Display):
     """The outcomes of each arm, in the form that suits them.
 
-    Censored times get Kaplan-Meier curves, two values get each arm's rate, a few values get bars,
-    and others get histograms, with a log axis for long tails. A value that most units share goes
-    to the legend. If it is the lowest, as with revenue that is mostly 0, curves give the share of
-    each arm above each amount.
+    Censored times get Kaplan-Meier curves above the numbers at risk. Two values get each arm's
+    rate, a few values get bars, and others get histograms, with a log axis for long tails. A value
+    that most units share goes to the legend. If it is the lowest, as with revenue that is mostly 0,
+    curves give the share of each arm above each amount. The control is grey.
 
     Parameters
     ----------
@@ -54,12 +60,16 @@ class OutcomeDisplay(Display):
         The arms' labels.
     treated_event, control_event : ndarray of bool, default=None
         For censored times: true where the time was seen to end. Give both or neither.
+    other_arms : dict of str to ndarray, default=None
+        The outcomes of further treated arms, by their labels, to draw on the same scale.
+    other_events : dict of str to ndarray of bool, default=None
+        Their events, if the times are censored.
     value_names : dict of float to str, default=None
         Words for the values of an outcome that has few, such as ``{0: "no", 1: "yes"}``.
     xlabel : str, default="Outcome"
         The name of the outcome.
     horizon : float, default=None
-        For censored times: the time up to which the arms were compared. The gap between the curves
+        For censored times: the time up to which the arms were compared. The gap between two curves
         is shaded up to there. Without strata or covariates, that area is the average effect.
     finding : str, default=None
         Words to put under the title, unless the axes hold an earlier plot.
@@ -81,28 +91,38 @@ class OutcomeDisplay(Display):
     control_name: str = "control"
     treated_event: np.ndarray | None = None
     control_event: np.ndarray | None = None
+    other_arms: dict[str, np.ndarray] | None = None
+    other_events: dict[str, np.ndarray] | None = None
     value_names: dict[float, str] | None = None
     xlabel: str = "Outcome"
     horizon: float | None = None
     finding: str | None = None
 
     def __post_init__(self) -> None:
-        if self.treated_event is None and self.control_event is None:
+        if self.treated_event is None and self.control_event is None and not self.other_events:
             return
-        for arm in ("treated", "control"):
-            event, n = getattr(self, f"{arm}_event"), len(getattr(self, arm))
-            if np.shape(event) != (n,) or not np.isin(event, (0, 1)).all():
+        arms = [
+            ("treated_event", self.treated_event, "treated", self.treated),
+            ("control_event", self.control_event, "control", self.control),
+        ]
+        for name, times in (self.other_arms or {}).items():
+            event = (self.other_events or {}).get(name)
+            arms.append((f"other_events[{name!r}]", event, f"other_arms[{name!r}]", times))
+        for field, event, arm, times in arms:
+            flags = np.asarray(event)
+            if flags.shape != (len(times),) or not np.isin(flags, (0, 1)).all():
                 raise ValueError(
-                    f"{arm}_event must hold True or False for each of the {n} times in {arm}. "
-                    "Give the events of both arms, or of neither."
+                    f"{field} must hold True or False for each of the {len(times)} times in {arm}. "
+                    "Give the events of all arms, or of none."
                 )
 
     def _draw(self, ax: "Axes", name: str | None, style: dict[str, Any]) -> None:
-        arms = self._arms(f"{name}: " if name else "", style)
-        distinct, counts = np.unique(np.append(*(arm.values for arm in arms)), return_counts=True)
+        arms = self._arms(ax, f"{name}: " if name else "", style)
+        pooled = np.concatenate([arm.values for arm in arms])
+        distinct, counts = np.unique(pooled, return_counts=True)
         earlier, is_first = ax.get_xlabel(), not ax.has_data()
         ax.set(xlabel=self.xlabel, ylabel="Share of the arm", title="Outcomes by arm")
-        ax.margins(y=0.3)  # Room for the legend.
+        ax.margins(y=0.15 * len(arms))  # Room for the legend.
         if self.treated_event is not None:
             _draw_survival(ax, arms)
             if self.horizon is not None:
@@ -122,20 +142,31 @@ class OutcomeDisplay(Display):
         percent_ticks(ax.yaxis)
         _draw_finding(ax, self.finding if is_first else None)
 
-    def _arms(self, prefix: str, style: dict[str, Any]) -> list[_Arm]:
-        both = [
-            (self.treated_name, self.treated, self.treated_event, "-"),
-            (self.control_name, self.control, self.control_event, "--"),
-        ]
-        return [
-            _Arm(
+    def _arms(self, ax: "Axes", prefix: str, style: dict[str, Any]) -> list[_Arm]:
+        """Return the treated arms and then the control, in colours that `ax` does not yet hold."""
+
+        def arm(name: str, values: np.ndarray, event: Any, role: str, place: int = 0) -> _Arm:
+            colors, dashes = (TREATED, "-") if role == "treated" else (CONTROL, "--")
+            place += sum(line.get_gid() == role for line in ax.lines)
+            line = {"linewidth": 2.0, "linestyle": dashes, "color": colors[place % len(colors)]}
+            return _Arm(
                 f"{prefix}{name}",
                 np.asarray(values, float) + 0.0,  # Lest -0.0 print as such.
                 np.ones(len(values), bool) if event is None else np.asarray(event, bool),
-                {"linewidth": 2.2, "linestyle": dashes, **style},
+                line | style,
+                role,
             )
-            for name, values, event, dashes in both
+
+        others = enumerate((self.other_arms or {}).items(), 1)
+        events = self.other_events or {}
+        return [
+            arm(self.treated_name, self.treated, self.treated_event, "treated"),
+            *(arm(name, own, events.get(name), "treated", place) for place, (name, own) in others),
+            arm(self.control_name, self.control, self.control_event, "control"),
         ]
+
+    def _legend_placement(self) -> dict[str, Any]:
+        return {"fontsize": "small"} if size_in_points(self.ax_)[0] < 330 else {}
 
     def _value_in_words(self, value: float) -> str:
         return (self.value_names or {}).get(value, f"{value:g}")
@@ -144,17 +175,20 @@ class OutcomeDisplay(Display):
         """Draw a bar for each arm's share at one value, to the right of any earlier bars."""
         first = sum(bar.get_gid() == "rate" for bar in ax.patches)
         names = [tick.get_text() for tick in ax.get_xticklabels()] if first else []
-        colors = [arm.take_color(ax) for arm in arms]
-        for place, arm, color in zip((first, first + 1), arms[::-1], colors[::-1], strict=True):
+        room = size_in_points(ax)[0] / (first + len(arms))
+        is_tight = room < 110
+        for place, arm in enumerate([arms[-1], *arms[:-1]], first):
+            color = arm.take_color(ax)
             count = np.sum(arm.values == value)
             bar = ax.bar(
                 place, arm.share(count), 0.6, color=color, alpha=0.8, label=arm.entry(), gid="rate"
             )
-            words = f"{_percent(arm.share(count))}\n{count:,} of {len(arm.values):,}"
-            ax.bar_label(bar, [words], padding=3)
-            names.append(arm.name)
+            words = f"{_percent(arm.share(count))}\n{count:,}"
+            words += ("\n" if is_tight else " ") + f"of {len(arm.values):,}"
+            ax.bar_label(bar, [words], padding=3, fontsize="small" if is_tight else None)
+            names.append(wrapped(arm.name, room, 10))
         ax.set_xticks(range(len(names)), names)
-        ax.set_ylim(0, (1.65 + 0.15 * first) * ax.dataLim.y1 or 1)
+        ax.set_ylim(0, (1.35 + 0.15 * len(names) + 0.3 * is_tight) * ax.dataLim.y1 or 1)
         if ax.get_ylim()[1] > 1:
             ax.set_yticks(np.linspace(0, 1, 6))
         words = f"{self.xlabel} = {self._value_in_words(value)}"
@@ -166,11 +200,14 @@ class OutcomeDisplay(Display):
         _allow_values(ax, values - gap)
         if self.value_names or np.allclose(np.diff(values), gap):
             ax.set_xticks(values, [self._value_in_words(value) for value in values])
-        for side, arm in zip((1, -1), arms, strict=True):
+        width = 0.8 * gap / len(arms)
+        for place, arm in enumerate(arms):
             entry = arm.entry(_remark(arm, common, self._value_in_words(common)))
             shares = arm.share((arm.values == values[:, None]).sum(axis=1))
-            look = {"color": arm.take_color(ax), "alpha": 0.8 if side > 0 else 0.5, "label": entry}
-            ax.bar(values + 0.2 * side * gap, shares, 0.38 * gap, **look)
+            look = {"color": arm.take_color(ax), "alpha": 0.8, "label": entry}
+            # The control comes last among the arms, and stands first at each value.
+            shift = (place + 1) % len(arms) - (len(arms) - 1) / 2
+            ax.bar(values + shift * width, shares, 0.95 * width, **look)
 
 
 def _percent(share: float) -> str:
@@ -197,8 +234,7 @@ def _draw_survival(ax: "Axes", arms: list[_Arm]) -> None:
     start = min(arm.values.min(initial=0.0) for arm in arms)
     _allow_values(ax, np.array([start]))
     for arm in arms:
-        n_events = int(arm.event.sum())
-        color = arm.take_color(ax, arm.entry(f": {n_events:,} event{'' if n_events == 1 else 's'}"))
+        color = arm.take_color(ax, arm.entry(f": {counted(int(arm.event.sum()), 'event')}"))
         times, lasting = _kaplan_meier(arm.values, arm.event)
         arm.draw_steps(ax, np.append(start, times), np.append(1.0, lasting), color, "survival")
         marks = np.flatnonzero(np.isin(times, arm.values[~arm.event]))
@@ -206,23 +242,25 @@ def _draw_survival(ax: "Axes", arms: list[_Arm]) -> None:
             # One mark for each stretch of the axis, or they would merge into a thick line.
             stretches = (_MOST_CENSORING_MARKS - 1) * (times[marks] - start) // (times[-1] - start)
             marks = marks[np.unique(stretches, return_index=True)[1]]
-        ax.plot(times[marks], lasting[marks], "|", color=color, markersize=8, gid="censored")
+        ax.plot(times[marks], lasting[marks], "|", color=color, markersize=6, gid="censored")
     if not all(arm.event.all() for arm in arms):
         ax.plot([], [], "|", color="0.3", markersize=8, label="censored", gid="guide")
     # Rare events would vanish on an axis from 0 to 1.
     fall = 1 - ax.dataLim.y0 or 1.0
     ax.set_ylim(max(1 - 1.4 * fall, -0.02), 1 + 0.04 * fall)
     ax.set(ylabel="Share with no event yet", title="Kaplan-Meier curves by arm")
+    add_numbers_at_risk(ax, [(arm.name, arm.values, arm.line["color"]) for arm in arms])
 
 
 def _draw_horizon(ax: "Axes", arms: list[_Arm], horizon: float) -> None:
     times = np.concatenate([[0.0, horizon], *(arm.values for arm in arms)])
     times = np.unique(times[times <= horizon])
     curves = (_kaplan_meier(arm.values, arm.event) for arm in arms)
-    treated, control = (
+    treated, *others, control = (
         np.append(1.0, lasting)[np.searchsorted(steps, times, "right")] for steps, lasting in curves
     )
-    ax.fill_between(times, treated, control, step="post", color="0.5", alpha=0.2, linewidth=0)
+    if not others:
+        ax.fill_between(times, treated, control, step="post", color="0.5", alpha=0.2, linewidth=0)
     ax.axvline(horizon, color="0.3", linestyle=":", label=f"horizon ({horizon:g})", gid="horizon")
 
 
@@ -261,7 +299,7 @@ def _draw_histograms(ax: "Axes", arms: list[_Arm], common: float) -> None:
     for arm, values in zip(arms, drawn, strict=True):
         color = arm.take_color(ax, arm.entry(_remark(arm, common, f"{common:g}")))
         shares = arm.share(np.histogram(values.clip(edges[0], edges[-1]), edges)[0])
-        ax.stairs(shares, edges, fill=True, color=color, alpha=0.2)
+        ax.stairs(shares, edges, fill=True, color=color, alpha=0.4 / len(arms) ** 1.5)
         ax.stairs(shares, edges, color=color, linestyle=arm.line["linestyle"], linewidth=2)
 
 

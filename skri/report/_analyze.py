@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from tqdm import tqdm
 
 from skri._data.missing import AT_RANDOM
@@ -18,12 +19,17 @@ from skri.exceptions import LowConfidenceWarning, TableCheckWarning
 from skri.report._calls import Call
 from skri.report._checks.run import run_checks
 from skri.report._checks.verdicts import doubts_of, in_words
+from skri.report._covariates import covariates_by_arm
 from skri.report._plan import Step, plan_calls, plan_steps
-from skri.report._record import Arm, ComparisonRecord, Record, Section
+from skri.report._record import Arm, ComparisonRecord, Outcome, Record, Section
 from skri.report._report import Report
+from skri.report._results import BESIDE
 from skri.report._table import Table, in_own_words, read_table
 
 YesOrNo = Literal["auto"] | bool
+#: The doubts of an average that its covariates alone cause. They follow from the design and the
+#: covariates, so to give the unadjusted average instead is no choice by the results.
+_CANNOT_ADJUST = ("rare-levels", "many-slopes")
 
 
 def analyze(
@@ -101,7 +107,8 @@ def analyze(
         each stratum. They change no result.
     guarantee : {"auto", "finite-sample", "large-sample"}, default="auto"
         For the counts. "auto" holds at any size, except with `clusters` or `event`.
-        "large-sample" certifies more with `strata`. Averages are always large-sample.
+        With `strata` it also gives the large-sample counts, which often certify more, beside
+        the finite-sample ones. Averages are always large-sample.
     alpha : float in (0, 1), default=0.05
         The report's confidence is ``1 - alpha``.
     random_state : int, Generator, RandomState or None, default=0
@@ -153,7 +160,7 @@ def analyze(
     steps, untested = plan_steps(table, alpha)
 
     sections = [
-        Section(outcome=own, arms=_arms(table, index), comparisons=[])
+        Section(outcome=own, arms=_arms(table, index), comparisons=[], levels=_levels(table, own))
         for index, own in enumerate(table.outcomes)
     ]
     fitter = _Fitter(table, guarantee, as_seed(random_state), check_n_jobs(n_jobs), cautions)
@@ -170,6 +177,7 @@ def analyze(
         missing=missing,
         alpha=alpha,
         sections=sections,
+        covariates=covariates_by_arm(table),
         untested=untested + fitter.untested,
         checks=checks,
         warnings=messages,
@@ -201,6 +209,12 @@ def _arms(table: Table, index: int) -> list[Arm]:
     return arms
 
 
+def _levels(table: Table, outcome: Outcome) -> list[str] | None:
+    if not outcome["has_levels"]:
+        return None
+    return [str(level) for level in pd.Categorical(table.frame[outcome["column"]]).categories]
+
+
 @dataclass
 class _Cautions:
     """The warnings raised so far, each with the comparisons that it concerns."""
@@ -224,6 +238,27 @@ class _Cautions:
             messages.append(f"{message} (For {where}.)" if where else message)
             warn(messages[-1], category)
         return messages
+
+
+def _average(call: Call, rows: Any) -> tuple[Call, Any, str | None]:
+    """Return the call that gives the average, its fit, and why it had to drop any covariates."""
+    if "covariates" not in call.columns:
+        return call, call.run(rows), None
+    held: list[Caution] = []
+    try:
+        with held_in(held):
+            fit = call.run(rows)
+        reason = next(
+            (fit.doubts_[cause] for cause in _CANNOT_ADJUST if cause in fit.doubts_), None
+        )
+    except ValueError as error:
+        reason = str(error)
+    if reason is not None:
+        plain = call.without("covariates")
+        return plain, plain.run(rows), reason
+    for category, message in held:
+        warn(message, category)
+    return call, fit, None
 
 
 @dataclass
@@ -254,7 +289,7 @@ class _Fitter:
             settings["yes_or_no"] = is_yes_or_no
         calls = plan_calls(self.table, step, outcome, settings)
         where = f"{outcome['column']}, arm {arm}" + (f", where {step.group}" if step.group else "")
-        no_average = self._why_no_average(section, y[mask])
+        no_average, unadjusted = self._why_no_average(section, y[mask]), None
         with self.cautions.noted(where, *columns):
             try:
                 if step.more_draws and self._takes_draws(calls["helped"], rows):
@@ -270,10 +305,13 @@ class _Fitter:
                 return
             try:
                 if no_average is None:
-                    fits["average"] = calls["average"].run(rows)
+                    calls["average"], fits["average"], reason = _average(calls["average"], rows)
+                    unadjusted = reason and in_own_words(reason, *columns)
             except ValueError as error:
-                # The data passed the counts' checks, so they are only too few for a regression.
+                # The data passed the counts' checks, so they are only too few for an average.
                 no_average = in_own_words(str(error), *columns)
+        if self.guarantee == "auto" and fits["helped"].route_ == "strata":
+            self._add_large_sample(step, calls, fits, rows)
 
         if step.rows.code not in self.code:
             self.code += ["", step.rows.code]
@@ -282,7 +320,12 @@ class _Fitter:
         self.estimators[key] = fits
         section["comparisons"].append(
             ComparisonRecord(
-                key=key, arm=arm, group=step.group, size=len(rows), no_average=no_average
+                key=key,
+                arm=arm,
+                group=step.group,
+                size=len(rows),
+                no_average=no_average,
+                unadjusted=unadjusted,
             )
         )
 
@@ -292,6 +335,17 @@ class _Fitter:
         if calls["harmed"] == calls["helped"]:
             return {"helped": helped, "harmed": helped}
         return {"helped": helped, "harmed": calls["harmed"].run(rows, n_jobs=self.n_jobs)}
+
+    def _add_large_sample(
+        self, step: Step, calls: dict[str, Call], fits: dict[str, Any], rows: Any
+    ) -> None:
+        """Add the large-sample counts, to stand beside the finite-sample ones of strata."""
+        draws = {"n_resamples": step.more_draws} if step.more_draws else {}
+        own = {side: calls[side].with_params(guarantee="large-sample", **draws) for side in BESIDE}
+        # Nobody asked for these, so they raise nothing. The report reads their doubts off them.
+        with held_in([]), suppress(ValueError):
+            for side, fit in self._counts(own, rows).items():
+                calls[BESIDE[side]], fits[BESIDE[side]] = own[side], fit
 
     def _takes_draws(self, call: Call, rows: Any) -> bool:
         """With strata, only the large-sample route makes draws. So a fit is asked for its route."""

@@ -3,18 +3,32 @@
 from skri._data.missing import AT_RANDOM, missing_rule
 from skri._words.phrases import joined, percent
 from skri.report._record import Record
-from skri.report._results import Result
+from skri.report._results import Facts
+
+#: What the checks of the design look for. Those of mere slips in the table go unmentioned.
+_SOUGHT = {
+    "unnamed-clusters": "other groups that were assigned together",
+    "timing": "shares of the arms that changed over time",
+    "cluster-sizes": "clusters whose sizes depend on their arm",
+    "shares": "arms that differ from their planned shares",
+    "balance": "covariates or subgroups that differ between the arms",
+    "missing": "outcomes that go missing more in some strata",
+    "event-flags": "a reversed column of events",
+    "stock-codes": "codes such as -99 among the outcomes",
+}
 
 
-def assumptions(record: Record, results: list[list[Result]]) -> list[str]:
+def assumptions(facts: Facts) -> list[str]:
+    record = facts.record
     return [
         _design(record),
         "The outcomes, groups and settings were chosen before the results were seen, and this is "
         "the only look. Running a report again as data come in voids its confidence.",
         *_outcomes(record),
-        *_adjustments(record),
-        _together(record, results),
-        _guarantee(results),
+        *_adjustments(facts),
+        *_passed(record),
+        _together(facts),
+        _guarantee(facts),
     ]
 
 
@@ -53,7 +67,18 @@ def _outcomes(record: Record) -> list[str]:
     return found
 
 
-def _adjustments(record: Record) -> list[str]:
+def _passed(record: Record) -> list[str]:
+    passed = [own["check"] for own in record["checks"] or [] if not own["doubts"]]
+    if not (sought := [words for check, words in _SOUGHT.items() if check in passed]):
+        return []
+    return [
+        f"Checks of the table found no sign of: {'; '.join(sought)}. That does not prove that the "
+        "design was as described."
+    ]
+
+
+def _adjustments(facts: Facts) -> list[str]:
+    record = facts.record
     roles, found = record["roles"], []
     if before := list(dict.fromkeys(roles["covariates"] + roles["subgroups"])):
         found.append(f"The treatment cannot have changed {joined(before)}.")
@@ -62,10 +87,10 @@ def _adjustments(record: Record) -> list[str]:
             "Unless a warning says otherwise, a random part of the rows trained a model of the "
             "covariates. Another random_state gives other counts, so it was fixed beforehand."
         )
-    if allowed := list(dict.fromkeys(roles["strata"] + roles["covariates"])):
+    if allowed := facts.allowed_for("strata", "covariates"):
         found.append(
-            f"The findings allow for {joined(allowed)}. The tables and pictures of each arm's own "
-            "outcomes do not, so the gap between those can differ."
+            f"The findings allow for {joined(allowed)}, unless marked as unadjusted. The details "
+            "show each arm's outcomes as they were seen, so the gap between those can differ."
         )
     if record["untested"]:
         untested = "; ".join(record["untested"])
@@ -73,32 +98,44 @@ def _adjustments(record: Record) -> list[str]:
     return found
 
 
-def _together(record: Record, results: list[list[Result]]) -> str:
-    n, confidence = sum(map(len, results)), percent(1 - record["alpha"])
-    averages = any(result.average is not None for own in results for result in own)
-    text = f"The {n} comparisons share the risk of error. " if n > 1 else ""
-    text += f'With {confidence} confidence all the "at least" counts hold together. '
+def _together(facts: Facts) -> str:
+    results, confidence = facts.results, percent(1 - facts.record["alpha"])
+    has_beside = any(result.beside is not None for result in results)
+    text = f"The {len(results)} comparisons share the risk of error. " if len(results) > 1 else ""
+    text += f'With {confidence} confidence all the "at least" counts hold together'
+    text += ", taking the finite-sample one where a row has two. " if has_beside else ". "
     text += 'So, on their own, do all the "at most" counts'
-    text += ", and so do all the ranges of average changes." if averages else "."
-    if len(record["sections"][0]["arms"]) > 2:
+    averages = [result.average for result in results if result.average is not None]
+    text += ", and so do all the ranges of average effects." if averages else "."
+    if any(average.ratio for average in averages):
+        text += " The ranges of relative changes are one more such family."
+    if has_beside:
         text += (
-            " Each count is among the rows of its two arms. A larger count does not prove that one "
-            "treatment beats another."
+            " The same is true if each row's large-sample count is taken instead. It is not "
+            "promised of both kinds at once, nor of the better of the two."
+        )
+    if len(facts.record["sections"][0]["arms"]) > 2:
+        text += (
+            " Each count is among the rows of its two arms. A larger count or effect does not "
+            "prove that one treatment beats another."
         )
     return text
 
 
-def _guarantee(results: list[list[Result]]) -> str:
-    every = [result for own in results for result in own]
-    approximate = dict.fromkeys(r.outcome["column"] for r in every if r.guarantee == "large-sample")
-    if len(approximate) == len(results):
+def _guarantee(facts: Facts) -> str:
+    results = facts.results
+    approximate = dict.fromkeys(
+        result.outcome["column"] for result in results if result.counts.guarantee == "large-sample"
+    )
+    if len(approximate) == len(facts.by_outcome):
         return "The confidence is approximate, and needs a large experiment."
     others = [f"the counts for {joined(approximate)}"] if approximate else []
-    others += ["the average changes"] * any(result.average is not None for result in every)
-    text = "The confidence of the counts holds at any size of experiment"
-    if every[0].record["roles"]["strata"]:
-        text += " (guarantee='large-sample', if chosen beforehand, usually proves more with strata)"
-    text += "."
-    return text + (
-        f" For {' and '.join(others)} it is approximate, and needs a large one." if others else ""
+    others += ["the large-sample counts"] * any(result.beside is not None for result in results)
+    others += ["the average effects"] * any(result.average is not None for result in results)
+    if not others:
+        return "The confidence of the counts holds at any size of experiment."
+    exact = "the other counts" if len(others) > 1 or approximate else "the counts"
+    return (
+        f"For {joined(others)} the confidence is approximate, and needs a large experiment. "
+        f"For {exact} it holds at any size."
     )

@@ -1,6 +1,6 @@
 """The estimator calls behind a report. Each can be run, and printed as code."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,10 +48,19 @@ class Call:
             rows[self.outcome], rows[self.treatment], **per_unit
         )
 
+    def with_params(self, **params: Any) -> "Call":
+        return replace(self, params=self.params | params)
+
+    def without(self, argument: str) -> "Call":
+        return replace(self, columns={k: v for k, v in self.columns.items() if k != argument})
+
     @property
     def code(self) -> str:
         params = ", ".join(f"{name}={value!r}" for name, value in self.params.items())
         arguments = [f"rows[{self.outcome!r}]", f"rows[{self.treatment!r}]"]
         arguments += [f"{name}=rows[{columns!r}]" for name, columns in self.columns.items()]
-        fitted = f"estimator.fit({', '.join(arguments)})"
-        return f"estimator = {self.kind.__name__}({params})\nprint({fitted}.summary())"
+        return (
+            f"estimator = {self.kind.__name__}({params})\n"
+            f"estimator.fit({', '.join(arguments)})\n"
+            "print(estimator.summary())"
+        )

@@ -1,46 +1,57 @@
-"""The two pictures of a comparison: what was seen, and what is proved."""
+"""The picture of what was seen of one outcome, with all its arms on one scale."""
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
-from skri._words.blocks import Pictures
-from skri.plotting import CountDisplay
+import numpy as np
+
+from skri._words.blocks import Panel, Picture
+from skri.plotting import OutcomeDisplay
+from skri.report._record import Section
 from skri.report._results import Result
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+#: Inches. One panel fills a phone's width with its text still legible.
+PANEL_WIDTH = 4.6
+_HEIGHT, _ROW_AT_RISK = 3.1, 0.2
+#: The most arms that are drawn beside the control on one Axes.
+_MOST_ARMS = 4
 
-#: Inches. One picture fills a phone's width with its text still legible.
-_PANEL = (4.4, 3.0)
+
+def outcomes_picture(section: Section, results: list[Result]) -> Picture:
+    batches = [results[start : start + _MOST_ARMS] for start in range(0, len(results), _MOST_ARMS)]
+    is_censored = section["outcome"]["event"] is not None
+    height = _HEIGHT + is_censored * _ROW_AT_RISK * (len(batches[0]) + 2)
+    description = f"{section['outcome']['column']} in each arm"
+    size = PANEL_WIDTH, height * len(batches)
+    return Picture([Panel(description, partial(_draw, section, batches), size)], is_aside=True)
 
 
-def _draw_outcomes(result: Result, ax: "Axes") -> None:
+def _draw(section: Section, batches: list[list[Result]], figure: Any) -> None:
+    axes = figure.subplots(len(batches), squeeze=False)[:, 0]
+    for ax, batch in zip(axes, batches, strict=True):
+        _display(section, batch).plot(ax)
+    for label in {ax.get_xlabel() for ax in axes}:  # It tells a log scale from a plain one.
+        alike = [ax for ax in axes if ax.get_xlabel() == label]
+        corners = np.concatenate([ax.viewLim.get_points() for ax in alike])
+        (left, bottom), (right, top) = corners.min(axis=0), corners.max(axis=0)
+        for ax in alike:
+            ax.set(xlim=(left, right), ylim=(bottom, top))
+
+
+def _display(section: Section, results: list[Result]) -> OutcomeDisplay:
     from matplotlib.figure import Figure
 
-    # A fit knows its arms as 0 and 1, say, but not their column, so its display is drawn again.
-    display = result.fits["helped"].plot_outcomes(Figure().subplots())
-    replace(display, treated_name=result.arm, control_name=result.control).plot(ax)
-
-
-def _draw_counts(result: Result, ax: "Axes") -> None:
-    n = result.size
-    CountDisplay(
-        above=(result.helped[0] / n, result.helped[1] / n),
-        below=(result.harmed[0] / n, result.harmed[1] / n),
-        size=n,
-        confidence=result.confidence,
-        units="rows",
-        names=["Helped", "Harmed"],
-        outcome=str(result.outcome["column"]),
-    ).plot(ax)
-
-
-def pictures(result: Result, caption: str) -> Pictures:
-    drawings = {
-        "the outcomes in each arm": _draw_outcomes,
-        "how many were helped and harmed": _draw_counts,
-    }
-    return Pictures(
-        caption, {name: partial(draw, result) for name, draw in drawings.items()}, _PANEL
+    # A fit gives its outcomes through its own display, which is drawn aside and then redrawn.
+    first, *others = (own.fits["helped"].plot_outcomes(Figure().subplots()) for own in results)
+    by_name = dict(zip((own.arm for own in results[1:]), others, strict=True))
+    events = {name: own.treated_event for name, own in by_name.items()}
+    levels = section["outcome"]["answers"] or section["levels"]
+    return replace(
+        first,
+        treated_name=results[0].arm,
+        control_name=results[0].control,
+        other_arms={name: own.treated for name, own in by_name.items()},
+        other_events=None if first.treated_event is None else events,
+        value_names=dict(enumerate(levels)) if levels else None,
     )

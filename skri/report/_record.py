@@ -38,6 +38,8 @@ class ComparisonRecord(TypedDict):
     size: int
     #: Why there is no average, if there is none.
     no_average: str | None
+    #: Why the average leaves out the covariates that were named, if it does.
+    unadjusted: str | None
 
 
 class Section(TypedDict):
@@ -45,6 +47,18 @@ class Section(TypedDict):
     #: The control comes first.
     arms: list[Arm]
     comparisons: list[ComparisonRecord]
+    #: The words for ordered categories, from the lowest up.
+    levels: list[str] | None
+
+
+class CovariateRow(TypedDict):
+    """A measurement from before the treatment, or one level of a label, in each arm."""
+
+    name: str
+    #: For a level, the share of each arm that has it.
+    means: list[float]
+    #: The standard deviations; None for a level.
+    spreads: list[float] | None
 
 
 class Record(TypedDict):
@@ -55,6 +69,7 @@ class Record(TypedDict):
     missing: str
     alpha: float
     sections: list[Section]
+    covariates: list[CovariateRow]
     #: Subgroups in which an arm is too small to compare, in words.
     untested: list[str]
     #: The checks that had something to look at. None if the report was saved before there were any.
@@ -68,9 +83,17 @@ def from_format_2(values: dict[str, Any]) -> dict[str, Any]:
 
     It kept the verdict of its one check only among its warnings, so those are read here, once.
     """
-    warnings = values["_record"]["warnings"]
-    unnamed = [each for each in warnings if each.startswith("Rows that share a value of")]
+    record = values["_record"]
+    sections = [
+        section
+        | {
+            "levels": None,
+            "comparisons": [own | {"unadjusted": None} for own in section["comparisons"]],
+        }
+        for section in record["sections"]
+    ]
+    unnamed = [each for each in record["warnings"] if each.startswith("Rows that share a value of")]
     return values | {
-        "_record": values["_record"] | {"checks": None},
+        "_record": record | {"sections": sections, "covariates": [], "checks": None},
         "doubts_": {"unnamed-clusters": unnamed[0]} if unnamed else {},
     }

@@ -64,3 +64,10 @@ def test_a_second_plot_adds_rows_and_widens_the_view():
     ax = draw(draw(**POLIO, label="A"), above=(0.2, 0.9), below=(0, 0.5), size=100, label="B")
     assert [tick.get_text() for tick in ax.get_yticklabels()] == ["A", "B"]
     assert len(ax.texts) == 4 and ax.get_xlim() == (0, 1) and len(legend(ax)) == 3
+
+
+def test_axes_that_share_a_scale_show_the_limits_of_all():
+    _, (first, second) = plt.subplots(2, sharex=True)
+    draw(first, above=(0.1, 1), below=(0, 0.2), size=1000)
+    draw(second, above=(0.009, 1), below=(0, 1), size=1000)
+    assert 0.2 < first.get_xlim()[1] < 0.3

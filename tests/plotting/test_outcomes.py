@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skri.plotting import OutcomeDisplay
-from tests.plotting.drawn import legend
+from skri.plotting._base import SIDE_COLORS
+from tests.plotting.drawn import legend, overlap
 
 RNG = np.random.default_rng(0)
 BOUGHT = np.arange(8000) < np.array([[1120], [880]])
@@ -79,3 +80,35 @@ def test_constant_and_empty_arms_can_be_drawn(arms):
     ax = draw(arms)
     ax.figure.draw_without_rendering()
     assert len(legend(ax)) == 2 and np.isfinite(ax.get_ylim()).all()
+
+
+def at_risk(ax):
+    return [text.get_text() for text in ax.texts if text.get_gid() == "at risk"]
+
+
+def test_the_numbers_at_risk_stand_under_the_ticks_of_every_plot():
+    times, events = RNG.integers(0, 50, (5, 300)), RNG.random((5, 300)) < 0.5
+    times[3:] *= 9
+    more = {"other_arms": {"third": times[2]}, "other_events": {"third": events[2]}}
+    ax = draw(times, treated_event=events[0], control_event=events[1], **more)
+    draw(times[3:], ax, treated_event=events[3], control_event=events[4], label="B")
+    names = ["treated", "third", "control", "B: treated", "B: control"]
+    expected = ["At risk"]
+    for name, own in zip(names, times[[0, 2, 1, 3, 4]], strict=True):
+        expected += [name, *(str(sum(own >= tick)) for tick in ax.get_xticks())]
+    assert at_risk(ax) == expected
+    assert max(ax.get_xticks()) > 300
+    assert not overlap([*ax.texts, ax.xaxis.label])
+    assert min(text.get_window_extent().y0 for text in ax.texts) >= 0
+
+
+def test_further_arms_need_their_events():
+    events = {"treated_event": [1], "control_event": [1]}
+    with pytest.raises(ValueError, match=r"other_events\['third'\] must hold"):
+        OutcomeDisplay(treated=[1], control=[1], other_arms={"third": [1, 2]}, **events)
+
+
+def test_no_arm_has_the_colour_of_another_or_of_a_side():
+    ax = draw(REVENUE, draw(REVENUE, other_arms={"third": REVENUE[0]}))
+    colors = [line.get_color() for line in ax.lines if line.get_gid() == "amounts"]
+    assert len({*colors, *SIDE_COLORS.values()}) == 5 + 2

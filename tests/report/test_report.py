@@ -80,9 +80,9 @@ def test_subgroups_share_half_and_tiny_ones_take_none():
     assert ("bought", "new", "south") in report.estimators_
 
 
-def test_the_first_lines_say_what_was_found():
+def test_the_sentences_say_what_was_found():
     report = report_of()
-    found, first = report.to_frame().iloc[0], words(report)[:700]
+    found, first = report.to_frame().iloc[0], words(report).partition("Details")[0]
     assert f"compared with old, new helped at least {found.helped_at_least} of 160" in first
     assert "turning bought from no to yes. Nobody is proved to have been harmed" in first
     assert "same is not proved to have helped or harmed anyone. That does not show" in first
@@ -128,7 +128,7 @@ def test_ordered_levels_and_labels_without_a_literal():
 def test_clusters_are_used_if_named_and_warned_of_if_not():
     data = TABLE.assign(shop=np.arange(240) % 24)
     with pytest.warns(AmbiguousInputWarning, match="pass clusters='shop'"):
-        assert "Read the warnings below" in words(report_of(data=data))
+        assert "Read this first" in words(report_of(data=data))
     with pytest.warns(AmbiguousInputWarning, match="value of the index.*reset_index"):
         report_of(data=data.set_index("shop"))
     with pytest.warns(
@@ -168,10 +168,10 @@ def test_a_contradicted_assumption_is_no_finding():
 def test_a_doubtful_rate_stays_possible_and_suggests_nothing():
     data = pd.DataFrame({"arm": ["old"] * 30 + ["new"] * 3, "bought": [0] * 31 + [1, 1]})
     with pytest.warns(SmallSampleWarning):
-        assert "and 100 percentage points" in words(report_of(data=data))
+        assert " to +100 " in words(report_of(data=data))
     data = pd.DataFrame({"arm": ["old", "new"] * 12, "bought": [0, 1] * 8 + [0, 0] * 4})
     with pytest.warns(SmallSampleWarning):
-        assert "though that range may be too narrow." in words(report_of(data=data))
+        assert "effect on the rate that is in doubt" in words(report_of(data=data))
 
 
 class Page(HTMLParser):
@@ -196,10 +196,10 @@ def test_the_page_is_one_file_and_labels_stay_text(tmp_path):
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not page.tags & {"b", "i", "script", "link"}
     assert all(label in page.text for label in labels.values())
-    assert [source[:15] for source in page.sources] == ["data:image/png;"] * 2
+    assert [source[:15] for source in page.sources] == ["data:image/png;"] * 3
     figure = report.plot()
     figure.canvas.draw()  # Read as mathematics, the outcome's name would be an error.
-    assert len(figure.axes) == 2
+    assert len(figure.axes) == 3
 
 
 def test_it_pickles_under_public_names_and_shows_progress(capsys):

@@ -5,6 +5,7 @@ import inspect
 import io
 import json
 import pickle
+import re
 import subprocess
 import sys
 import tarfile
@@ -83,6 +84,7 @@ DOUBTED = {
 EARLIER = [(path, name, answers) for path in ARCHIVES for name in CASES]
 EARLIER += [(path, name, cases_0_2.answers) for path in ARCHIVES[1:] for name in cases_0_2.CASES]
 EARLIER += [(ARCHIVES[2], name, cases_0_3.answers) for name in cases_0_3.CASES]
+PROVED = r"(?:helped|harmed) at least [\d,]+ of [\d,]+"
 every_archive = pytest.mark.parametrize("path", ARCHIVES, ids=lambda path: path.name)
 
 
@@ -171,14 +173,22 @@ def test_a_fit_of_0_3_has_the_facts_that_its_words_held(name):
 def test_a_report_of_0_3_opens_whole(name):
     saved = pickle.loads(files(ARCHIVES[2])[f"{name}/report.pkl"])
     for report in (saved, reloaded(saved)):
-        assert repr(report) == files(ARCHIVES[2])[f"{name}/report.txt"].decode()
         expected = json.loads(files(ARCHIVES[2])[f"{name}/answers.json"])
-        assert cases_0_3.report_answers(report) == expected
+        found, n_columns = cases_0_3.report_answers(report), len(expected["columns"])
+        assert found["columns"][:n_columns] == expected["columns"]
+        assert [row[:n_columns] for row in found["data"]] == expected["data"]
+        assert report.to_frame().helped_pvalue.isna().all()
+        then = " ".join(files(ARCHIVES[2])[f"{name}/report.txt"].decode().split())
+        now = " ".join(repr(report).split())
+        assert ("Read this first" in now) == ("Read the warnings" in then)
+        if "Read this first" not in now:
+            assert set(re.findall(PROVED, then)) == set(re.findall(PROVED, now))
+        assert "covariates by arm" not in now and "Checks of the table" not in now
         assert list(report.doubts_) == ["unnamed-clusters"] * ("share a value" in repr(report))
         assert report.doubts_ or "unnamed" not in name
     assert all(ax.has_data() for ax in saved.plot().axes)
     if "void" in name:
-        assert saved.to_html().count("<img") == 2
+        assert saved.to_html().count("<img") == 3
 
 
 def test_what_0_3_pickled_by_a_private_path_still_opens():
