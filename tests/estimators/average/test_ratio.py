@@ -60,15 +60,15 @@ def test_the_log_ratio_errs_as_a_difference_of_outcomes_over_their_means(per_uni
 def test_the_ratio_and_the_difference_agree_on_whether_there_is_an_effect(small_arm_is_treated):
     is_small, moved = ROWS < 30, set()
     y = np.where(is_small, 2 + 3 * np.cos(ROWS), 2 + 0.1 * X)
-    for shift in np.linspace(-0.9, 1.2, 43):
-        fit = AverageEffect().fit(y + shift * is_small, is_small == small_arm_is_treated)
+    for shift in np.linspace(-1.2, 1.2, 49):
+        fit = AverageEffect().fit(y + shift * ~is_small, is_small == small_arm_is_treated)
         if not math.isnan(fit.ratio_):
             low, high = fit.ratio_interval_
             assert low < fit.ratio_ < high
             assert (low > 1, high < 1) == (fit.interval_[0] > 0, fit.interval_[1] < 0)
             if "moved to 1" in str(fit.summary().notes):
                 moved.add(fit.pvalue_ <= 0.05)
-    assert moved
+    assert moved == {True, False}
 
 
 def test_sides_scales_and_swapped_arms():
