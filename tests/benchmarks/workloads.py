@@ -1,5 +1,6 @@
 """The workloads that have budgets, against the times of other tools."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from skri import (
     EffectCountCI,
     HeterogeneityFRT,
     MatchedSets,
+    SequentialCountCI,
     analyze,
 )
 from skri import QuantileEffectCI as Band
@@ -70,6 +72,16 @@ def visitors(n):
     return {"data": pd.DataFrame(columns), "outcome": ["bought", "minutes"], **design}
 
 
+class NextBatch(BaseEstimator):
+    """Times one more batch for a copy of a watched count that is `running`."""
+
+    def __init__(self, running):
+        self.running = running
+
+    def fit(self, **batch):
+        deepcopy(self.running).partial_fit(**batch)
+
+
 def workloads(folder, yardstick):
     teachers, cadmium, penn, emails = (
         pd.read_csv(folder / "data" / f"{name}.csv")
@@ -101,6 +113,7 @@ def workloads(folder, yardstick):
     times = large | {"Y": np.minimum(large["Y"], ends), "event": large["Y"] <= ends}
     segments = {"data": emails, "treatment": "segment", "control": "No E-Mail"}
     search = SimultaneousSearch(BoundedNullTest(alpha=0.1, random_state=0), {"s": [2, 6, 30]})
+    running = SequentialCountCI(alpha=0.1).fit(**million)
     # fmt: off
     rows = [
         ("teachers, 10^5 draws", Band(method="caughey", n_resamples=10**5), gains,
@@ -144,6 +157,10 @@ def workloads(folder, yardstick):
          predictable, 3),
         ("counts, 10^5 units in 1,000 clusters", EffectCountCI(), villages, 30),
         ("counts, 10^5 censored times", EffectCountCI(), times, 30),
+        ("watched counts, 10^6 units", SequentialCountCI(), million, 60),
+        ("watched counts, 10^6 units, a small effect", SequentialCountCI(),
+         simulated(10**6, effect_size=0.05), 60),
+        ("watched counts, 1,000 more after 10^6", NextBatch(running), simulated(1000), 1),
         ("report, Hillstrom, to HTML", WrittenReport(),
          segments | {"outcome": ["visit", "conversion", "spend"]}, 100),
         ("report, 10^6 rows in 5 strata, two outcomes, with its checks", Analysis(),

@@ -23,6 +23,7 @@ from tests.validation.guarantees import (
     subgroups_fail,
     variance_ratio_fails,
     variation_fails,
+    watched_count_fails,
 )
 from tests.validation.report import Cell
 
@@ -192,6 +193,10 @@ OPTIONS = [
         ("normal", "heavy-tailed", "tied"),
         96,
     ),
+    Method("at least, 96 units", watched_count_fails, "windfall", ["bandit"], n=96),
+    Method(
+        "at most, 96 units", watched_count_fails, "even", ["bandit"], {"limit": "at most"}, n=96
+    ),
     Method("96 units", average_fails, "constant", [*RANDOMIZED, "clusters", *UNEQUAL], n=96),
     Method(
         "a covariate, 96 units",
@@ -250,6 +255,7 @@ SECTIONS = {
     name: [method for method in METHODS + OPTIONS if method.fails in own]
     for name, own in {
         "counts": [count_fails],
+        "watched counts": [watched_count_fails],
         "averages": [average_fails],
         "bands": [band_fails, subgroups_fail],
         "bounded nulls": [bounded_fails],

@@ -174,6 +174,18 @@ def unequal_chances_listed(units, rng):
     return Trial(units, rows[0], CustomDesign(rows))
 
 
+def bandit(units, rng):
+    """Every 8 units, the arm with the higher mean gets a chance of 85%. The outcomes drift up."""
+    n = len(units.y0)
+    trial = Trial(units, np.zeros(n, bool), None, {"chances": np.full(n, 0.5)})
+    for start in range(0, n, 8):
+        y, z, chances = trial.y[:start], trial.z[:start], trial.per_unit["chances"][start:][:8]
+        if z.any() and not z.all():
+            chances[:] = 0.85 if y[z].mean() > y[~z].mean() else 0.15
+        trial.z[start : start + 8] = rng.random(len(chances)) < chances
+    return trial
+
+
 ASSIGNMENTS = {
     "complete": complete,
     "strata": strata,
@@ -194,12 +206,14 @@ DESIGNS = [*ASSIGNMENTS, *SAMPLES]
 LOPSIDED = {"15% treated": 0.15, "85% treated": 0.85}
 #: Custom designs that favour the units with high outcomes.
 FAVOURING = {"unequal chances": unequal_chances, "unequal chances, listed": unequal_chances_listed}
+#: Each unit has its own coin, in the order of the rows.
+RUNNING = {"bandit": bandit}
 
 
 def run_trial(design, outcome, effects, n, rng):
     if design in LOPSIDED:
         return complete(make_units(outcome, effects, n, rng), rng, LOPSIDED[design])
-    if assign := (ASSIGNMENTS | FAVOURING).get(design):
+    if assign := (ASSIGNMENTS | RUNNING | FAVOURING).get(design):
         return assign(make_units(outcome, effects, n, rng), rng)
     assign, endless = SAMPLES[design]
     size = (50 if endless else 5) * n

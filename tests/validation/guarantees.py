@@ -9,6 +9,7 @@ from skri import (
     EffectCountCI,
     HeterogeneityFRT,
     QuantileEffectCI,
+    SequentialCountCI,
     SubgroupEffectCI,
     SystematicFRT,
     SystematicVariation,
@@ -63,6 +64,17 @@ def count_fails(trial, seed, limit="at least", censored=False, **options):
     if limit == "at least":
         return counts.share_above_[0] > np.mean(effects > c) + _ROUNDING, counts.guarantee_
     return counts.share_below_[1] < np.mean(effects < c) - _ROUNDING, counts.guarantee_
+
+
+def watched_count_fails(trial, seed, limit="at least"):
+    """That limit on the wrong side of the count so far after any row, at the common effect."""
+    effects = trial.units.tau
+    c = np.median(effects)
+    counts = SequentialCountCI(c, alternative="greater", alpha=ALPHA)
+    path = counts.fit(trial.y, trial.z, **trial.per_unit).path_
+    if limit == "at least":
+        return (path.above_at_least > np.cumsum(effects > c)).any(), counts.guarantee_
+    return (path.below_at_most < np.cumsum(effects < c)).any(), counts.guarantee_
 
 
 def average_fails(trial, seed, adjusted=False):
