@@ -84,6 +84,23 @@ def average_fails(trial, seed, adjusted=False):
     return not fit.interval_[0] <= trial.units.tau.mean() <= fit.interval_[1], fit.guarantee_
 
 
+def ratio_fails(trial, seed):
+    """An interval that misses the ratio of the means. A fit with no ratio makes no claim."""
+    fit = AverageEffect(alpha=ALPHA).fit(trial.y, trial.z, **trial.per_unit)
+    low, high = fit.ratio_interval_
+    truth = 1 + trial.units.tau.mean() / trial.units.y0.mean()
+    return low > truth or high < truth, fit.guarantee_
+
+
+def restricted_mean_fails(trial, seed):
+    """An interval that misses the effect on the times, capped at the default horizon."""
+    seen, event = trial.with_censoring(np.random.default_rng(seed))
+    fit = AverageEffect(alpha=ALPHA).fit(seen.y, seen.z, event=event, **trial.per_unit)
+    y0, tau = trial.units.y0, trial.units.tau
+    truth = np.mean(np.minimum(y0 + tau, fit.horizon_) - np.minimum(y0, fit.horizon_))
+    return not fit.interval_[0] <= truth <= fit.interval_[1], fit.guarantee_
+
+
 def subgroups_fail(trial, seed, learner=None, **options):
     """A group's certified count above the true one, at any of the true effects."""
     band = QuantileEffectCI(statistic="makarov", design=trial.design, alpha=ALPHA, **options)
