@@ -16,6 +16,7 @@ from skri.estimators._counts.strata.helped import WorstTables, fewest_helped, mo
 from skri.estimators._counts.strata.hypergeometric import LogMgfs, log_mgf_bound, variance
 from skri.estimators._counts.strata.steps import LargestSteps, Walks
 from skri.estimators._counts.strata.tables import StratumTables
+from skri.estimators._counts.strata.weights import discounts
 from tests.estimators.counts import strata_twin as twin
 from tests.estimators.counts.strata_twin import tables_of
 
@@ -277,3 +278,14 @@ def test_a_stratum_with_one_treated_unit_does_not_erase_the_count(size):
     both = tables_of(main, (size, 1, 0, size // 3))
     assert fewest_helped(both, 0.025) > 0.7 * fewest_helped(tables_of(main), 0.025) > 30
     assert fewest_unseen_yeses(both, 0.025) > 0.7 * fewest_unseen_yeses(tables_of(main), 0.025)
+
+
+def test_the_outcomes_cannot_choose_the_discounts():
+    """The even strata hold just half of the information, so rounding decides the median."""
+    n, m = np.array([(12, 6)] * 10 + [(6, 1)] * 13 + [(24, 1)] * 20).T
+    rng, found = np.random.default_rng(0), set()
+    for _ in range(100):
+        tables = StratumTables.of(n, m, rng.binomial(m, 0.5), rng.binomial(n - m, 0.5))
+        _, discount = discounts(tables, 1 / (tables.p * tables.q))
+        found.add(tuple(np.unique(discount)))
+    assert len(found) == 1

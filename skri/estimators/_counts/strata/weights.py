@@ -21,9 +21,12 @@ def discounts(tables: StratumTables, noise: np.ndarray) -> list[np.ndarray]:
 
     `noise` is in proportion to what a unit of each stratum adds to the variance.
     """
-    units, none = tables.copies * tables.n, np.ones(len(noise))
-    information = units / noise
-    if (units @ noise) * information.sum() <= (_NOISY * units.sum()) ** 2:
+    # The outcomes order and group the tables. Pooling in whole numbers keeps them out of the
+    # rounding too, which decides the median if some strata hold just half of the information.
+    distinct, place = np.unique(noise, return_inverse=True)
+    units, none = np.bincount(place, tables.copies * tables.n), np.ones(len(noise))
+    information = units / distinct
+    if (units @ distinct) * information.sum() <= (_NOISY * units.sum()) ** 2:
         return [none]
-    typical = np.quantile(noise, 0.5, weights=information, method="inverted_cdf")
+    typical = np.quantile(distinct, 0.5, weights=information, method="inverted_cdf")
     return [none, np.minimum(_MOST_NOISE * typical / noise, 1)]
