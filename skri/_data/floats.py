@@ -12,10 +12,10 @@ _LARGEST_EXACT_INTEGER = 2**53
 _MERGING_MATTERS_FROM = 1e9
 
 
-def to_floats(column: np.ndarray) -> np.ndarray:
-    """Return a new array of floats."""
+def to_floats(column: np.ndarray, *, keep_exact: bool = True) -> np.ndarray:
+    """Return a new array of floats. Without `keep_exact`, no entry affects how another is read."""
     if column.dtype.type in _SHORT_FLOATS:
-        return _widened(column)
+        return _widened(column, keep_exact)
     try:
         floats = column.astype(float)
     except OverflowError:
@@ -23,22 +23,31 @@ def to_floats(column: np.ndarray) -> np.ndarray:
     if column.dtype.kind == "O":
         for short in set(map(type, column)).intersection(_SHORT_FLOATS):
             own = np.array([type(value) is short for value in column])
-            floats[own] = _widened(column[own].astype(short))
+            floats[own] = _widened(column[own].astype(short), keep_exact)
     return floats
 
 
-def _widened(column: np.ndarray) -> np.ndarray:
+def _widened(column: np.ndarray, keep_exact: bool) -> np.ndarray:
     """Read short floats as they print, since widening 6.67 bit by bit would break its ties.
 
-    Numbers that are held exactly stay as they are, if printing would cut their last digits.
+    With `keep_exact`, numbers that are held exactly stay so if printing would cut their digits.
     """
     distinct, index = np.unique(column, return_inverse=True)
     printed, held = distinct.astype(str).astype(float), distinct.astype(float)
-    if (printed == held).all() or not np.isfinite(held).all() or not exact_step(distinct):
+    may_be_kept = keep_exact and (printed != held).any() and np.isfinite(held).all()
+    if not may_be_kept or not exact_step(distinct):
         return printed[index]
     digits = np.finfo(column.dtype).precision
     were_typed = all(float(f"{value:.{digits}g}") == value for value in printed.tolist())
     return (printed if were_typed else held)[index]
+
+
+def is_cut_by_printing(column: np.ndarray, printed: np.ndarray) -> bool:
+    """Return whether these `printed` values stand for exact short floats of the column's type."""
+    kinds = set(map(type, column)) if column.dtype.kind == "O" else {column.dtype.type}
+    with np.errstate(over="ignore"):
+        shorts = [printed.astype(short) for short in _SHORT_FLOATS if short in kinds]
+    return any((_widened(each, True) != _widened(each, False)).any() for each in shorts)
 
 
 def lost_digits(column: np.ndarray, floats: np.ndarray) -> np.ndarray:

@@ -9,8 +9,9 @@ import numpy as np
 
 from skri._data import mistakes
 from skri._data.assignment import as_assignment
-from skri._data.columns import as_labels, as_numbers, describe_rows, listing
+from skri._data.columns import as_column, as_labels, as_numbers, describe_rows, listing
 from skri._data.experiment import check_aligned
+from skri._data.floats import is_cut_by_printing, to_floats
 from skri._data.names import Names, column_name
 from skri._data.outcomes import OutcomeRules, as_outcomes, level_names
 from skri._data.params import check_number
@@ -40,6 +41,8 @@ _INSTEAD = {
 }
 #: A match of the assignments that is less likely than this is no coincidence.
 _COINCIDENCE = 1e-9
+#: So many of the latest outcomes are enough to show that short floats are exact.
+_TELLING_ROWS = 200
 
 
 class ColumnsSeen(TypedDict):
@@ -100,8 +103,24 @@ def read_batch(
         columns = _joined(before, columns)
     check_aligned(Y=Y, Z=Z, chances=None if isinstance(chances, Real) else chances)
     p = _read_chances(treated_share if chances is None else chances, z)
-    mistakes.warn_if_rows_repeat(column.y, z, [Y, Z])
-    return Arrivals(y=column.y, z=z, chances=p), columns
+    y = column.y if column.scale == Scale.LEVELS else _row_by_row("Y", Y)
+    mistakes.warn_if_rows_repeat(y, z, [Y, Z])
+    return Arrivals(y=y, z=z, chances=p), columns
+
+
+def _row_by_row(name: str, values: Any) -> np.ndarray:
+    """Read checked numbers each on its own, so that later rows cannot change an earlier bet."""
+    return to_floats(as_column(name, values)[0], keep_exact=False)
+
+
+def check_no_digits_cut(Y: Any, so_far: np.ndarray, threshold: float) -> None:
+    """Printing keeps the order of short floats, but not their differences."""
+    if threshold and is_cut_by_printing(as_column("Y", Y)[0], so_far[-_TELLING_ROWS:]):
+        raise ValueError(
+            "Y holds 32-bit or 16-bit floats that look exact, but print with fewer digits. Such "
+            "floats are read as they print, which would break their ties with the threshold. "
+            "Start afresh, and pass Y.astype(float) in every batch."
+        )
 
 
 def _read_arms(
@@ -128,7 +147,8 @@ def _read_chances(chances: Any, z: np.ndarray) -> np.ndarray:
     if isinstance(chances, Real):
         p = np.full(len(z), check_number("chances", chances, 0, 1, ends="[]"))
     else:
-        p = as_numbers("chances", chances)
+        as_numbers("chances", chances)  # For its checks alone.
+        p = _row_by_row("chances", chances)
     if (is_outside := (p < 0) | (p > 1)).any():
         raise ValueError(
             f"chances must lie between 0 and 1, but do not in {describe_rows(is_outside)}. Give "

@@ -20,6 +20,7 @@ from skri.estimators._common.summary import Summary
 from skri.estimators._sequential import report
 from skri.estimators._sequential.batch import (
     ColumnsSeen,
+    check_no_digits_cut,
     names_in,
     read_batch,
     refuse_unsupported,
@@ -358,6 +359,7 @@ class SequentialCountCI(CountEstimator):
         rows = kept_rows(stream)
         kept = Experiment(rows["y"], rows["z"], scale=columns["scale"], names=names_in(columns))
         check_precision(kept.y, kept.stratum)
+        check_no_digits_cut(Y, kept.y, stream["plan"]["threshold"])
         doubts = report.doubts(stream)
         for doubt in doubts.values():
             warn(doubt, ChanceMismatchWarning)

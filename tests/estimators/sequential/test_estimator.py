@@ -96,6 +96,28 @@ def test_any_outcome_in_any_batches_gives_the_same_path(column):
     assert (fit.n_units_, fit.n_treated_) == (400, Z.sum())
 
 
+@pytest.mark.parametrize("column", [np.asarray, list, pd.Series])
+def test_short_floats_are_read_alike_in_any_batches(column):
+    """These are exact, but print with fewer digits. Only many of them together show that."""
+    y, chances = (100 + Y / 1024).astype("float32"), (CHANCES * 1024 // 1 / 1024).astype("float32")
+    printed_y, printed_chances = (each.astype(str).astype(float) for each in (y, chances))
+    expected = SequentialCountCI().fit(printed_y, Z, chances=printed_chances)
+    for ends in ([], [1, 2, 77], range(100, 140)):
+        fit = in_batches(SequentialCountCI(), column(y), Z, ends, column(chances))
+        assert_frame_equal(fit.path_, expected.path_, check_exact=True)
+
+
+@pytest.mark.parametrize("ends", [[], range(1, 400)])
+def test_short_floats_are_refused_if_printing_breaks_ties_with_the_threshold(ends):
+    y = (100 + (NOISE + FAIR) / 1024).astype("float32")
+    counts = SequentialCountCI(1 / 1024)
+    with pytest.raises(ValueError, match=r"astype\(float\)"):
+        in_batches(counts, y, FAIR, ends)
+    assert counts.fit(y.astype(float), FAIR).pvalue_ > 0.05
+    tenths = ((NOISE + FAIR) / 10).astype("float32")
+    assert SequentialCountCI(0.1).fit(tenths, FAIR).path_.equals(counts.path_)
+
+
 def test_rare_yeses_and_rare_noes_are_counted_alike_on_both_sides():
     rng = np.random.default_rng(0)
     z = rng.random(20_000) < 0.5
