@@ -7,13 +7,13 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from skri._data.missing import AT_RANDOM
 from skri.estimators import AverageEffect, EffectCountCI
 from skri.report._calls import Call, Rows
 from skri.report._record import Outcome
 from skri.report._table import Table, labels_in_order
+from skri.report._units import cross_count
 
 _MOST_GROUPS = 100
 #: A Monte Carlo limit should rest on this many draws in the tail.
@@ -80,20 +80,13 @@ def _groups(table: Table) -> list[dict[Any, Any]]:
 
 def _can_compare(table: Table, rows: Rows) -> bool:
     """Return whether each arm has two rows or clusters in the strata that hold both arms."""
-    own = table.frame[rows.mask(table.frame)]
-    treated = (own[table.treatment] == rows.arms[0]).to_numpy(bool)
-    stratum = _codes(own, table.roles["strata"], np.zeros(len(own), dtype=np.intp))
-    cluster = _codes(own, table.roles["clusters"], np.arange(len(own)))
-    compared = np.isin(stratum, stratum[treated]) & np.isin(stratum, stratum[~treated])
-    return all(len(np.unique(cluster[compared & arm])) > 1 for arm in (treated, ~treated))
-
-
-def _codes(frame: pd.DataFrame, columns: list[Any], default: np.ndarray) -> np.ndarray:
-    return (
-        frame.groupby(columns, observed=True, sort=False).ngroup().to_numpy()
-        if columns
-        else default
-    )
+    units, unit = table.units, np.flatnonzero(rows.mask(table.frame))
+    if units.of_row is not None:
+        unit = np.unique(units.of_row[unit])
+    if not len(unit):
+        return False
+    counts = cross_count(units.stratum[unit], 1 * (units.arm[unit] > 0), 2)
+    return bool(counts[counts.all(axis=1)].sum(axis=0).min() > 1)
 
 
 def _short(alpha: float) -> float:
