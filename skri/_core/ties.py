@@ -133,10 +133,9 @@ def tie_blocks(values: np.ndarray, margin: np.ndarray) -> np.ndarray:
 
 def merge_ties(values: np.ndarray, carried: float = 0.0) -> np.ndarray:
     """Return `values` with those that differ only by rounding made equal."""
-    margin = slack(values, carried)
-    if margin.max() < 0.5 and (values == np.rint(values)).all():
-        return values.astype(float)  # Whole numbers lie too far apart to merge.
-    blocks = tie_blocks(values, margin)
+    if not carried and np.abs(values).max() < _BLURRED_FROM and (values == np.rint(values)).all():
+        return values.astype(float)  # Such whole numbers lie too far apart to merge.
+    blocks = tie_blocks(values, slack(values, carried))
     smallest = np.full(blocks.max() + 1, np.inf)
     np.minimum.at(smallest, blocks, values)
     return smallest[blocks]

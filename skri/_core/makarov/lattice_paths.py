@@ -78,9 +78,10 @@ class Paths:
             if len(allowances) == 1:
                 chances += masses[0, n_within[0] :] @ weights[n_within[0] : masses.shape[1]]
             else:
-                crosses = np.arange(masses.shape[1]) >= n_within[:, None]
-                chances += (masses * crosses) @ weights[: masses.shape[1]]
-                masses = masses * ~crosses
+                lowest, width = n_within.min(), masses.shape[1]  # No row is crossed below that.
+                crossed = masses[:, lowest:] * (np.arange(lowest, width) >= n_within[:, None])
+                chances += crossed @ weights[lowest:width]
+                masses[:, lowest:] -= crossed
             masses = masses[:, : n_within.max()]
             if not masses.size:
                 break

@@ -24,8 +24,10 @@ FALSE_ALARMS = 0.001
 _NEARLY_WHOLE = 0.27
 #: The same for a column that could well be an outcome.
 _WHOLE = 0.02
-#: Fewer groups than this in an arm are weaker evidence.
-_SEVERAL_GROUPS = 5
+#: Fewer groups in an arm, or fewer units in all, are weaker evidence.
+_SEVERAL_GROUPS, _FEW_UNITS = 5, 100
+#: Of a label and the site that reuses it, one says little about the arm, and is at least so mixed.
+_UNRELATED = 0.7
 #: So many columns are tried in pairs, at first on about so many units.
 _MOST_PAIRED, _SAMPLE = 16, 4000
 #: Among so many labels, the commonest may stand for all the rows that have none, as "guest" does.
@@ -98,6 +100,8 @@ def _looks_assigned(column: Column, agreement: Agreement) -> bool:
         return (is_whole or is_many) and not names_a_result(column.name)
     if column.is_fractional or column.is_date:
         return False
+    if len(agreement.units) < _FEW_UNITS and agreement.fewest_groups < _SEVERAL_GROUPS:
+        return False  # So few counts can lie wholly apart by arm.
     # Identifiers may be given out arm by arm. Unlike an outcome, they have no thin tails.
     is_even = agreement.sizes.min() > 1 or bool(np.median(agreement.sizes) <= 3)
     return is_whole and (is_even or not agreement.is_stray.any())
@@ -144,6 +148,8 @@ def _assigned_pairs(
     columns.sort(key=lambda column: -len(column.labels))
     samples = {column: _sample(codes[column], units) for column in columns}
     for finer, coarser in combinations(columns, 2):
+        if max(mixing[finer], mixing[coarser]) < _UNRELATED:
+            continue  # Two outcomes together may give the arm away.
         rows, sample = samples[finer]
         most = min(mixing[finer], mixing[coarser], 1) / 5
         if Agreement(crossed(codes[finer][rows], codes[coarser][rows]), sample).mixing > 2 * most:

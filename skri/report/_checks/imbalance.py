@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
-from skri.report._units import AssignedUnits, cross_count, crossed, first_rows
+from skri.report._units import AssignedUnits, cross_count
 
 #: The exact tail is found for a total that can take up to so many values.
 _EXACT_WIDTH = 3000
@@ -77,9 +77,9 @@ def _moments(
     level: np.ndarray, units: AssignedUnits, arms: list[int]
 ) -> Iterable[tuple[np.ndarray, np.ndarray]]:
     """Yield for each arm the mean and the variance of its number of units in each set."""
-    cell = crossed(units.stratum, level)
-    first, h = first_rows(cell), np.bincount(cell)
-    stratum, own = units.stratum[first], level[first]
+    n_levels = int(level.max()) + 1
+    cells, h = np.unique(units.stratum * n_levels + level, return_counts=True)
+    stratum, own = np.divmod(cells, n_levels)
     n = units.counts.sum(axis=1)[stratum]
     for arm in arms:
         p = units.shares[stratum, arm]
