@@ -65,7 +65,7 @@ def caught(flaw, n):
         columns, options = flaw(rng, n)
         return bool(doubts(pd.DataFrame({"y": rng.random(n)} | columns), **options))
 
-    return percent(repeat(trial, 100).mean())
+    return percent(repeat(trial, 100))
 
 
 if __name__ == "__main__":
