@@ -180,7 +180,11 @@ def test_no_logic_reads_warnings_or_the_call_stack():
     # One points a warning at the user's line. The other brings warnings home from a process.
     assert modules_naming("_getframe", "currentframe", "f_back", "extract_stack") == {"skri._warn"}
     assert modules_naming("catch_warnings", "simplefilter") == {"skri._core.parallel"}
-    assert modules_naming("held_in") == {"skri._core.parallel", "skri.report._analyze"}
+    assert modules_naming("held_in") == {
+        "skri._core.parallel",
+        "skri.report._fitting",
+        "skri.report._horizons",
+    }
 
 
 def test_only_the_data_layer_asks_whether_outcomes_are_0_or_1():

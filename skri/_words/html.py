@@ -73,7 +73,7 @@ _RULES = """
 @media print {
   & {font-size: 10pt; max-width: none; padding: 0}
   & tr, & .picture, & .alert, & li, & table.short {break-inside: avoid}
-  & h2, & h3, & tr.group {break-after: avoid}
+  & h2, & h3, & tr.group, & .aside + p {break-after: avoid}
 }
 """
 _STYLE = _RULES.replace("&", ".skri-report").replace("GAIN", GAIN).replace("LOSS", LOSS)

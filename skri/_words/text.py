@@ -1,8 +1,8 @@
 """Blocks as plain text."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from collections.abc import Iterable, Iterator
+from itertools import chain, zip_longest
 
 from skri._words.blocks import (
     Alert,
@@ -20,6 +20,8 @@ from skri._words.blocks import (
 from skri._words.code import wrapped_code
 
 _WIDTH = 88
+#: A table's cells are not broken into lines any shorter.
+_NARROWEST = 12
 _GAP, _CODE_INDENT = "  ", "    "
 
 
@@ -63,31 +65,41 @@ def _underlined(text: str, mark: str) -> str:
 
 
 def _grid(grid: Grid) -> str:
-    """Return the first layout that fits: columns; columns below each row's name; or a list."""
-    rows = [grid.header, *(row for row in grid.rows if not isinstance(row, str))]
-    widths = [
-        max((len(line.text) for cell in column for line in lines_of(cell)), default=0)
-        for column in zip(*rows, strict=True)
-    ]
-    for name_width in (widths[0], 0):
-        own = [name_width, *widths[1:]]
-        if sum(own) + len(_GAP) * (len(own) - 1) <= _WIDTH:
-            return "\n".join(_in_columns(grid, own))
-    return "\n".join(_as_list(grid))
-
-
-def _in_columns(grid: Grid, widths: list[int]) -> Iterator[str]:
-    def lines(row: Sequence[Cell]) -> Iterator[str]:
-        texts = [[line.text for line in lines_of(cell)] for cell in row]
-        if not widths[0]:
-            yield from (_filled(name) for name in texts[0] if name)
-            texts[0] = []
-        for level in zip_longest(*texts, fillvalue=""):
-            yield _GAP.join(map(str.ljust, level, widths)).rstrip()
-
-    yield from lines(grid.header)
+    """Return columns, narrowed until they fit. If they cannot, return a list."""
+    body = [row for row in grid.rows if not isinstance(row, str)]
+    for limit in range(_WIDTH, _NARROWEST - 1, -1):
+        cells = [[_broken(cell, limit) for cell in row] for row in body]
+        widths = [_longest(chain(*column)) for column in zip(*cells, strict=True)]
+        # The titles are the first to be broken, each to the width of its column.
+        room = widths if limit < _WIDTH else [_WIDTH] * len(widths)
+        header = list(map(_broken, grid.header, room))
+        widths = list(map(max, widths, map(_longest, header)))
+        if sum(widths) + len(_GAP) * (len(widths) - 1) <= _WIDTH:
+            break
+    else:
+        return "\n".join(_as_list(grid))
+    lines, rows = _side_by_side(header, widths), iter(cells)
     for place, row in enumerate(grid.rows):
-        yield from ["\n" * (place > 0) + _filled(row)] if isinstance(row, str) else lines(row)
+        if isinstance(row, str):
+            lines.append("\n" * (place > 0) + _filled(row))
+        else:
+            lines += _side_by_side(next(rows), widths)
+    return "\n".join(lines)
+
+
+def _broken(cell: Cell, width: int) -> list[str]:
+    """Break a cell's lines at spaces alone, so that no number is cut."""
+    wrapper = textwrap.TextWrapper(max(width, 1), break_long_words=False, break_on_hyphens=False)
+    return [piece for line in lines_of(cell) for piece in wrapper.wrap(line.text)]
+
+
+def _longest(lines: Iterable[str]) -> int:
+    return max(map(len, lines), default=0)
+
+
+def _side_by_side(cells: list[list[str]], widths: list[int]) -> list[str]:
+    levels = zip_longest(*cells, fillvalue="")
+    return [_GAP.join(map(str.ljust, level, widths)).rstrip() for level in levels]
 
 
 def _as_list(grid: Grid) -> Iterator[str]:

@@ -11,7 +11,7 @@ _SOUGHT = {
     "timing": "shares of the arms that changed over time",
     "cluster-sizes": "clusters whose sizes depend on their arm",
     "shares": "arms that differ from their planned shares",
-    "balance": "covariates or subgroups that differ between the arms",
+    "balance": "covariates or subgroups that differ between the arms beyond chance",
     "missing": "outcomes that go missing more in some strata",
     "event-flags": "a reversed column of events",
     "stock-codes": "codes such as -99 among the outcomes",
@@ -104,16 +104,16 @@ def _together(facts: Facts) -> str:
     text = f"The {len(results)} comparisons share the risk of error. " if len(results) > 1 else ""
     text += f'With {confidence} confidence all the "at least" counts hold together'
     text += ", taking the finite-sample one where a row has two. " if has_beside else ". "
-    text += 'So, on their own, do all the "at most" counts'
-    averages = [result.average for result in results if result.average is not None]
-    text += ", and so do all the ranges of average effects." if averages else "."
-    if any(average.ratio for average in averages):
-        text += " The ranges of relative changes are one more such family."
+    text += 'So, on their own, do all the "at most" counts.'
     if has_beside:
         text += (
             " The same is true if each row's large-sample count is taken instead. It is not "
             "promised of both kinds at once, nor of the better of the two."
         )
+    if averages := [result.average for result in results if result.average is not None]:
+        text += " The ranges of the average effects hold together too, as a family of their own"
+        has_ratios = any(average.ratio for average in averages)
+        text += ", and so do those of the relative changes." if has_ratios else "."
     if len(facts.record["sections"][0]["arms"]) > 2:
         text += (
             " Each count is among the rows of its two arms. A larger count or effect does not "

@@ -47,11 +47,13 @@ def _display(section: Section, results: list[Result]) -> OutcomeDisplay:
     by_name = dict(zip((own.arm for own in results[1:]), others, strict=True))
     events = {name: own.treated_event for name, own in by_name.items()}
     levels = section["outcome"]["answers"] or section["levels"]
+    horizons = {own.average.horizon for own in results if own.average is not None}
     return replace(
         first,
         treated_name=results[0].arm,
         control_name=results[0].control,
         other_arms={name: own.treated for name, own in by_name.items()},
         other_events=None if first.treated_event is None else events,
+        horizon=horizons.pop() if len(horizons) == 1 else None,
         value_names=dict(enumerate(levels)) if levels else None,
     )

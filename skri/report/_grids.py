@@ -14,7 +14,7 @@ from skri.report._numbers import (
     relative_change,
     rounded,
 )
-from skri.report._record import Record
+from skri.report._record import Arm, Record
 from skri.report._results import Counts, OutcomeResults, Result, SideCount, arm_name
 
 _TONES = {"helped": Tone.GAIN, "harmed": Tone.LOSS, None: Tone.PLAIN}
@@ -46,15 +46,22 @@ def _rows(name: str, result: Result, averages: list[list[Line]]) -> list[list[Ce
         return [[name, *averages, *[[Line("no valid result", Tone.DOUBT)]] * 2]]
     counts = [_limits(result.counts, side) for side in result.counts.sides]
     if result.beside is None:
-        return [[name, *averages, *counts]]
+        lines = [Line(name)]
+        if result.seen is not None and result.outcome["event"] is not None:
+            lines.append(_minor(f"events: {_events(result.seen[0])}"))
+        return [[lines, *averages, *counts]]
     beside = [
         _limits(result.beside, side) if not result.beside.doubts else [_IN_DOUBT]
         for side in result.beside.sides
     ]
     return [
         [[Line(name), _minor("finite-sample count")], *averages, *counts],
-        [[_minor("large-sample count")], *[""] * len(averages), *beside],
+        [[_minor(name), _minor("large-sample count")], *[""] * len(averages), *beside],
     ]
+
+
+def _events(arm: Arm) -> str:
+    return f"{arm['n_events']:,} of {arm['size']:,}"
 
 
 def _minor(text: str) -> Line:
@@ -72,9 +79,6 @@ def _means(result: Result) -> list[Line]:
         ]
     if result.seen is None and result.average is not None and result.average.horizon is not None:
         lines.append(_minor(f"up to {result.average.horizon:,.6g}"))
-    if result.seen is not None and result.outcome["event"] is not None:
-        ours, theirs = (f"{own['n_events']:,} of {own['size']:,}" for own in result.seen)
-        lines += [_minor(f"events: {ours}"), _minor(f"vs {theirs}")]
     return lines
 
 
@@ -198,6 +202,8 @@ def outcome_heading(results: OutcomeResults) -> str:
     if outcome["event"] is None and any(arm["n_missing"] for arm in results.section["arms"]):
         what += " where seen"
     text = f"{outcome['column']}: {what}; {way} is better"
+    if outcome["event"] is not None:
+        text += f"; events in the control: {_events(results.section['arms'][0])}"
     if outcome["threshold"]:
         text += f"; helped or harmed means{margin_in_words(outcome)}"
     return text

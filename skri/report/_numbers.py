@@ -7,7 +7,7 @@ from skri._words.phrases import about, share_down, share_up, to_decimals
 from skri.report._record import Outcome
 from skri.report._results import Estimate, Result, SideCount
 
-_MOST_DECIMALS = 15
+_MOST_EXTRA_DECIMALS = 3
 
 
 @dataclass(frozen=True)
@@ -32,15 +32,18 @@ def _with_sign(number: str) -> str:
     return number if number[0] == "-" or not number.strip("0.%") else f"+{number}"
 
 
-def rounded(estimate: Estimate, unit: str = "") -> Rounded:
-    """Keep two digits of the margin of error, and more if a limit would otherwise become 0."""
+def rounded(estimate: Estimate, unit: str = "", steps: int = 10) -> Rounded:
+    """Round so that the margin of error spans `steps` units of the last digit, or more.
+
+    A limit gets a few more digits if it would otherwise become 0.
+    """
     if not estimate.has_range:
         return Rounded(about(estimate.value) + unit, "-inf", "inf")
     margin = (estimate.high - estimate.low) / 2
-    decimals = max(1 - math.floor(math.log10(margin)), 0) if margin else 2
-    clearance = max(estimate.low, -estimate.high)
-    if clearance > 0:
-        decimals = max(decimals, min(-math.floor(math.log10(clearance)), _MOST_DECIMALS))
+    decimals = max(math.ceil(math.log10(steps / margin)), 0) if margin else 2
+    if (clearance := max(estimate.low, -estimate.high)) > 0:
+        needed = math.ceil(-math.log10(clearance))
+        decimals = min(max(decimals, needed), decimals + _MOST_EXTRA_DECIMALS)
     parts = zip((estimate.value, estimate.low, estimate.high), (0, -1, 1), strict=True)
     return Rounded(*(to_decimals(number, decimals, way) + unit for number, way in parts))
 
@@ -54,7 +57,8 @@ def in_own_units(result: Result, effect: Estimate) -> Estimate:
 
 
 def relative_change(ratio: Estimate) -> Rounded:
-    return rounded(Estimate(*(100 * (x - 1) for x in (ratio.value, ratio.low, ratio.high))), "%")
+    percents = (100 * (x - 1) for x in (ratio.value, ratio.low, ratio.high))
+    return rounded(Estimate(*percents), "%", steps=2)
 
 
 def mean_in_words(mean: float, is_rate: bool, beside: float = math.nan) -> str:

@@ -1,5 +1,7 @@
 """The order of a report. Its first screen has the doubts, one table, and one picture."""
 
+from collections.abc import Iterator
+
 from skri._words.blocks import Alert, Block, Bullets, Code, Heading, Paragraph
 from skri._words.phrases import counted, joined, percent
 from skri.report._assumptions import assumptions
@@ -28,7 +30,7 @@ def page(facts: Facts) -> list[Block]:
     warnings = other_warnings(facts, doubts)
     blocks: list[Block] = [Heading(title(record), 1)]
     if doubts:
-        blocks.append(Alert("Read this first: findings below are in doubt.", doubts))
+        blocks.append(Alert("Read this first: findings below may be false.", doubts))
     blocks += _first_screen(facts, len(warnings), bool(doubts))
     if warnings:
         blocks += [Heading("Warnings"), Bullets(warnings)]
@@ -73,24 +75,30 @@ def _key(facts: Facts) -> list[str]:
             '"Cannot be bounded" is no sign of harm. Each row is seen in one arm only, so such '
             "data cannot bound harm among those who are not proved helped."
         )
-    approximate = dict.fromkeys(
-        own.outcome["column"] for own in valid if own.counts.guarantee == "large-sample"
-    )
-    if approximate:
-        notes.append(f"For {joined(approximate)} the counts' confidence is approximate.")
     if any(result.beside is not None for result in valid):
         notes.append(
             "The finite-sample count holds at any size of experiment. The large-sample one is "
             "approximate. Quote one kind throughout: picking the better each time lowers the "
             "confidence."
         )
-    if any(result.comparison["unadjusted"] for result in valid):
-        notes.append("An unadjusted average leaves out the covariates. The details say why.")
-    is_adjusted = any(own.average and not own.comparison["unadjusted"] for own in valid)
-    allowed = facts.allowed_for("strata", *["covariates"] * is_adjusted)
-    if allowed and any(result.average for result in valid):
-        notes.append(f"The arms' rates and averages allow for {joined(allowed)}.")
-    return notes
+    return [*notes, remarks] if (remarks := " ".join(_on_the_methods(facts, valid))) else notes
+
+
+def _on_the_methods(facts: Facts, results: list[Result]) -> Iterator[str]:
+    averaged = [result for result in results if result.average is not None]
+    outcomes = dict.fromkeys(
+        own.outcome["column"] for own in results if own.counts.guarantee == "large-sample"
+    )
+    approximate = ["the averages"] * bool(averaged)
+    approximate += [f"the counts of {joined(outcomes)}"] if outcomes else []
+    if approximate:
+        yield f"The confidence is approximate for {', and for '.join(approximate)}."
+    unadjusted = [bool(result.comparison["unadjusted"]) for result in averaged]
+    allowed = facts.allowed_for("strata", *["covariates"] * (not all(unadjusted)))
+    if averaged and allowed:
+        yield f"The arms' rates and averages allow for {joined(allowed)}."
+    if any(unadjusted):
+        yield "An unadjusted average leaves out the covariates, and the details say why."
 
 
 def _proved(result: Result, side: str) -> bool:

@@ -235,16 +235,17 @@ class _Reader:
 
     def _average(self, fit: Any) -> Average:
         effect = Estimate(fit.effect_, *fit.interval_)
+        ratio = Estimate(fit.ratio_, *fit.ratio_interval_)
         is_doubted, favours = self.is_table_doubted or bool(fit.doubts_), None
         if not is_doubted and (effect.low > 0 or effect.high < 0):
             is_better = (effect.low > 0) == self.section["outcome"]["higher_is_better"]
             favours = "helped" if is_better else "harmed"
         return Average(
             effect=effect,
-            ratio=None,
+            ratio=ratio if ratio.has_range else None,
             pvalue=self._for_all_rows(fit.pvalue_),
             n_averaged=fit.n_averaged_,
-            horizon=None,
+            horizon=fit.horizon_,
             doubts=fit.doubts_,
             is_doubted=is_doubted,
             favours=favours,

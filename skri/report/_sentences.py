@@ -106,6 +106,8 @@ def _beside(counts: Counts | None) -> str:
 
 def _averaged(result: Result, average: Average) -> str:
     what, unit = ("rate", " percentage points") if result.is_rate else ("average", "")
+    if (answers := result.outcome["answers"]) is not None and answers[1] not in ("1", "yes"):
+        what += f" of {answers[1]}"
     what = "unadjusted " * bool(result.comparison["unadjusted"]) + what
     if average.horizon is not None:
         what += f" time (counted up to {average.horizon:,.6g})"

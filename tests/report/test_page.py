@@ -9,7 +9,7 @@ import pytest
 from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
-from skri import AverageEffect, EffectCountCI
+from skri import AverageEffect, EffectCountCI, analyze
 from skri._words.colors import GAIN, LOSS
 from skri.exceptions import AmbiguousInputWarning, SmallSampleWarning
 from tests.plotting.drawn import plain_texts
@@ -66,6 +66,9 @@ def test_the_table_has_the_frames_numbers_rounded_to_the_cautious_side(scale):
     assert_allclose(
         [effect, low, high], found[["effect", "effect_lower", "effect_upper"]].tolist(), rtol=0.01
     )
+    change, low, high = numbers(cells["Relative change"])
+    assert low <= 100 * (found.ratio_lower - 1) and 100 * (found.ratio_upper - 1) <= high
+    assert abs(change - 100 * (found.mean_treated / found.mean_control - 1)) <= 0.5
     share, count, n = numbers(cells["Helped"])
     assert (count, n) == (found.helped_at_least, found.n)
     assert 0 <= 100 * count / n - share < 1
@@ -73,10 +76,33 @@ def test_the_table_has_the_frames_numbers_rounded_to_the_cautious_side(scale):
         assert set(text.split()) <= set(first_screen(report).split())
 
 
+def test_hillstrom_gets_its_table_in_columns(reference):
+    data = pd.read_csv(reference / "data" / "hillstrom.csv")
+    report = analyze(data, ["visit", "conversion"], "segment", control="No E-Mail")
+    line = next(line for line in repr(report).split("\n") if line.startswith("Mens"))
+    cells = re.split("  +", line)
+    assert cells[:4] == ["Mens E-Mail", "18.3%", "+7.66 points", "+72%"]
+    assert cells[4].startswith("at least 6.") and cells[5] == "not proved"
+
+
 def test_a_limit_just_above_0_does_not_print_as_0():
     shift = -report_of("score", TWO_ARMS).to_frame().effect_lower[0] + 2e-5
     data = TWO_ARMS.assign(score=TWO_ARMS.score + shift * (TWO_ARMS.arm == "new"))
     assert 0 < numbers(row_of(report_of("score", data), "new")["Average effect"])[1] <= 2e-5
+
+
+def test_censored_times_are_averaged_up_to_one_horizon_beside_their_events():
+    report = report_of("days", event="ended")
+    own = [
+        AverageEffect(treated_label=arm).fit(rows.days, rows.arm, event=rows.ended).horizon_
+        for arm, rows in [("new", TWO_ARMS), ("same", TABLE[ARM != "new"])]
+    ]
+    assert own[0] != own[1]
+    assert report.to_frame().horizon.tolist() == [min(own)] * 2
+    assert f"counted up to {min(own):.6g}" in " ".join(first_screen(report).split())
+    events, text = TABLE.groupby("arm").ended.sum(), " ".join(first_screen(report).split())
+    assert f"events: {events.new} of 80" in text
+    assert f"events in the control: {events.old} of 80" in text
 
 
 def test_harm_gets_a_share_only_where_the_data_bound_it():

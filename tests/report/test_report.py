@@ -260,6 +260,18 @@ def test_zero_and_one_need_no_control_and_the_table_is_left_alone():
             },
             "is censored: give it the time",
         ),
+        ({"horizon": 5}, "no outcome has an event"),
+        ({"outcome": "days", "event": "ended", "horizon": {"day": 5}}, "'day' is no outcome"),
+        ({"outcome": "days", "event": "ended", "horizon": -5}, "horizon must be"),
+        (
+            {
+                "data": TABLE.assign(ended=TABLE.days < 4),
+                "outcome": "days",
+                "event": "ended",
+                "horizon": 999,
+            },
+            "beyond the follow-up.*For days, arm new",
+        ),
         ({"threshold": 5}, "'bought' is yes or no"),
         ({"threshold": -1}, "least change that matters"),
         ({"clusters": "site"}, "'north' of 'site' holds rows of several arms"),
@@ -275,3 +287,8 @@ def test_actg_175_has_four_arms_and_censored_times(reference):
     frame = analyze(data, "days", "arms", control=0, event="cens").to_frame()
     assert (frame.helped_at_least > 40).all()
     assert (frame.harmed_at_least == 0).all()
+    assert frame.horizon.nunique() == frame.mean_control.round(6).nunique() == 1
+    # The restricted means of R's package survival.
+    found = analyze(data, "days", "arms", control=0, event="cens", horizon=1000).to_frame()
+    means = found.loc[0, ["mean_control", "mean_treated"]].tolist()
+    assert means == pytest.approx([827.880639, 920.952145])
