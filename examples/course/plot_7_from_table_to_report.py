@@ -46,10 +46,10 @@ report = skri.analyze(people, "collected", "offer", control="no voucher")
 print(report)
 
 # %%
-# The report gives two answers for each arm. The average effect, or ATE, is a *net* change: the
+# The table gives two answers for each arm. The average effect, or ATE, is a *net* change: the
 # share helped less the share harmed. The counts keep the two apart. They have upper limits too,
-# which say how much the data leave open: "nobody is proved to have been harmed" is far from "nobody
-# was harmed".
+# which say how much the data leave open: harm that is "not proved" is far from "nobody was harmed".
+# The picture shows the same, with a bar for what is proved and a line for what is left open.
 
 report.plot()
 plt.show()

@@ -111,7 +111,8 @@ def _limits(counts: Counts, side: str) -> list[Line]:
         tone = Tone.PLAIN if counts.is_doubted else _TONES[side]
         lines = [Line(f"at least {least_share(limits)}", tone)]
         lines.append(_minor(f"{limits.least:,} of {limits.size:,}"))
-        lines += [most] * (side == "harmed")
+        if side == "harmed":
+            lines.append(most if limits.is_bounded else _minor("no upper bound"))
     else:
         lines = [Line("not proved"), most]
     return lines + [_IN_DOUBT] * counts.is_doubted

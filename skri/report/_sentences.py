@@ -25,6 +25,9 @@ def finding(result: Result) -> str:
     counted = _counted(result.outcome, counts) + _beside(result.beside)
     if average is None:
         return f"{opening} {counted}"
+    if average.is_doubted:
+        what = _averaged_quantity(result, average).rstrip(",")
+        return f"{opening} {counted} No conclusion is drawn about the {what}, which is in doubt."
     averaged = _averaged(result, average)
     if average.favours is None or any(map(counts.proves, counts.sides)):
         return f"{opening} {counted} The treatment {averaged}"
@@ -104,18 +107,20 @@ def _beside(counts: Counts | None) -> str:
     return f" That is the finite-sample count. The large-sample one, which is approximate, {found}."
 
 
-def _averaged(result: Result, average: Average) -> str:
-    what, unit = ("rate", " percentage points") if result.is_rate else ("average", "")
-    if (answers := result.outcome["answers"]) is not None and answers[1] not in ("1", "yes"):
-        what += f" of {answers[1]}"
-    what = "unadjusted " * bool(result.comparison["unadjusted"]) + what
+def _averaged_quantity(result: Result, average: Average) -> str:
+    what = "unadjusted " * bool(result.comparison["unadjusted"])
+    if (answers := result.outcome["answers"]) is not None:
+        return what + ("rate" if answers[1] in ("1", "yes") else f"rate of {answers[1]}")
     if average.horizon is not None:
-        what += f" time (counted up to {average.horizon:,.6g})"
-    if average.is_doubted:
-        return f"has an effect on the {what} that is in doubt, so no conclusion is drawn from it."
+        return f"{what}average time, counted up to {average.horizon:,.6g},"
+    return f"{what}average"
+
+
+def _averaged(result: Result, average: Average) -> str:
+    what, unit = _averaged_quantity(result, average), " percentage points" * result.is_rate
     effect = in_own_units(result, average.effect)
     if average.favours is None:
-        text = f"made no clear change to the {what} ({rounded(effect).range}{unit})."
+        text = f"made no clear change to the {what.rstrip(',')} ({rounded(effect).range}{unit})."
     else:
         rose = effect.low > 0
         size = rounded(effect if rose else Estimate(-effect.value, -effect.high, -effect.low))

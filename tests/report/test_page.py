@@ -150,7 +150,7 @@ def test_a_doubted_average_leaves_the_count_standing():
     with pytest.warns(SmallSampleWarning):
         report = report_of("score", data)
     assert "new helped at least" in words(report)
-    assert "effect on the average that is in doubt" in words(report)
+    assert "No conclusion is drawn about the average" in words(report)
     assert "no clear change" not in words(report)
     assert "in doubt" not in row_of(report, "new")["Helped"]
 

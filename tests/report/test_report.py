@@ -171,7 +171,7 @@ def test_a_doubtful_rate_stays_possible_and_suggests_nothing():
         assert " to +100 " in words(report_of(data=data))
     data = pd.DataFrame({"arm": ["old", "new"] * 12, "bought": [0, 1] * 8 + [0, 0] * 4})
     with pytest.warns(SmallSampleWarning):
-        assert "effect on the rate that is in doubt" in words(report_of(data=data))
+        assert "No conclusion is drawn about the rate" in words(report_of(data=data))
 
 
 class Page(HTMLParser):
