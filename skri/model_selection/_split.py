@@ -11,6 +11,7 @@ from skri._data.columns import as_labels
 from skri._data.experiment import check_aligned
 from skri._data.params import RandomState, as_seed, check_flag, check_integer
 from skri._warn import warn
+from skri._words.phrases import counted
 from skri.exceptions import IgnoredInputWarning
 from skri.storage import Storable
 
@@ -78,7 +79,8 @@ class DesignKFold(Storable, BaseCrossValidator):
         arm, arms = as_labels("Z", y)
         check_aligned(Y=X, Z=y, strata=strata, clusters=clusters)
         if len(arms) != 2:
-            raise ValueError(f"Z must have exactly two arms; got {len(arms)} distinct values.")
+            found = counted(len(arms), "distinct value")
+            raise ValueError(f"Z must have exactly two arms; got {found}.")
         stratum = 0 * arm if strata is None else as_labels("strata", strata)[0]
         member = np.arange(len(arm)) if clusters is None else as_labels("clusters", clusters)[0]
 

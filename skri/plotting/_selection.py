@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skri._words.phrases import share_down
+from skri._words.phrases import counted, share_down
 from skri.plotting._base import SIDE_COLORS, Display, legend_below, percent_ticks
 from skri.plotting._text import effect_on, size_in_points, text_width, wrapped
 
@@ -163,7 +163,7 @@ class SubgroupDisplay(Display):
                 if own[index]
             ]
             finding = f"at least {' and '.join(found)}" if found else "none certified"
-            words = f"Of {self.sizes[index]:,} units, {finding}"
+            words = f"Of {counted(self.sizes[index], 'unit')}, {finding}"
             place: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
             ax.annotate(words, (length, row), (7, 0), gid="counts", **place)
 

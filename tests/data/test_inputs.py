@@ -76,7 +76,9 @@ def test_bad_input_is_named(kind, data, options, message):
 
 @every_estimator
 def test_warnings(kind):
-    with pytest.warns(OneArmStratumWarning, match="1 units still count"):
+    with pytest.warns(
+        OneArmStratumWarning, match=r"holds only one arm. It adds .* \(1 here\) still count"
+    ):
         result(kind, Y, Z, [2, *STRATA[1:]])
     with pytest.warns(UnattainableLevelWarning):
         result(kind, Y, Z, n_resamples=9)

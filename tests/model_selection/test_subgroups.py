@@ -143,7 +143,7 @@ def test_refusals_and_warnings():
             who.fit(Y, Z, **per_unit)
     with pytest.raises(ValueError, match=r"missing=.*estimator=QuantileEffectCI"):
         SubgroupEffectCI().fit(np.append(np.nan, Y[1:]), Z, subgroups=halves)
-    with pytest.warns(OneArmStratumWarning, match="groups 1 hold"):
+    with pytest.warns(OneArmStratumWarning, match="group 1 holds"):
         who = SubgroupEffectCI().fit(Y, Z, subgroups=1 * (np.arange(400) == 0))
     with pytest.raises(ValueError, match="one of 0, 1"):
         who.count_above(0, group="a")

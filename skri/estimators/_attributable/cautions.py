@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skri._warn import warn
-from skri._words.phrases import share_about
+from skri._words.phrases import counted, share_about
 from skri.design._mechanism import Resampling
 from skri.estimators._attributable.totals import Totals
 from skri.estimators._common.cautions import warn_if_slow
@@ -20,8 +20,7 @@ _LARGEST_SHARE = 0.5
 def small_sample_reasons(totals: Totals) -> dict[str, str]:
     """Say, by cause, why a large-sample method may cover too rarely on these data, if it may."""
     if (n_compared := int(totals.controls.sum())) < _FEWEST_COMPARED:
-        units = f"{n_compared} unit{'s' if n_compared > 1 else ''}"
-        return {"few-units": f"the comparison arm has only {units}"}
+        return {"few-units": f"the comparison arm has only {counted(n_compared, 'unit')}"}
     n, m = totals.sizes, totals.treated
     variances = (m * (n - m) / (n * (n - 1)))[totals.stratum] * totals.weights(totals.y) ** 2
     # In a pair each outcome holds at most half, which rounding must not tip over the limit.

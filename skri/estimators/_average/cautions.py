@@ -8,7 +8,7 @@ import numpy as np
 
 from skri._core.information import Information
 from skri._data.experiment import Experiment
-from skri._words.phrases import share_about
+from skri._words.phrases import counted, share_about
 from skri.estimators._average.means import Difference
 from skri.estimators._inference.large_sample import too_few, what_holds
 
@@ -23,8 +23,9 @@ def check_slopes(experiment: Experiment, slot: np.ndarray, difference: Differenc
     fewest = min((seen & experiment.z).sum(), (seen & ~experiment.z).sum())
     if difference.n_slopes + 2 > fewest:
         raise ValueError(
-            f"The covariates need {difference.n_slopes} slopes or more, and one arm has only "
-            f"{fewest} outcomes, which leaves no residual. Use fewer, and no identifiers."
+            f"The covariates need {counted(difference.n_slopes, 'slope')} or more, and one arm has "
+            f"only {counted(fewest, 'outcome')}, which leaves no residual. Use fewer, and no "
+            "identifiers."
         )
 
 
@@ -70,8 +71,9 @@ def _many_slopes(x: np.ndarray, slot: np.ndarray, information: Information) -> d
         if n_slopes * _CLUSTERS_PER_SLOPE <= round(room):
             return {}
     doubt = (
-        f"The covariates need {n_slopes} slopes in an arm of {room:,.0f} {pieces} in effect, so "
-        "the confidence may be overstated. Name fewer covariates beforehand, or none."
+        f"The covariates need {counted(n_slopes, 'slope')} in an arm of "
+        f"{counted(round(room), pieces.removesuffix('s'))} in effect, so the confidence may be "
+        "overstated. Name fewer covariates beforehand, or none."
     )
     return {"many-slopes": doubt}
 

@@ -23,7 +23,7 @@ from skri._data.params import as_seed, check_number
 from skri._data.scale import Scale
 from skri._warn import warn
 from skri._words.notebook import ShowsFinding
-from skri._words.phrases import joined, percent
+from skri._words.phrases import counted, joined, percent
 from skri.design._base import Design
 from skri.design._mechanism import Resampling
 from skri.design._randomized import check_design
@@ -289,10 +289,11 @@ class ExperimentEstimator(TwoArmEstimator):
                 f"all the rows of one subject, were assigned together: {cure}. In "
                 "cross-validation, use cv=skri.model_selection.DesignKFold()." + advice
             )
+        holds, adds = ("holds", "It adds") if idle.sum() == 1 else ("hold", "They add")
         warn(
-            f"{idle.sum()} of the strata ({listing(experiment.strata.labels[idle][:6])}) hold only "
-            f"one arm. They add no evidence, but their {experiment.stratum_sizes[idle].sum()} "
-            f"units {self._one_arm_strata}.{advice}",
+            f"{idle.sum()} of the strata ({listing(experiment.strata.labels[idle][:6])}) {holds} "
+            f"only one arm. {adds} no evidence, but units in such strata "
+            f"({experiment.stratum_sizes[idle].sum():,} here) {self._one_arm_strata}.{advice}",
             OneArmStratumWarning,
         )
 
@@ -352,7 +353,7 @@ class ExperimentEstimator(TwoArmEstimator):
         if self._fit["n_clusters"] is not None:
             groups.append(f"{self._fit['n_clusters']:,} clusters")
         if "strata" in self._fit["given"]:
-            groups.append(f"{self._fit['n_strata']:,} strata")
+            groups.append(counted(self._fit["n_strata"], "stratum", "strata"))
         guarantee = vars(self)["guarantee_"].replace("none", "not guaranteed")
         return {
             **name_rows(self._fit),
@@ -463,7 +464,7 @@ class RandomizationEstimator(ExperimentEstimator):
 
     def _null_rows(self) -> dict[str, str]:
         n_draws = self._as_fitted.n_resamples
-        draws = f", {n_draws:,} draws" if self.null_method_ == "monte-carlo" else ""
+        draws = f", {counted(n_draws, 'draw')}" if self.null_method_ == "monte-carlo" else ""
         return {"Null distribution": self.null_method_ + draws}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from skri._data.experiment import Experiment
 from skri._warn import warn
-from skri._words.phrases import joined
+from skri._words.phrases import counted, joined
 from skri.design._mechanism import Resampling
 from skri.exceptions import IgnoredInputWarning, SlowFitWarning, UnattainableLevelWarning
 
@@ -69,7 +69,7 @@ def warn_if_unattainable(
         cures.append("more n_resamples")
     advice = f"Use {', '.join([*cures, 'a larger alpha'])} or more units."
     if experiment is not None and (n_missing := experiment.n - len(experiment.observed)):
-        advice = f"The {n_missing:,} missing outcomes may be the cause. If not: {advice}"
+        advice = f"The {counted(n_missing, 'missing outcome')} may be the cause. If not: {advice}"
     warn(
         f"The smallest attainable p-value is {smallest_pvalue:.4g}, above alpha={alpha:g}, so "
         f"nothing can be rejected and limits are uninformative. {advice}",

@@ -54,8 +54,10 @@ def _claim(found: VariationFinding) -> str:
     if found.tried == "stated":
         return f"against an effect{on} of exactly {found.effect:g} for every unit"
     if found.tried == "listed":
-        listed = "linear effects" if linear else "constant effects"
-        return f"against all of the {found.n_tried:,} {listed}{on} that were listed"
+        listed = "linear effect" if linear else "constant effect"
+        if found.n_tried == 1:
+            return f"against the one {listed}{on} that was listed"
+        return f"against all of the {found.n_tried:,} {listed}s{on} that were listed"
     beyond = " beyond what the modifiers explain" if linear else ""
     return f"that the effect{on} varies between units{beyond}"
 

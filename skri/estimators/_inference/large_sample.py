@@ -62,8 +62,9 @@ def too_few(experiment: Experiment, information: Information) -> dict[str, str]:
         share = share_about(np.sort(sizes)[-n_large:].sum() / sizes.sum())
         largest = "cluster holds" if n_large == 1 else f"{n_large} clusters hold"
         cause, reason = "large-clusters", f" The largest {largest} {share} of the rows."
+    noun = pieces.removesuffix("s") if in_effect == 1 else pieces
     doubt = (
-        f"This large-sample method rests on only {in_effect:g} {pieces} in effect in one arm, "
+        f"This large-sample method rests on only {in_effect:g} {noun} in effect in one arm, "
         f"where it needs {_FEWEST[pieces]}.{reason} Its confidence may be overstated. "
         f"{what_holds(experiment)}"
     )

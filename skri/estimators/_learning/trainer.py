@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from skri._data.columns import as_numbers
 from skri._data.frames import select_rows
 from skri._warn import warn
+from skri._words.phrases import counted
 from skri.estimators._learning.seeds import GlobalSeed, is_frozen, seeded
 from skri.exceptions import ModelWarning
 
@@ -79,7 +80,8 @@ class Trainer:
         predictions = as_numbers(f"The {self._name}'s prediction", returned)
         if len(predictions) != rows.sum():
             raise ValueError(
-                f"The {self._name} made {len(predictions)} predictions for {rows.sum()} rows."
+                f"The {self._name} made {counted(len(predictions), 'prediction')} for "
+                f"{counted(int(rows.sum()), 'row')}."
             )
         return predictions
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from skri._words.phrases import counted
 from skri.estimators._systematic import sample_size
 from skri.estimators._systematic.arms import ArmWeights
 from skri.estimators._systematic.regression_data import RegressionData
@@ -61,8 +62,9 @@ def _too_few_units(effective: float, sample: RegressionData, redraw: str) -> dic
     elif events < sample_size.LEAST_EVENTS:
         cause = "rare-outcomes"
         lack = (
-            f"Most outcomes are equal. One coefficient rests on about {math.floor(events)} others "
-            f"an arm, and this large-sample method needs {sample_size.LEAST_EVENTS}"
+            f"Most outcomes are equal. One coefficient rests on about "
+            f"{counted(math.floor(events), 'other')} an arm, and this large-sample method needs "
+            f"{sample_size.LEAST_EVENTS}"
         )
     else:
         return {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from skri._data.columns import listing
-from skri._words.phrases import share_about, share_down, share_up
+from skri._words.phrases import counted, share_about, share_down, share_up
 from skri.estimators._common.summary import Summary
 
 #: What becomes of the units in strata with one arm.
@@ -64,7 +64,7 @@ class RedrawnFinding:
 def redrawn_summary(found: RedrawnFinding, first_rows: dict[str, str]) -> Summary:
     rows = first_rows | {
         "Slopes": listing(found.slopes),
-        "Statistic": f"{found.statistic:.4g}, against {found.n_draws:,} assignments",
+        "Statistic": f"{found.statistic:.4g}, against {counted(found.n_draws, 'assignment')}",
         "p-value": f"{found.pvalue:.4g}",
     }
     notes = _left_out(found.n_left_out)

@@ -73,9 +73,10 @@ def fit_bands(
             "formed from what was known before treatment, and may not split every matched set."
         )
     if idle and n_folds == 1:
+        groups, hold = ("group", "holds") if len(idle) == 1 else ("groups", "hold")
         warn(
-            f"The groups {listing(idle)} hold no stratum with both arms, or no observed outcome, "
-            "so none of their units can be certified.",
+            f"The {groups} {listing(idle)} {hold} no stratum with both arms, or no observed "
+            "outcome, so no unit there can be certified.",
             OneArmStratumWarning,
         )
     bands: dict[Any, list[GroupBand]] = {label: [] for label in labels}

@@ -14,7 +14,7 @@ from skri._data.groups import Grouping
 from skri._data.missing import MissingRule, missing_rule
 from skri._data.outcomes import MissingOutcomesError
 from skri._data.params import RandomState, as_seed, check_integer, check_number, make_workers
-from skri._words.phrases import percent
+from skri._words.phrases import counted, percent
 from skri.design._setting import Setting
 from skri.estimators import QuantileEffectCI
 from skri.estimators._common.base import TwoArmEstimator
@@ -463,7 +463,11 @@ class SubgroupEffectCI(TwoArmEstimator):
 
     def _summary_rows(self, words: BandWords) -> dict[str, str]:
         fit = self._fit
-        strata = f" in {fit['n_strata']:,} strata" if "strata" in fit["given"] else ""
+        strata = (
+            f" in {counted(fit['n_strata'], 'stratum', 'strata')}"
+            if "strata" in fit["given"]
+            else ""
+        )
         confidence = percent(1 - self._details["alpha"])
         return {
             **name_rows(fit),

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from skri._words.phrases import counted
 from skri.estimators._common.conditions import model_notes
 from skri.estimators._common.summary import Summary
 from skri.estimators._learning.training import Frozen, ModelRecord
@@ -48,7 +49,7 @@ def summary(
             if count
         ]
         nothing = "too few in an arm to test" if group.is_too_small else "none certified"
-        size = f"{group.size:,} unit{'' if group.size == 1 else 's'}"
+        size = counted(group.size, "unit")
         rows[f"Group {group.title}"] = f"{size}: {', '.join(found) or nothing}"
     notes = (
         "A count is about its group as a whole: it does not say which of the group's units.",
@@ -85,10 +86,9 @@ def _small_groups(groups: list[Group]) -> list[str]:
     capped = [group for group in groups if group.is_at_its_most]
     causes = []
     if untested:
-        causes.append(
-            f"No outcomes could certify any of the {sum(g.size for g in untested):,} units in "
-            f"{_named(untested)}."
-        )
+        n = sum(group.size for group in untested)
+        units = "the one unit" if n == 1 else f"any of the {n:,} units"
+        causes.append(f"No outcomes could certify {units} in {_named(untested)}.")
     if capped:
         causes.append(f"No outcomes could certify more in {_named(capped)}.")
     if not causes or len(groups) == 1:

@@ -28,10 +28,12 @@ def check_arm_labels(subject: Subject) -> Verdict | None:
         )
     explained = [label for labels in alike for label in labels]
     if strays := [arm for arm in arms if arm not in subject.table.tested_arms + explained]:
+        is_one = [sizes[arm] for arm in strays] == [1]
+        noun = subject.units.noun.removesuffix("s" * is_one)
         doubts.append(
             doubt(
                 f"The arm {listing(strays)} of {treatment!r} has only "
-                f"{listing(sizes[arm] for arm in strays)} {subject.units.noun}.",
+                f"{listing(sizes[arm] for arm in strays)} {noun}.",
                 "That is too few to test, so those rows are in no comparison.",
                 "If the label is a slip, correct it from the records of the assignment. If those "
                 "rows were never randomized, remove them.",

@@ -73,8 +73,9 @@ class Subject:
     def seen(self, found: Excess) -> str:
         """Say what an imbalance is, in a sentence."""
         design = "within the strata " if self.table.roles["strata"] else ""
+        placed = f"{found.observed:,} {'is' if found.observed == 1 else 'are'}"
         return (
-            f"Of the {found.size:,} {self.units.noun} where {found.where}, {found.observed:,} are "
+            f"Of the {found.size:,} {self.units.noun} where {found.where}, {placed} "
             f"in the arm {self.table.arms[found.arm]!r}, but a lottery {design}would put about "
             f"{found.expected:,.0f} there."
         )

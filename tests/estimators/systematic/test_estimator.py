@@ -228,7 +228,7 @@ def test_compliers_without_modifiers_give_the_wald_ratio():
 
 def test_a_stratum_with_one_arm_is_left_out_aloud():
     strata = np.where((np.arange(N) < 20) & (Z == 1), -1, STRATA)
-    with pytest.warns(OneArmStratumWarning, match="10 units are left out"):
+    with pytest.warns(OneArmStratumWarning, match=r"\(10 here\) are left out"):
         fit = fitted(strata=strata)
     kept = strata >= 0
     assert_frame_equal(
