@@ -12,9 +12,9 @@ import skri
 PAGE = (Path(__file__).parents[1] / "docs" / "choosing.md").read_text(encoding="utf-8")
 ESTIMATORS = sorted(name for name in skri.__all__ if hasattr(getattr(skri, name), "fit"))
 
-Z = np.arange(400) % 2
-PAIR = np.arange(400) // 2
 RNG = np.random.default_rng(0)
+PAIR = np.arange(400) // 2
+Z = (np.arange(400) + RNG.integers(2, size=200)[PAIR]) % 2
 X = RNG.normal(size=400)
 Y = 10 + RNG.normal(size=400) + Z * (2 + 0.2 * X)
 
@@ -93,7 +93,8 @@ def test_what_the_score_means(name):
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_the_columns_of_fit(name):
     taken = set(inspect.signature(getattr(skri, name).fit).parameters) - {"self", "Y", "Z"}
-    assert taken == names_in(TAKES[name][0]) | {"strata"}
+    strata = set() if name == "SequentialCountCI" else {"strata"}
+    assert taken == names_in(TAKES[name][0]) | strata
 
 
 def flip_pairs(rng, size):
