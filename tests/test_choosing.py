@@ -13,8 +13,7 @@ PAGE = (Path(__file__).parents[1] / "docs" / "choosing.md").read_text(encoding="
 ESTIMATORS = sorted(name for name in skri.__all__ if hasattr(getattr(skri, name), "fit"))
 
 RNG = np.random.default_rng(0)
-PAIR = np.arange(400) // 2
-Z = (np.arange(400) + RNG.integers(2, size=200)[PAIR]) % 2
+PAIR, Z = np.divmod(RNG.permutation(400), 2)
 X = RNG.normal(size=400)
 Y = 10 + RNG.normal(size=400) + Z * (2 + 0.2 * X)
 
@@ -92,7 +91,9 @@ def test_what_the_score_means(name):
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_the_columns_of_fit(name):
-    taken = set(inspect.signature(getattr(skri, name).fit).parameters) - {"self", "Y", "Z"}
+    parameters = inspect.signature(getattr(skri, name).fit).parameters.values()
+    # A parameter that may only be None is there to be refused.
+    taken = {each.name for each in parameters if each.annotation is not None} - {"self", "Y", "Z"}
     strata = set() if name == "SequentialCountCI" else {"strata"}
     assert taken == names_in(TAKES[name][0]) | strata
 
