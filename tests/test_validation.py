@@ -6,10 +6,11 @@ import pytest
 
 from skri.estimators._heterogeneity.statistics import NAMES
 from tests.markdown import fill
-from tests.validation import report
+from tests.validation import grid, report
 from tests.validation.__main__ import PAGE, faults, simulate
 from tests.validation.cases import METHODS, MISTAKES, OPTIONS, SECTIONS
 from tests.validation.experiments import DESIGNS
+from tests.validation.hard_designs import LAYOUTS
 from tests.validation.published import SELF_CONTAINED, STUDIES, Value
 
 
@@ -48,3 +49,22 @@ def test_a_false_guarantee_and_a_wrong_value_are_caught():
         "a <!-- band --> old <!-- end --> b", {"band": report.rates_table(rows["band"], n_cells)}
     )
     assert "**" in page and "old" not in page and page.endswith("<!-- end --> b")
+
+
+def test_the_grid_catches_silent_errors_and_needless_doubts():
+    def always(*verdict):
+        return {"count": (lambda *_: verdict, 0.05, ("normal",))}
+
+    key = ("count", "200 units", "normal", "none")
+    found = [
+        grid.faults({key: grid.simulate_cell(key, 5, analyses)})
+        for analyses in (grid.ANALYSES, always(True, False, False), always(True, False, True))
+    ]
+    assert found[0] == []
+    assert "grid, count, 200 units, normal, none errs too often without a doubt" in found[1]
+    assert found[2] == ["grid, count, 200 units, normal, none is ordinary, but often doubted"]
+
+
+def test_the_grids_page_has_a_row_for_each_design():
+    page = grid.PAGE.read_text(encoding="utf-8")
+    assert [page.count(f"\n| {name} |") for name in LAYOUTS] == [2] * len(LAYOUTS)

@@ -1,16 +1,16 @@
-"""Error rates of the large-sample counts and of the average, at sizes where they must hold.
+"""Error rates of the large-sample count in small experiments, with censoring or a model.
+
+The validation's grid has the larger designs, and the average.
 
 Helped units are least favourable: on top when treated, and at the bottom when not.
 """
 
-import warnings
 from functools import partial
 
 import numpy as np
 from sklearn.tree import DecisionTreeRegressor
 
-from skri import AverageEffect, EffectCountCI
-from skri.exceptions import SmallSampleWarning
+from skri import EffectCountCI
 from tests.markdown import percent
 from tests.simulations.tables import header, repeat, row
 
@@ -19,8 +19,7 @@ ALPHA = 0.1
 TABLES = {
     "no effect": (0, False),
     "30% helped": (0.3, False),
-    "30%, by cluster": (0.3, True),
-    "85%, by cluster": (0.85, True),
+    "85% helped, by cluster": (0.85, True),
 }
 
 
@@ -54,14 +53,7 @@ def clustered(
     data = {"Y": np.where(is_helped, np.take(ends, 1 * z), y0), "Z": z, "clusters": cluster}
     data |= {"strata": cluster // each} if n_strata > 1 else {}
     data |= {"covariates": y0 + rng.normal(size=len(z))} if tree else {}
-    return data, is_helped.sum(), (np.where(is_helped, ends[1] - ends[0], 0)).mean()
-
-
-def single(rng, *table, **options):
-    """The same, with one unit from each cluster."""
-    data, n_helped, average = clustered(rng, *table, size=1, **options)
-    del data["clusters"]
-    return data, n_helped, average
+    return data, is_helped.sum()
 
 
 def censored(
@@ -91,68 +83,40 @@ def censored(
     data |= {"clusters": cluster} if size > 1 else {}
     data |= {"strata": cluster // each} if n_strata > 1 else {}
     data |= {"covariates": t0 * rng.lognormal(size=n)} if tree else {}
-    return data, is_helped.sum(), None
+    return data, is_helped.sum()
 
 
 DESIGNS = {
     "20 equal clusters": clustered,
-    "20 unequal clusters": partial(clustered, spread=1),
-    "20 unequal clusters, 5 treated": partial(clustered, spread=1, treated=0.25),
-    "20 unequal clusters, 15 treated": partial(clustered, spread=1, treated=0.75),
-    "10 pairs of unequal clusters": partial(clustered, spread=0.7, n_strata=10),
-    "20 unequal clusters, 3% yes": partial(clustered, spread=0.7, rate=0.03),
-    "40 unequal clusters in 4 strata, tree": partial(
-        clustered, n_clusters=40, spread=0.7, n_strata=4, tree=True
+    "20 equal clusters, 3% yes": partial(clustered, rate=0.03),
+    "60 unequal clusters in 4 strata, tree": partial(
+        clustered, n_clusters=60, spread=0.5, n_strata=4, tree=True
     ),
-    "600 unequal clusters, 540 treated, 3% yes": partial(
-        clustered, n_clusters=600, spread=1, treated=0.9, rate=0.03
-    ),
-    "60 units in 3 strata": partial(single, n_clusters=60, n_strata=3),
-    "300 units, 240 treated": partial(single, n_clusters=300, treated=0.8),
-    "60 censored times": censored,
-    "60, treated censored sooner": partial(censored, ends=(0.7, 6)),
-    "60, controls censored sooner": partial(censored, ends=(6, 0.7)),
-    "60, 20 treated": partial(censored, treated=1 / 3, ends=(1, 4)),
-    "60 in pairs": partial(censored, n_strata=30, ends=(1, 4)),
-    "200, rare events, 50 treated": partial(censored, n=200, hazard=0.05, treated=0.25),
-    "200 in 20 clusters": partial(censored, n=200, size=10, ends=(1, 4)),
-    "120, tree": partial(censored, n=120, tree=True),
-    "600, treated censored sooner": partial(censored, n=600, ends=(0.7, 6)),
-    "2,000, rare events, treated censored sooner": partial(
+    "60 times, treated censored sooner": partial(censored, ends=(0.7, 6)),
+    "60 times, controls censored sooner": partial(censored, ends=(6, 0.7)),
+    "60 times, 20 treated": partial(censored, treated=1 / 3, ends=(1, 4)),
+    "60 times in pairs": partial(censored, n_strata=30, ends=(1, 4)),
+    "200 times, rare events, 50 treated": partial(censored, n=200, hazard=0.05, treated=0.25),
+    "200 times in 20 clusters": partial(censored, n=200, size=10, ends=(1, 4)),
+    "120 times, tree": partial(censored, n=120, tree=True),
+    "2,000 times, rare events, treated censored sooner": partial(
         censored, n=2000, hazard=0.01, ends=(0.5, 20)
     ),
 }
 
 
-def noted(fit):
-    """Return a fit, and whether it warned."""
-    with warnings.catch_warnings(
-        record=True, action="always", category=SmallSampleWarning
-    ) as caught:
-        return fit(), bool(caught)
-
-
 def trial(make, table, rng, _):
-    """Return whether the count is too high, and warned; then whether the average is, or did."""
-    data, n_helped, average = make(rng, *table)
+    """Return whether the count is too high, and whether it is doubted."""
+    data, n_helped = make(rng, *table)
     model = {"adjuster": DecisionTreeRegressor()} if "covariates" in data else {}
     params = {"alternative": "greater", "guarantee": "large-sample", "n_resamples": 199} | model
-    counts, warned = noted(
-        lambda: EffectCountCI(alpha=ALPHA, random_state=rng, **params).fit(**data)
-    )
-    if average is None:
-        return counts.above_[0] > n_helped, warned, np.nan, np.nan
-    found, average_warned = noted(lambda: AverageEffect(alpha=ALPHA).fit(**data))
-    misses = not found.interval_[0] <= average <= found.interval_[1]
-    return counts.above_[0] > n_helped, warned, misses, average_warned
+    counts = EffectCountCI(alpha=ALPHA, random_state=rng, **params).fit(**data)
+    return counts.above_[0] > n_helped, bool(counts.doubts_)
 
 
 if __name__ == "__main__":
-    header("false counts, %", *TABLES, "warned", "the average's most misses", "of which warned")
+    header("false counts, %", *TABLES, "doubted")
     for name, make in DESIGNS.items():
-        found = [repeat(partial(trial, make, table), 400) for table in TABLES.values()]
-        worst, average = max(found, key=lambda own: own[:, 2].mean()), ["", ""]
-        if not np.isnan(worst[0, 2]):
-            average = [percent(worst[:, 2]), f"{worst[worst[:, 2] > 0, 3].mean():.0%}"]
-        warned = f"{np.mean([own[:, 1] for own in found]):.0%}"
-        row(name, *(percent(own[:, 0]) for own in found), warned, *average)
+        found = [repeat(partial(trial, make, table), 100) for table in TABLES.values()]
+        doubted = f"{np.mean([own[:, 1] for own in found]):.0%}"
+        row(name, *(percent(own[:, 0]) for own in found), doubted)

@@ -1,7 +1,8 @@
 """Simulate every guarantee and recompute the published values: `python -m tests.validation`.
 
 It fails if a published value differs, if a finite-sample guarantee is broken more often than chance
-explains, or if a deliberately wrong analysis goes unnoticed.
+explains, if a deliberately wrong analysis goes unnoticed, or if the grid of hard designs finds a
+large-sample result wrong too often without a doubt. `--only` chooses among these parts.
 """
 
 import argparse
@@ -13,11 +14,13 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from tests.markdown import fill
-from tests.validation import report
+from tests.validation import grid, report
 from tests.validation.cases import MISTAKES, SECTIONS
 from tests.validation.published import SELF_CONTAINED, STUDIES
 
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
+SIMULATED = SECTIONS | {"mistakes": MISTAKES}
+PARTS = ["published", *SIMULATED, "grid"]
 
 
 def simulate(sections, runs, n_jobs):
@@ -46,33 +49,48 @@ def faults(rows, n_cells, values):
     return found
 
 
+def main_tables(parts, folder, runs, n_jobs):
+    """Return the tables of docs/validation.md that these parts fill, and their faults."""
+    tables, values = {}, []
+    if "published" in parts:
+        studies = STUDIES if folder else SELF_CONTAINED
+        values = [value for study in studies for value in study(folder and Path(folder))]
+        tables["published"] = report.values_table(values)
+    rows, _ = simulate({name: SIMULATED[name] for name in SIMULATED if name in parts}, runs, n_jobs)
+    # A mark means the same whichever parts were run.
+    n_cells = sum(len(m.designs) * len(m.outcomes) for own in SIMULATED.values() for m in own)
+    tables |= {name: report.rates_table(own, n_cells) for name, own in rows.items()}
+    if SECTIONS.keys() <= rows.keys():
+        sound = [row for name in SECTIONS for row in rows[name]]
+        verdict = report.verdict_table(sound, n_cells)
+        tables["verdict"] = f"There are {runs:,} runs a cell.\n\n{verdict}"
+        tables["refusals"] = report.refusals_table(sound)
+    return tables, faults(rows, n_cells, values)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=500, help="for each cell (default 500)")
     parser.add_argument("--jobs", type=int, default=-1, help="workers (default: all cores)")
-    parser.add_argument("--write", action="store_true", help="update docs/validation.md")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="parts to run")
+    parser.add_argument("--write", action="store_true", help="update their tables in docs/")
     arguments = parser.parse_args()
     folder = os.environ.get("SKRI_REFERENCE_DIR")
-    if not folder and arguments.write:
-        parser.error("--write needs all published values: set SKRI_REFERENCE_DIR")
-    if not folder:
+    if not folder and "published" in arguments.only:
+        if arguments.write:
+            parser.error("--write needs all published values: set SKRI_REFERENCE_DIR")
         print("SKRI_REFERENCE_DIR is not set, so most published values are left out.")
 
-    studies = STUDIES if folder else SELF_CONTAINED
-    values = [value for study in studies for value in study(folder and Path(folder))]
-    rows, n_cells = simulate(SECTIONS | {"mistakes": MISTAKES}, arguments.runs, arguments.jobs)
-    sound = [row for name in SECTIONS for row in rows[name]]
-    tables = {
-        "published": report.values_table(values),
-        "verdict": f"There are {arguments.runs:,} runs a cell.\n\n"
-        + report.verdict_table(sound, n_cells),
-        **{name: report.rates_table(own, n_cells) for name, own in rows.items()},
-        "refusals": report.refusals_table(sound),
-    }
-    print("\n\n".join(f"## {name}\n\n{text}" for name, text in tables.items()))
-    if arguments.write:
-        PAGE.write_text(fill(PAGE.read_text(encoding="utf-8"), tables), encoding="utf-8")
-    sys.exit("\n".join(faults(rows, n_cells, values)) or 0)
+    tables, found = main_tables(arguments.only, folder, arguments.runs, arguments.jobs)
+    pages = {PAGE: tables}
+    if "grid" in arguments.only:
+        cells = grid.simulate(arguments.runs, arguments.jobs)
+        pages[grid.PAGE], found = grid.tables(cells), found + grid.faults(cells)
+    for page, own in pages.items():
+        print("\n\n".join(f"## {name}\n\n{text}" for name, text in own.items()))
+        if arguments.write:
+            page.write_text(fill(page.read_text(encoding="utf-8"), own), encoding="utf-8")
+    sys.exit("\n".join(found) or 0)
 
 
 if __name__ == "__main__":
