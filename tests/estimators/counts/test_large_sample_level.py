@@ -36,10 +36,10 @@ def test_the_likeliest_shares_maximize_the_likelihood(one, other, part, ratio):
 @pytest.mark.parametrize(
     ("n", "n_controls", "n_yes", "size", "level"),
     [
-        pytest.param(5000, 100, 150, 1, 0.025, id="the variance is that of the tested lead"),
-        pytest.param(5000, 100, 100, 1, 0.1, id="one more unit, in a small arm"),
-        pytest.param(2000, 1000, 4, 1, 0.06, id="one more unit, in equal arms"),
-        pytest.param(1000, 50, 40, 10, 0.05, id="the design effect of both arms"),
+        pytest.param(5000, 100, 150, 1, 0.025, id="a small arm"),
+        pytest.param(5000, 100, 100, 1, 0.1, id="a small arm and a lax level"),
+        pytest.param(2000, 1000, 4, 1, 0.06, id="equal arms"),
+        pytest.param(1000, 50, 40, 10, 0.05, id="few clusters in an arm"),
     ],
 )
 def test_a_rare_outcome_with_no_effect_holds_the_level(n, n_controls, n_yes, size, level):
@@ -67,15 +67,24 @@ def test_four_pairs_that_differ_among_many_that_agree_are_no_finding():
     assert counts_at(0.05).fit(np.where(pair < 4, z, pair % 2), z, pair).above_[0] == 0
 
 
-def test_a_small_arm_with_a_rare_outcome_beside_a_common_one_holds_the_level():
-    """Only the controls' own share shows what they lack. Most of the others are helped."""
+@pytest.mark.parametrize(
+    ("n_yes", "size", "level"),
+    [
+        pytest.param(800, 1, 0.025, id="the shares under the hypothesis"),
+        pytest.param(360, 1, 0.1, id="jumps by the shares"),
+        pytest.param(800, 5, 0.025, id="the design effect"),
+    ],
+)
+def test_a_small_arm_with_a_rare_outcome_beside_a_common_one_holds_the_level(n_yes, size, level):
+    """Only the controls' own share shows what they lack. Half of the others are helped."""
 
     def is_false(seen):
-        says_yes, z, _ = marked_table(20_000, 100, 400, seen)
-        y = np.where(z, says_yes | (np.arange(20_000) % 10 > 0), says_yes)
-        return counts_at(0.1).fit(y, z).above_[0] > 0.9 * 19_600
+        says_yes, z, design = marked_table(10_000, 100, n_yes, seen, size)
+        is_helped = ~says_yes & (np.arange(len(z)) // size % 2 > 0)
+        found = counts_at(level).fit(says_yes | (z & is_helped), z, **design)
+        return found.above_[0] > is_helped.sum()
 
-    assert chance_of(is_false, 20_000, 100, 400) <= 0.1
+    assert chance_of(is_false, 10_000, 100, n_yes) <= level
 
 
 def test_a_step_is_that_of_the_heaviest_units():
@@ -89,9 +98,9 @@ def test_a_step_is_that_of_the_heaviest_units():
 
 def test_the_variance_never_falls_below_the_estimated_one():
     """The tested lead gives too little to a small arm that holds far more than its share."""
-    says_yes, z, _ = marked_table(20_000, 100, 200, 5)
-    found = counts_at(0.05).fit(says_yes, ~z)
-    assert found.pvalue_ >= stats.hypergeom.sf(4, 20_000, 200, 100)
+    says_yes, z, _ = marked_table(50_000, 500, 300, 11)
+    found = counts_at(0.05, n_resamples=99_999).fit(says_yes, ~z)
+    assert found.pvalue_ >= stats.hypergeom.sf(10, 50_000, 300, 500)
 
 
 def test_an_arm_may_lack_all_the_clusters_that_do_not_respond():
