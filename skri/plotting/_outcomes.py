@@ -139,6 +139,8 @@ class OutcomeDisplay(Display):
                 _draw_amounts(ax, arms, common)
             else:
                 _draw_histograms(ax, arms, common)
+        if ax.get_ylim()[1] > 1.1:  # The room above 100% is for words.
+            ax.set_yticks(np.linspace(0, 1, 6))
         percent_ticks(ax.yaxis)
         _draw_finding(ax, self.finding if is_first else None)
 
@@ -189,8 +191,6 @@ class OutcomeDisplay(Display):
             names.append(wrapped(arm.name, room, 10))
         ax.set_xticks(range(len(names)), names)
         ax.set_ylim(0, (1.35 + 0.15 * len(names) + 0.3 * is_tight) * ax.dataLim.y1 or 1)
-        if ax.get_ylim()[1] > 1:
-            ax.set_yticks(np.linspace(0, 1, 6))
         words = f"{self.xlabel} = {self._value_in_words(value)}"
         ax.set_xlabel(f"{earlier}; then {words}" if first and earlier != words else words)
 

@@ -90,7 +90,7 @@ def _on_the_methods(facts: Facts, results: list[Result]) -> Iterator[str]:
         own.outcome["column"] for own in results if own.counts.guarantee == "large-sample"
     )
     approximate = ["the averages"] * bool(averaged)
-    approximate += [f"the counts of {joined(outcomes)}"] if outcomes else []
+    approximate += [f"the helped and harmed in {joined(outcomes)}"] if outcomes else []
     if approximate:
         yield f"The confidence is approximate for {', and for '.join(approximate)}."
     unadjusted = [bool(result.comparison["unadjusted"]) for result in averaged]
