@@ -26,6 +26,12 @@ FIELDS = {
         "confidence": 0.9,
         "names": [TEXT, "b"],
     },
+    "CountPathDisplay": {
+        "sizes": [5, 9],
+        "at_least": {"above": [0, 2]},
+        "at_most": {"below": [5, 7]},
+        "confidence": 0.9,
+    },
     "ECDFDisplay": ARMS,
     "LimitsDisplay": {"max_effect_lower": 2, "min_effect_upper": -1, "confidence": 0.9},
     "NullDisplay": {
@@ -71,7 +77,7 @@ def test_every_field_shows_as_typed(kind):
     shown = display(**FIELDS[kind], **outcome, label="_$x$").plot(plt.subplots()[1])
     drawn = " ".join(plain_texts(shown.figure_))
     assert "_$x$" in drawn and shown.label == "_$x$"
-    assert TEXT in drawn or kind == "LimitsDisplay"
+    assert TEXT in drawn or kind in ("LimitsDisplay", "CountPathDisplay")  # They take no other.
     assert ("US$ or A$" in drawn) == has_outcome
     assert "\\$" not in drawn
 
