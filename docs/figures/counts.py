@@ -40,7 +40,8 @@ def least_favourable():
 def report():
     table = load_thornton_hiv().frame
     table["offer"] = pd.cut(table.tinc, [-1, 0, 1, 3], labels=["nothing", "small", "large"])
-    return skri.analyze(table, "got", "offer", control="nothing").plot()
+    table = table.groupby("villnum").filter(lambda rows: rows.offer.nunique() == 3)
+    return skri.analyze(table, "got", "offer", control="nothing", strata="villnum").plot()
 
 
 def survival():
