@@ -94,7 +94,7 @@ def _effect(result: Result) -> list[Line]:
         lines.append(_minor("unadjusted"))
     if average.is_doubted:
         return [*lines, _IN_DOUBT]
-    return lines if average.favours else [*lines, _minor("no clear change")]
+    return lines if average.favours else [*lines, _minor("inconclusive")]
 
 
 def _relative(result: Result) -> list[Line]:
@@ -195,7 +195,7 @@ def outcome_heading(results: OutcomeResults) -> str:
     if outcome["event"] is not None:
         way = "longer" if outcome["higher_is_better"] else "shorter"
         what = "time until the event"
-        what = f"average {what}, counted up to {joined(horizons)}" if horizons else what
+        what = f"average event-free time up to {joined(horizons)}" if horizons else what
     elif outcome["answers"] is not None:
         what = f"how often it is {outcome['answers'][1]}"
     else:

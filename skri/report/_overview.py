@@ -156,8 +156,10 @@ def _draw_side(
     if limits.least:
         look: dict[str, Any] = {"fill": not is_doubted, "color": color, "gid": side}
         ax.barh(row, sign * least, _BAR, **look)
-        words = f"at least {least_share(limits)}"
+    # Both ends are given, lest one side's upper limit be weighed against the other's lower.
+    if limits.is_bounded:
+        words = f"{least_share(limits) if limits.least else 0} to {most_share(limits)}"
     else:
-        words = f"at most {most_share(limits)}" if limits.is_bounded else "unknown"
+        words = f"at least {least_share(limits)}" if limits.least else "unknown"
     words = f"{side}: {'in doubt' if is_doubted else words}"
     _write(ax, words, 0, row, "left" if sign > 0 else "right", color)

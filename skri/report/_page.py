@@ -50,6 +50,8 @@ def _first_screen(facts: Facts, n_warnings: int, is_doubted: bool) -> list[Block
     lead += f"{percent(1 - facts.record['alpha'])} confidence"
     lead += f", allowing for {'both' if n == 2 else f'all {n:,}'} comparisons" * (n > 1)
     lead += ", except where they are in doubt." if is_doubted else "."
+    if clusters := facts.record["roles"]["clusters"]:
+        lead += f" They allow for whole groups of {joined(clusters)} being assigned together."
     if n_warnings:
         lead += f" See also the {counted(n_warnings, 'warning').removeprefix('1 ')} below."
     if harmed := [own for own in facts.in_groups if _proved(own, "harmed")]:
@@ -66,20 +68,21 @@ def _key(facts: Facts) -> list[str]:
     """Return the small print of the first table: only what its own cells call for."""
     valid = [result for result in facts.overall if not result.is_void]
     notes = [
-        "Helped and harmed are shares of the rows of both arms: those who would do better, or "
-        'worse, with the arm than with the control. "At least" is proved. "At most" is what the '
-        'data cannot rule out, and is no estimate. "Not proved" does not mean nobody.'
+        "Helped and harmed count everyone in the arm and the control together: how many would do "
+        'better, or worse, on this outcome with the arm. "At least" holds with the stated '
+        'confidence. "At most" is what the data cannot rule out, and is not an estimate. "Not '
+        'proved" does not mean nobody: an average can be clear while no count is.'
     ]
     if any(not result.counts.harmed.is_bounded for result in valid):
         notes.append(
-            '"Cannot be bounded" is no sign of harm. Each row is seen in one arm only, so such '
-            "data cannot bound harm among those who are not proved helped."
+            '"Cannot be bounded" means unknown, and is no sign of harm. Such data cannot bound '
+            "harm, as they leave open that those not proved helped did slightly worse."
         )
     if any(result.beside is not None for result in valid):
         notes.append(
-            "The finite-sample count holds at any size of experiment. The large-sample one is "
-            "approximate. Quote one kind throughout: picking the better each time lowers the "
-            "confidence."
+            "The finite-sample count holds at any size of experiment, so it is the safe one to "
+            "quote. The large-sample one is approximate. Picking the better of the two each time "
+            "lowers the confidence."
         )
     return [*notes, remarks] if (remarks := " ".join(_on_the_methods(facts, valid))) else notes
 
@@ -90,13 +93,15 @@ def _on_the_methods(facts: Facts, results: list[Result]) -> Iterator[str]:
         own.outcome["column"] for own in results if own.counts.guarantee == "large-sample"
     )
     approximate = ["the averages"] * bool(averaged)
-    approximate += [f"the helped and harmed in {joined(outcomes)}"] if outcomes else []
-    if approximate:
+    approximate += [f"the counts for {joined(outcomes)}"] if outcomes else []
+    if len(outcomes) == len(facts.by_outcome):
+        yield "The confidence is approximate throughout."
+    elif approximate:
         yield f"The confidence is approximate for {', and for '.join(approximate)}."
     unadjusted = [bool(result.comparison["unadjusted"]) for result in averaged]
     allowed = facts.allowed_for("strata", *["covariates"] * (not all(unadjusted)))
     if averaged and allowed:
-        yield f"The arms' rates and averages allow for {joined(allowed)}."
+        yield f"The arms' rates and averages are adjusted for {joined(allowed)}."
     if any(unadjusted):
         yield "An unadjusted average leaves out the covariates, and the details say why."
 

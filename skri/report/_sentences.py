@@ -21,12 +21,12 @@ def finding(result: Result) -> str:
         return f"{opening} has no valid result, as the data contradict the rule for missing values."
     counts, average = result.counts, result.average
     if counts.is_doubted and (average is None or average.is_doubted):
-        return f"{opening} has only numbers that are in doubt, so no conclusion is drawn."
+        return f"{opening} has results that are in doubt, so no conclusion is drawn."
     counted = _counted(result.outcome, counts) + _beside(result.beside)
     if average is None:
         return f"{opening} {counted}"
     if average.is_doubted:
-        what = _averaged_quantity(result, average).rstrip(",")
+        what = _averaged_quantity(result, average)
         return f"{opening} {counted} No conclusion is drawn about the {what}, which is in doubt."
     averaged = _averaged(result, average)
     if average.favours is None or any(map(counts.proves, counts.sides)):
@@ -112,7 +112,7 @@ def _averaged_quantity(result: Result, average: Average) -> str:
     if (answers := result.outcome["answers"]) is not None:
         return what + ("rate" if answers[1] in ("1", "yes") else f"rate of {answers[1]}")
     if average.horizon is not None:
-        return f"{what}average time, counted up to {average.horizon:,.6g},"
+        return f"{what}average event-free time up to {average.horizon:,.6g}"
     return f"{what}average"
 
 
@@ -120,7 +120,7 @@ def _averaged(result: Result, average: Average) -> str:
     what, unit = _averaged_quantity(result, average), " percentage points" * result.is_rate
     effect = in_own_units(result, average.effect)
     if average.favours is None:
-        text = f"made no clear change to the {what.rstrip(',')} ({rounded(effect).range}{unit})."
+        text = f"had an inconclusive effect on the {what} ({rounded(effect).range}{unit})."
     else:
         rose = effect.low > 0
         size = rounded(effect if rose else Estimate(-effect.value, -effect.high, -effect.low))

@@ -16,7 +16,7 @@ from tests.plotting.drawn import plain_texts
 from tests.report.test_report import ARM, LUCK, NOISE, TABLE, X, report_of, words
 
 TWO_ARMS = TABLE[ARM != "same"]
-CONCLUSIONS = r"helped at least|harmed at least|raised|lowered|suggests|no clear change|proved to"
+CONCLUSIONS = r"helped at least|harmed at least|raised|lowered|suggests|inconclusive|proved to"
 
 
 def first_screen(report):
@@ -99,7 +99,7 @@ def test_censored_times_are_averaged_up_to_one_horizon_beside_their_events():
     ]
     assert own[0] != own[1]
     assert report.to_frame().horizon.tolist() == [min(own)] * 2
-    assert f"counted up to {min(own):.6g}" in " ".join(first_screen(report).split())
+    assert f"event-free time up to {min(own):.6g}" in " ".join(first_screen(report).split())
     events, text = TABLE.groupby("arm").ended.sum(), " ".join(first_screen(report).split())
     assert f"events: {events.new} of 80" in text
     assert f"events in the control: {events.old} of 80" in text
@@ -121,7 +121,7 @@ def test_harm_gets_a_share_only_where_the_data_bound_it():
 def test_nothing_proved_does_not_read_as_nothing():
     report = report_of()
     assert row_of(report, "same")["Helped"].startswith("not proved at most")
-    assert "no clear change" in row_of(report, "same")["Average effect"]
+    assert "inconclusive" in row_of(report, "same")["Average effect"]
     assert '"Not proved" does not mean nobody' in " ".join(first_screen(report).split())
 
 
@@ -151,7 +151,7 @@ def test_a_doubted_average_leaves_the_count_standing():
         report = report_of("score", data)
     assert "new helped at least" in words(report)
     assert "No conclusion is drawn about the average" in words(report)
-    assert "no clear change" not in words(report)
+    assert "inconclusive" not in words(report)
     assert "in doubt" not in row_of(report, "new")["Helped"]
 
 
