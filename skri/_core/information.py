@@ -22,6 +22,8 @@ import numpy as np
 from skri._core.variance import Cells
 
 _TINY = np.finfo(float).tiny
+#: A stratum has a difference of its own if each arm has this many of its clusters.
+_FEWEST_FOR_A_GAP = 3
 
 
 @dataclass(frozen=True)
@@ -66,15 +68,24 @@ class Information:
     def residuals(self, influence: np.ndarray) -> np.ndarray:
         """Return the clusters' totals of residuals, from their influence on treated less control.
 
-        They are measured from the stratum's mean. A cluster pulls that toward itself, by half in a
-        pair, and the result is scaled to undo it.
+        They are measured from the stratum's mean total, as the lottery swaps whole clusters. A
+        cluster pulls that toward itself, by half in a pair, and the result is scaled to undo it.
         """
         masses, n = self._masses, self._n_seen.sum(axis=1)
         totals = influence * (np.where(self.cells.z, masses[0], -masses[1]) / self.cells.weights)
-        means = self._stratum_means(totals) / np.maximum(self._stratum_means(self.sizes), 1)
-        totals -= self.sizes * means[..., self._stratum]
+        totals -= (self.sizes > 0) * self._stratum_means(totals)[..., self._stratum]
         totals *= (n / np.maximum(n - 1, 1))[self._stratum]
         return totals
+
+    def stratum_gaps(self, influence: np.ndarray) -> np.ndarray:
+        """Return, for each slot, its stratum's difference between the arms less the overall one.
+
+        `influence` is on the overall one. Strata that are too small to tell get 0.
+        """
+        rows = self._stratum_means(self.sizes) * self._weight_sums(1).mean(axis=1)
+        totals = np.add.reduceat(influence * self.cells.copies, self.cells.stratum_starts, axis=-1)
+        can_tell = self._n_seen.min(axis=1) >= _FEWEST_FOR_A_GAP
+        return (totals * (can_tell * rows.sum() / np.maximum(rows, 1)))[..., self._stratum]
 
     def _stratum_means(self, values: np.ndarray) -> np.ndarray:
         totals = np.add.reduceat(values * self.cells.copies, self.cells.stratum_starts, axis=-1)

@@ -46,3 +46,22 @@ def test_a_cluster_is_centred_on_the_rest_of_its_stratum():
     found = information_of([0, 0, 1, 1, 1], [0, 1, 0, 1, 1], [1] * 5)
     influence = np.array([1, 5, 0, 2, 4]) * np.array([-2, 2, -3, 1.5, 1.5]) / 5
     assert found.residuals(influence) == pytest.approx([-4, 4, -3, 0, 3])
+
+
+def test_a_large_cluster_keeps_its_residual_in_a_small_stratum():
+    influence, strata, z = np.array([-1, 5, 2, -3]) / 2, [0, 0, 1, 1], [0, 1, 0, 1]
+    found = information_of(strata, z, [1, 99, 50, 50]).residuals(influence / 50)
+    assert found == pytest.approx(information_of(strata, z, [1] * 4).residuals(influence))
+
+
+def test_a_stratums_gap_is_its_difference_less_the_overall_one():
+    stratum, z = np.repeat([0, 1, 2], [6, 12, 2]), np.r_[[0] * 3, [1] * 3, [0] * 8, [1] * 4, 0, 1]
+    found = information_of(stratum, z, [1] * 20)
+    y, shares = np.arange(20.0) ** 2, found.cells.shares(found.sizes)
+    means = [shares[z == arm] @ y[z == arm] for arm in (0, 1)]
+    influence = shares * np.where(z, y - means[1], means[0] - y)
+    own = [
+        y[(stratum == s) & (z == 1)].mean() - y[(stratum == s) & (z == 0)].mean() for s in (0, 1)
+    ]
+    expected = np.append(own - np.diff(means), 0)[stratum]
+    assert found.stratum_gaps(influence) == pytest.approx(expected)

@@ -50,6 +50,8 @@ class ArmFits:
     corrected: np.ndarray
     #: The variance of each influence, if all outcomes varied alike and on their own.
     expected: np.ndarray
+    #: By arm and slot: the total that the arm's fit predicts for the slot's rows, beyond its mean.
+    predicted: np.ndarray
     information: Information
     are_units: bool
 
@@ -61,7 +63,8 @@ class ArmFits:
         if spread < _ROUNDING:
             return Difference(self.means, 0.0, degrees, self.n_slopes, {1: 0.0, -1: 0.0})
         estimate = (self.means[0] - self.means[1]) / unit
-        steps = steps_of(self.information, estimate, self.influence, deviations, degrees)
+        tilts = self.predicted[0] - self.predicted[1]
+        steps = steps_of(self.information, estimate, tilts, self.influence, deviations, degrees)
         steps = {side: unit * step for side, step in steps.items()}
         return Difference(self.means, unit * spread, degrees, self.n_slopes, steps)
 
@@ -83,6 +86,7 @@ class ArmFits:
             unit=self.unit / min(means),
             influence=factors * self.influence,
             corrected=factors * self.corrected,
+            predicted=self.predicted * min(means) / np.array(means)[:, None],
         )
 
 
@@ -97,18 +101,21 @@ def fit_arms(
     centre = x[slot >= 0].mean(axis=0)
     # The scale comes off first, so that no square overflows or vanishes.
     unit = float(np.nanmax(np.abs(y))) or 1.0
-    means, ranks = [], []
+    means, ranks, predicted = [], [], []
+    seen = (slot >= 0) & ~np.isnan(y)
     influence, corrected, expected = np.zeros((3, len(cells.order)))
     for sign, arm in ((1, cells.z), (-1, ~cells.z)):
-        rows = (slot >= 0) & arm[slot] & ~np.isnan(y)
+        rows = seen & arm[slot]
         fit = _Regression.of(y[rows] / unit, x[rows], cells.weights[slot[rows]], centre)
         influence += sign * fit.influence(slot[rows], len(arm))
         corrected += sign * fit.corrected_influence(slot[rows], len(arm))
         expected += np.bincount(slot[rows], fit.coefficients**2, len(arm))
+        beyond_mean = x @ fit.slopes - centre @ fit.slopes
+        predicted.append(np.bincount(slot[seen], beyond_mean[seen], len(arm)))
         means.append(unit * fit.mean)
         ranks.append(fit.basis.shape[1] - 1)
-    both = means[0], means[1]
-    return ArmFits(both, max(ranks), unit, influence, corrected, expected, information, are_units)
+    by_slot = influence, corrected, expected, np.array(predicted)
+    return ArmFits((means[0], means[1]), max(ranks), unit, *by_slot, information, are_units)
 
 
 @dataclass(frozen=True)
@@ -119,6 +126,7 @@ class _Regression:
     """
 
     mean: float
+    slopes: np.ndarray
     basis: np.ndarray
     contrast: np.ndarray
     residuals: np.ndarray
@@ -141,7 +149,9 @@ class _Regression:
         centred = roots * (y - own_mean)
         coordinates = basis.T @ centred
         mean = float(own_mean + contrast[1:] @ coordinates[1:])
-        return cls(mean, basis, contrast, centred - basis @ coordinates, roots * (basis @ contrast))
+        slopes = coordinates[1:] / spreads[varies] @ directions[varies]
+        residuals = centred - basis @ coordinates
+        return cls(mean, slopes, basis, contrast, residuals, roots * (basis @ contrast))
 
     def influence(self, slot: np.ndarray, n_slots: int) -> np.ndarray:
         return np.bincount(slot, self.basis @ self.contrast * self.residuals, n_slots)

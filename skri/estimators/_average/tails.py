@@ -59,6 +59,7 @@ class Tail:
 def steps_of(
     information: Information,
     estimate: float,
+    tilts: np.ndarray,
     influence: np.ndarray,
     deviations: np.ndarray,
     degrees: float,
@@ -66,7 +67,8 @@ def steps_of(
     """Return the `Tail.step` above the estimate, under 1, and below it, under -1.
 
     `estimate` is a treated mean less a control mean. `influence` is each slot's on it, and the
-    squares of the `deviations` add up to its variance.
+    squares of the `deviations` add up to its variance. The arms' slopes may differ, and `tilts` is
+    what that adds to the predicted effects of each slot's rows.
     """
     stderr = float(np.linalg.norm(deviations))
     # Everything below is in standard errors.
@@ -74,10 +76,14 @@ def steps_of(
     scaled = deviations / stderr
     skewness = float(scaled**2 @ scaled)
     # By chance alone, normal outcomes show a skewness of about sqrt(6) over the degrees of freedom.
-    harmless = _HARMLESS_SKEWNESS + math.sqrt(6) / degrees
+    # A row of high leverage lowers those, but excuses no skewness.
+    harmless = _HARMLESS_SKEWNESS + math.sqrt(6) / max(degrees, information.clusters - 1)
+    # In the other arm, a cluster may keep its residual, or its outcomes, overall or in its stratum.
+    effects = (0, estimate, estimate + information.stratum_gaps(influence))
+    moves = [(tilts + effect * information.sizes) / stderr for effect in effects]
     steps = {}
     for side in (1, -1):
-        lacking = _lacking_step(information, residuals, estimate / stderr, side)
+        lacking = _lacking_step(information, residuals, moves, side)
         # The estimate's cumulants, had that cluster been seen too.
         third, second = side * skewness + lacking**3, 1 + lacking**2
         for_skewness = third / second if third / second**1.5 > harmless else 0.0
@@ -100,18 +106,22 @@ def _step_for_jumps(information: Information, residuals: np.ndarray, side: int) 
 
 
 def _lacking_step(
-    information: Information, residuals: np.ndarray, estimate: float, side: int
+    information: Information, residuals: np.ndarray, moves: list[np.ndarray], side: int
 ) -> float:
     """Return how far one more cluster, like any that was seen, may move the estimate to `side`.
 
     Upward, that is a high one among the treated or a low one among the controls. An arm whose
     outcomes spread more than the other's is taken to have a tail that is as much longer.
+
+    Each of the `moves` turns residuals among the treated into residuals among the controls. They
+    allow for the slopes, as one arm may fit a level or a range of a covariate that the other lacks.
     """
     z, sizes, steps = information.cells.z, information.sizes, []
     spreads = [np.abs(residuals[arm]).sum() / sizes[arm].sum() + 1e-9 for arm in (z, ~z)]
     for arm, (sign, is_own) in enumerate([(1, z), (-1, ~z)]):
         stretch = np.clip(spreads[arm] / spreads[1 - arm], 1, _MOST_STRETCH)
-        borrowed = stretch * residuals - sign * estimate * sizes
-        beyond_own_mean = side * sign * np.where(is_own, residuals, borrowed)
-        steps.append(information.step(np.maximum(beyond_own_mean, 0))[arm])
+        for move in moves:
+            borrowed = stretch * residuals - sign * move
+            beyond_own_fit = side * sign * np.where(is_own, residuals, borrowed)
+            steps.append(information.step(np.maximum(beyond_own_fit, 0))[arm])
     return float(max(steps))

@@ -89,6 +89,38 @@ def test_an_arm_that_is_far_ahead_in_normal_outcomes_keeps_students_limits():
     assert AverageEffect().fit(y, z).interval_ == pytest.approx(tuple(expected))
 
 
+def covers(truth, y, z, **design):
+    """Whether the 99% interval does. Each table below arises in over 1% of its lottery."""
+    low, high = AverageEffect(alpha=0.01).fit(y, z, **design).interval_
+    return low < truth < high
+
+
+def test_a_rare_outcome_is_allowed_for_beside_an_effect_of_its_own_size():
+    is_large, z, _ = marked_table(2000, 100, 60, 0)
+    assert covers(-18, 20 * is_large + np.arange(2000) % 2 - 18 * z, z)
+
+
+def test_an_arm_may_lack_a_level_that_the_other_arm_fits_well():
+    is_in_level, z, _ = marked_table(1000, 100, 31, 0)
+    assert covers(0, 20 * is_in_level + np.arange(1000) % 2, z, covariates=is_in_level[:, None])
+
+
+def test_a_slope_that_rests_on_one_row_is_not_trusted():
+    """One in 50 spent something before, and buys again. The only such control spent less."""
+    buys, z, _ = marked_table(4000, 200, 80, 1)
+    spent = buys * np.where(z, 4.5, 1)
+    assert covers(0, buys | (np.arange(4000) % 200 == 2), z, covariates=spent[:, None])
+
+
+def test_a_stratum_may_lack_its_units_that_do_not_respond():
+    """Nine in ten of the first stratum respond, as do all 20 of its treated."""
+    stratum, place = np.divmod(np.arange(2000), 500)
+    z = place < np.where(stratum == 0, 20, 250)
+    y = np.where(stratum == 0, z, place % 100 == 0)
+    y[[1000, 1500]] = 0
+    assert covers(0.9 / 4, y, z, strata=stratum)
+
+
 def with_levels(codes, seed):
     rng = np.random.default_rng(seed)
     y = 3 * np.random.default_rng(0).normal(size=codes.max() + 1)[codes] + rng.normal(

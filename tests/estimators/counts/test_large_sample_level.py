@@ -168,3 +168,21 @@ def test_at_most_harmed_is_about_the_limit_for_one_arms_total(arm):
     expected = stats.ttest_1samp(means, 0, alternative="less").confidence_interval().high
     found = counts_at(0.05).fit(~y if arm else y, z, clusters=cluster)
     assert expected <= found.share_below_[1] < expected + stats.sem(means) / 2  # For skewness.
+
+
+def test_a_lead_that_sits_in_one_stratum_rests_on_that_stratums_units():
+    """Nine in ten of the first stratum are helped. All of its 20 treated are, in 12% of runs."""
+    stratum, place = np.divmod(np.arange(2000), 500)
+    z = place < 20
+    found = counts_at(0.05).fit((stratum == 0) & z, z, stratum)
+    assert found.above_[0] == np.ceil(500 * 0.05 ** (1 / 20)) < 450
+
+
+def test_at_most_helped_allows_for_clusters_that_the_treated_lack():
+    """A fifth are helped, but everyone in 25 of 200 clusters. The 12 treated lack those in 19%."""
+    cluster, place = np.divmod(np.arange(1000), 5)
+    z = cluster < 12
+    found = (
+        counts_at(0.05).set_params(alternative="less").fit(z & (place == 0), z, clusters=cluster)
+    )
+    assert found.above_[1] >= 175 + 25 * 5

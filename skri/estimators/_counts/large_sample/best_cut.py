@@ -73,8 +73,16 @@ class BestCut:
         """However alike the clusters look, an arm may lack all those that have no lead.
 
         If those hold the share f, an arm of G clusters lacks them with chance (1 - f)^G. The lead
-        that it shows is then 1 / (1 - f) times the true one. If one arm is known, the other's total
-        may lack them in the same way, so that it cannot be shown to be within f of its end.
+        that it shows is then 1 / (1 - f) times the true one. If the lead sits in some of the
+        strata, G counts the clusters of those alone.
+
+        If one arm is known, the lead is the other's total, which cannot be shown to be within f of
+        its end. Nor can it exceed its own ceiling by more than the other such total. The two add up
+        to the share that counts if all effects go one way.
         """
-        is_one_total = (self.leads.steps == 0).any(axis=0)
-        return np.where(is_one_total, 1, self.leads.estimates) * level**self.cluster_step
+        leads, is_estimated = np.maximum(self.leads.estimates, 0), self.leads.steps > 0
+        steps = (self.leads.lead_steps * is_estimated).max(axis=0)
+        # Where the strata's leads nearly cancel, what is left counts as one cluster's.
+        ceilings = leads * level ** (steps / np.maximum(leads, steps + 1e-12))
+        of_totals = np.minimum(ceilings + leads.sum() - leads, level**self.cluster_step)
+        return np.where(is_estimated.all(axis=0), ceilings, of_totals)

@@ -47,6 +47,8 @@ class Leads:
     cumulants: np.ndarray
     #: The total of n(s) L(s)^k / N^2 for k = 0, 1, 2, over strata of n(s) units with lead L(s).
     strata_moments: np.ndarray
+    #: By arm: how far one cluster moves the lead, in the strata where the lead sits.
+    lead_steps: np.ndarray
 
     @classmethod
     def of(cls, curves: Curves, units: Units, counted: CountedUnits) -> "Leads":
@@ -60,7 +62,8 @@ class Leads:
         if counted.is_own_units:
             moments = _strata_moments(curves, units)
         neyman = np.einsum("sc,sc->c", deviations, deviations)
-        return cls(curves.above, steps, deviations, neyman, _cumulants(curves, units), moments)
+        cumulants, lead_steps = _cumulants(curves, units), _lead_steps(curves, units)
+        return cls(curves.above, steps, deviations, neyman, cumulants, moments, lead_steps)
 
     @classmethod
     def joined(cls, parts: list["Leads"]) -> "Leads":
@@ -145,6 +148,12 @@ def _cumulants(curves: Curves, units: Units) -> np.ndarray:
         information.expected(squares * squares, 4) - 3 * second**2 / information.clusters_by_arm
     )
     return np.array([units.upper_first(own) for own in (second, third, fourth)])
+
+
+def _lead_steps(curves: Curves, units: Units) -> np.ndarray:
+    information = units.information
+    leads = np.subtract(*curves.above)[:, None] + information.stratum_gaps(curves.influence)
+    return units.upper_first(information.step(np.clip(leads, 0, 1) * units.sizes))
 
 
 def _strata_moments(curves: Curves, units: Units) -> np.ndarray:
