@@ -33,7 +33,8 @@ autodoc_default_options = {
     "inherited-members": "BaseEstimator, BaseException",
     "exclude-members": (
         "bind, get_metadata_routing, "
-        "set_fit_request, set_predict_request, set_score_request, set_split_request"
+        "set_fit_request, set_partial_fit_request, "
+        "set_predict_request, set_score_request, set_split_request"
     ),
 }
 autodoc_typehints = "none"
