@@ -39,7 +39,7 @@ def least_favourable():
 
 def report():
     table = load_thornton_hiv().frame
-    table["offer"] = pd.cut(table.tinc, [-1, 0, 1, 3], labels=["nothing", "small", "large"])
+    table["offer"] = pd.cut(table.tinc, [-1, 0, 1, 3], labels=["nothing", "low", "high"])
     table = table.groupby("villnum").filter(lambda rows: rows.offer.nunique() == 3)
     return skri.analyze(table, "got", "offer", control="nothing", strata="villnum").plot()
 
