@@ -92,9 +92,8 @@ AverageEffect, QuantileEffectCI, BoundedNullTest or SubgroupEffectCI
     """
     if isinstance(estimator, type) or not isinstance(estimator, Simulated):
         raise TypeError(
-            "estimator must be an EffectCountCI, a SequentialCountCI, "
-            "an AverageEffect, a QuantileEffectCI, a "
-            f"BoundedNullTest or a SubgroupEffectCI; got {estimator!r}."
+            "estimator must be an EffectCountCI, a SequentialCountCI, an AverageEffect, a "
+            f"QuantileEffectCI, a BoundedNullTest or a SubgroupEffectCI; got {estimator!r}."
         )
     sizes = [check_integer("n", size, 2) for size in check_sequence("n", n)]
     levels = _check_levels("quantiles", quantiles, "(]")

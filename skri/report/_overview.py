@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 _COLORS = {"helped": GAIN, "harmed": LOSS, None: NEUTRAL}
 _DIRECTIONS = {"helped": 1, "harmed": -1}
-#: Inches: a row, the title and axis of a strip, and the title of a panel.
-_ROW, _STRIP, _TITLE = 0.32, 0.48, 0.3
+#: Inches: a row, one with a second line, the title and axis of a strip, and the title of a panel.
+_ROW, _TALL_ROW, _STRIP, _TITLE = 0.32, 0.44, 0.48, 0.3
 _FONT = 9
 #: The share of a row's height that its bar fills.
 _BAR = 0.26
@@ -36,7 +36,8 @@ def overview(facts: Facts) -> list[Picture]:
     strips = [strip for strip in strips if strip]
     if not strips:
         return []
-    height = _TITLE + sum(_STRIP + _ROW * max(len(_count_rows(strip)), 1.5) for strip in strips)
+    row = _TALL_ROW if any(own.beside for strip in strips for own in strip) else _ROW
+    height = _TITLE + sum(_STRIP + row * max(len(_count_rows(strip)), 1.5) for strip in strips)
     drawings: dict[str, Callable[[Any, list[Result]], None]] = {}
     if any(result.average for strip in strips for result in strip):
         drawings["Average effect, and its range"] = _draw_averages
