@@ -156,8 +156,11 @@ def test_stray_outcomes_are_counted_and_located(kind, read, stray, rows):
 @every_estimator
 def test_decimal_commas_get_their_cure(kind):
     text = pd.DataFrame({"y": Y, "arm": Z}).to_csv(sep=";", decimal=",")
-    with pytest.raises(TypeError, match=r"text.*decimal="):
-        result(kind, pd.read_csv(io.StringIO(text), sep=";").y, Z)
+    column = pd.read_csv(io.StringIO(text), sep=";").y
+    with pytest.raises(TypeError, match=r"text.*Convert it with") as raised:
+        result(kind, column, Z)
+    cure = str(raised.value).partition("Convert it with ")[2].removesuffix(".")
+    assert eval(cure, {"pandas": pd, "Y": column}).tolist() == pytest.approx(list(Y))
 
 
 @every_estimator
