@@ -77,7 +77,7 @@ def certified_share(fit):
 MEANINGS = {
     "the certified share": certified_share,
     "-log10 of the p-value": lambda fit: -np.log10(fit.pvalue_),
-    "minus the interval's width, as a share": lambda fit: -np.ptp(fit.share_interval_),
+    "minus the width of `share_interval_`": lambda fit: -np.ptp(fit.share_interval_),
 }
 
 

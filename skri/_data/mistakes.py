@@ -27,7 +27,7 @@ def _cells(values: Any) -> pd.Series | None:
         column, missing = as_column("", values)
         cells = pd.Series(column.astype(object)).mask(missing).infer_objects()
         pd.factorize(cells)  # What is not hashable has an error of its own.
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return None
     return cells
 
